@@ -1,0 +1,1 @@
+"""Compiled loops over samples. Arrays in, arrays out; they trust their input."""

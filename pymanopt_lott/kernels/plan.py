@@ -1,0 +1,172 @@
+"""The plan: which partial products a set of samples needs.
+
+An entry of a tensor train is a product of slices. Cut that product at one bond.
+Samples that share their first indices share the left part, and samples that share
+their last indices share the right part. So the parts form two trees, one growing
+from each end, whose *nodes* are the distinct prefixes (or suffixes). A node's row
+vector is its parent's times one slice, and a sample is the dot product of two leaves.
+
+The modes are renumbered as *levels*: the left tree from its root, then the right
+tree from its root. Within a level, nodes that use the same slice are consecutive,
+which makes each such run a small matrix product. Samples are cut into blocks with
+trees of their own, so that a block's rows stay in cache. Ranks play no part here.
+"""
+
+import math
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from pymanopt_lott.kernels.jit import entry_point
+from pymanopt_lott.kernels.types import IntArray
+
+_SMALLEST_BLOCK = 2048
+_LARGEST_BLOCK = 16384  # Node numbers must fit 16 bits.
+_BLOCKS_AT_ONCE = 64  # Bounds the temporary copy of the indices.
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The two trees of every block of samples.
+
+    Attributes:
+        count: The number of samples.
+        bond: The number of modes in the left tree.
+        modes: The mode of each level.
+        sizes: ``[block, level]`` holds the number of runs and the number of nodes.
+        runs: ``[block, level, run]`` holds the run's slice, and the node that ends it.
+        parents: ``[block, level, node]`` is the node's parent in the level before.
+        leaves: ``[block, tree, sample]`` is the sample's node in the tree's last level.
+        most_nodes: The largest number of nodes that each level has in one block.
+        total_nodes: The number of nodes that each level has in all blocks.
+    """
+
+    count: int
+    bond: int
+    modes: tuple[int, ...]
+    sizes: IntArray
+    runs: IntArray
+    parents: IntArray
+    leaves: IntArray
+    most_nodes: list[int]
+    total_nodes: list[int]
+
+
+def sharing_order(indices: IntArray, shape: tuple[int, ...]) -> IntArray:
+    """An order of the samples in which those that share a left part are neighbours."""
+    key = np.zeros(len(indices), dtype=np.int64)
+    span = 1
+    for mode in reversed(range(_best_bond(shape, len(indices)))):
+        span *= shape[mode]
+        if span >= 2**63:
+            break
+        key *= shape[mode]
+        key += indices[:, mode]
+    return np.argsort(key)
+
+
+def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
+    """Plan for the samples in the order given. Any is right; `sharing_order` is fast."""
+    count, order = indices.shape
+    bond = _best_bond(shape, count)
+    modes = (*range(bond), *reversed(range(bond, order)))
+    block_size = min(_block_size(shape, bond), 4 * (count // 4 + 1))
+    blocks = -(-count // block_size)
+    sizes = np.zeros((blocks, order, 2), dtype=np.int32)
+    runs = np.zeros((blocks, order, min(max(shape), block_size), 2), dtype=np.int32)
+    parents = np.zeros((blocks, order, block_size), dtype=np.uint16)
+    leaves = np.zeros((blocks, 2, block_size), dtype=np.uint16)
+    run_of_slice = np.zeros(max(shape), dtype=np.int32)
+    scratch = np.empty((4, block_size), dtype=np.int32)
+    for first in range(0, blocks, _BLOCKS_AT_ONCE):
+        part = slice(first, first + _BLOCKS_AT_ONCE)
+        rows = indices[part.start * block_size : part.stop * block_size]
+        levels = np.ascontiguousarray(rows.T[list(modes)], dtype=np.int32)
+        trees = sizes[part], runs[part], parents[part], leaves[part]
+        _grow_trees(levels, bond, *trees, run_of_slice, scratch)
+    nodes = sizes[:, :, 1]
+    most, total = nodes.max(axis=0, initial=0).tolist(), nodes.sum(axis=0).tolist()
+    return Plan(count, bond, modes, sizes, runs, parents, leaves, most, total)
+
+
+def _best_bond(shape: tuple[int, ...], count: int) -> int:
+    """The cut with the fewest nodes, as estimated for uniform samples."""
+    blocks = max(1.0, count / _SMALLEST_BLOCK)
+
+    def parts(sizes: tuple[int, ...]) -> IntArray:
+        """How many distinct parts of 2, 3, ... leading indices there can be."""
+        counts = accumulate(sizes, lambda total, size: min(total * size, count))
+        return np.array(list(counts)[1:], dtype=np.int64)
+
+    prefixes, suffixes = parts(shape), parts(shape[::-1])
+
+    def nodes(bond: int) -> float:
+        # Every block grows its own nodes, except that sorting keeps left leaves together.
+        left = np.minimum(blocks * prefixes[: bond - 1], prefixes[bond - 2])
+        right = np.minimum(blocks * suffixes[: len(shape) - bond - 1], count)
+        return float(left.sum() + right.sum())
+
+    return min(reversed(range(1, len(shape))), key=nodes)
+
+
+def _block_size(shape: tuple[int, ...], bond: int) -> int:
+    """Large enough for runs of about 32 nodes in the modes that are not sorted."""
+    unsorted = max(shape[1 : bond - 1] + shape[bond:-1], default=1)
+    return min(max(2 ** math.ceil(math.log2(32 * unsorted)), _SMALLEST_BLOCK), _LARGEST_BLOCK)
+
+
+@entry_point
+def _grow_trees(
+    levels: IntArray,
+    bond: int,
+    sizes: IntArray,
+    runs: IntArray,
+    parents: IntArray,
+    leaves: IntArray,
+    run_of_slice: IntArray,
+    scratch: IntArray,
+) -> None:
+    """Fill the plan's arrays, by one stable counting sort a level.
+
+    ``run_of_slice`` holds 1 + the run of each slice met so far, and is left all zero.
+    """
+    block_size = parents.shape[2]
+    for block in range(len(sizes)):
+        offset = block * block_size
+        count = min(block_size, levels.shape[1] - offset)
+        by_node, by_run, run_of_sample, cursor = scratch[0], scratch[1], scratch[2], scratch[3]
+        for level in range(len(levels)):
+            node_of = leaves[block, int(level >= bond)]
+            level_runs, run_count = runs[block, level], 0
+            for sample in range(count):
+                if level == 0 or level == bond:
+                    by_node[sample] = sample
+                index = levels[level, offset + sample]
+                if run_of_slice[index] == 0:
+                    level_runs[run_count, 0], cursor[run_count] = index, 0
+                    run_count += 1
+                    run_of_slice[index] = run_count
+                run_of_sample[sample] = run_of_slice[index] - 1
+                cursor[run_of_sample[sample]] += 1
+
+            position = 0
+            for run in range(run_count):
+                run_of_slice[level_runs[run, 0]] = 0
+                cursor[run], position = position, position + cursor[run]
+            for position in range(count):
+                run = run_of_sample[by_node[position]]
+                by_run[cursor[run]] = by_node[position]
+                cursor[run] += 1
+
+            position, nodes = 0, 0
+            for run in range(run_count):
+                previous = -1
+                while position < cursor[run]:
+                    sample = by_node[position] = by_run[position]
+                    nodes += node_of[sample] != previous
+                    previous = parents[block, level, nodes - 1] = node_of[sample]
+                    node_of[sample] = nodes - 1
+                    position += 1
+                level_runs[run, 1] = nodes
+            sizes[block, level, 0], sizes[block, level, 1] = run_count, nodes
