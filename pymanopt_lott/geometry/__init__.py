@@ -1,0 +1,1 @@
+"""The quotient geometry: metrics, projections, retractions and the manifold."""

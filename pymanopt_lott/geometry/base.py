@@ -1,0 +1,168 @@
+"""What every manifold of fixed-rank tensor trains shares."""
+
+import abc
+import math
+from collections.abc import Iterable
+from typing import Any, Generic, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pymanopt.manifolds.manifold import Manifold
+
+from pymanopt_lott.geometry.frame import PointCache
+from pymanopt_lott.geometry.safe_divisor import SafeDivisor
+from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
+from pymanopt_lott.kernels.types import Array, Cores, Seed
+from pymanopt_lott.tensor import algebra, ranks, rounding
+from pymanopt_lott.tensor.memory import require_memory
+from pymanopt_lott.tensor.random import orthonormal_cores
+from pymanopt_lott.tensor.sweeps import left_orthogonalize
+from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.validation import as_cores, as_finite_array
+
+
+class HasInnerProduct(Protocol):
+    """The one thing that every frame offers."""
+
+    def inner_product(self, vector_a: Cores, vector_b: Cores) -> float:
+        """The metric at the frame's point."""
+
+
+FrameT = TypeVar("FrameT", bound=HasInnerProduct)
+
+
+class TensorTrainManifold(Manifold, Generic[FrameT]):
+    """Tensors of one shape and TT-rank, with tangent vectors that are changes of the cores.
+
+    A subclass gives the geometry. It keeps what it needs at a point in a *frame*.
+    """
+
+    def __init__(self, name: str, shape: Iterable[int], rank: ranks.RankLike, rng: Seed) -> None:
+        self._shape = ranks.as_shape(shape)
+        self._rank = ranks.as_ranks(rank, self._shape)
+        self._core_shapes = ranks.core_shapes(self._shape, self._rank)
+        require_memory(ranks.parameter_count(self._shape, self._rank), "A point", "Lower the rank.")
+        self._rng = np.random.default_rng(rng)
+        self._frames: PointCache[FrameT] = PointCache()
+        super().__init__(
+            f"{name} of tensors of shape {self._shape} and TT-rank {self._rank}",
+            ranks.dimension(self._shape, self._rank),
+            point_layout=len(self._shape),
+        )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={self._shape}, rank={self._rank})"
+
+    @property
+    def shape(self) -> ranks.Shape:
+        """The ``d`` mode sizes."""
+        return self._shape
+
+    @property
+    def rank(self) -> ranks.Ranks:
+        """All ``d + 1`` ranks."""
+        return self._rank
+
+    @property
+    def typical_dist(self) -> float:
+        """The largest radius of ``TrustRegions``: the norm of a tensor with entries near 1.
+
+        A radius that is too large costs a few rejected steps, and one that is too
+        small costs many, so this errs on the large side, up to 1e6.
+        """
+        return math.sqrt(max(self.dim, min(math.prod(self._shape), 10**12)))
+
+    def point_from(self, tensor: ArrayLike | Iterable[ArrayLike]) -> TensorTrain:
+        """A full NumPy array, or any sequence of cores, as a point of this manifold.
+
+        Higher ranks are truncated by the TT-SVD. Lower ranks are padded with directions
+        of weight zero, so the tensor stays the same.
+        """
+        checked = self._tensor(tensor)
+        if isinstance(checked, np.ndarray):
+            cores = rounding.decompose(checked, self._rank)
+        elif ranks.ranks_of(checked) == self._rank:
+            cores = left_orthogonalize(checked)
+        else:
+            cores = rounding.round_cores(checked, self._rank)
+        return TensorTrain._adopt(rounding.pad_cores(cores, self._rank, np.random.default_rng(0)))
+
+    def pushforward(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
+        """The first-order change of the tensor along a vector, as a train of twice the rank."""
+        self._frame(point)
+        vector = self._cores(tangent_vector, "tangent_vector")
+        return TensorTrain._adopt(algebra.derivative(self._cores(point, "point"), vector))
+
+    def inner_product(
+        self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
+    ) -> float:
+        """The inner product of two tangent vectors under the metric."""
+        vector_a = self._cores(tangent_vector_a, "tangent_vector_a")
+        vector_b = self._cores(tangent_vector_b, "tangent_vector_b")
+        return SafeDivisor(self._frame(point).inner_product(vector_a, vector_b))
+
+    def norm(self, point: Cores, tangent_vector: Cores) -> float:
+        """The length of a tangent vector."""
+        square = self.inner_product(point, tangent_vector, tangent_vector)
+        return SafeDivisor(math.sqrt(abs(square)))
+
+    def random_point(self) -> TensorTrain:
+        """The paper's start: cores uniform on [0, 1), all but the last orthonormalised."""
+        return TensorTrain._adopt(orthonormal_cores(self._shape, self._rank, self._rng.random))
+
+    def random_tangent_vector(self, point: Cores) -> TangentVector:
+        """The projection of Gaussian cores, scaled to unit length."""
+        vector: TangentVector = self.projection(
+            point, [self._rng.standard_normal(shape) for shape in self._core_shapes]
+        )
+        return vector / self.norm(point, vector)
+
+    def zero_vector(self, point: Cores) -> TangentVector:
+        """The vector that changes no core."""
+        return TangentVector._adopt(np.zeros(shape) for shape in self._core_shapes)
+
+    def to_tangent_space(self, point: Cores, vector: Cores) -> TangentVector:
+        """The same as ``projection``."""
+        projected: TangentVector = self.projection(point, vector)
+        return projected
+
+    @abc.abstractmethod
+    def _make_frame(self, cores: list[Array]) -> FrameT:
+        """The frame at finite cores of the right shapes."""
+
+    def _frame(self, point: Any) -> FrameT:
+        return self._frames.get(self._cores(point, "point"), self._check_and_make_frame)
+
+    def _check_and_make_frame(self, cores: list[Array]) -> FrameT:
+        if not math.isfinite(algebra.dot(cores, cores)):
+            as_cores(cores, "point")  # Names the entry, if one is not finite.
+            raise ValueError("point is too large to square in float64: rescale the problem.")
+        return self._make_frame(cores)
+
+    def _cores(self, value: Any, name: str) -> list[Array]:
+        try:
+            return as_matching_cores(value, self._core_shapes, name)
+        except ValueError as error:
+            hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""
+            raise ValueError(f"{error}{hint}") from None
+
+    def _step(self, point: Cores, tangent_vector: Cores) -> list[Array]:
+        """The cores ``X + ξ``."""
+        self._frame(point)
+        pair = self._cores(point, "point"), self._cores(tangent_vector, "tangent_vector")
+        cores = list(map(np.add, *pair))
+        if not math.isfinite(algebra.dot(cores, cores)):
+            raise ValueError(
+                "tangent_vector is not finite, or too large to square. "
+                "Does the cost or its gradient return NaN or infinity?"
+            )
+        return cores
+
+    def _tensor(self, tensor: Any) -> Array | list[Array]:
+        """A checked copy of a full array or of a train, of this manifold's shape."""
+        dense = hasattr(tensor, "__array__")
+        checked = as_finite_array(tensor, "tensor") if dense else as_cores(tensor, "tensor")
+        shape = checked.shape if isinstance(checked, np.ndarray) else ranks.shape_of(checked)
+        if shape != self._shape:
+            raise ValueError(f"tensor has shape {shape}: this manifold needs {self._shape}.")
+        return checked

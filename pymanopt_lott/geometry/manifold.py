@@ -1,0 +1,107 @@
+"""The Pymanopt manifold: argument checks around the functions of this subpackage."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.geometry import projections
+from pymanopt_lott.geometry.base import TensorTrainManifold
+from pymanopt_lott.geometry.frame import Frame
+from pymanopt_lott.geometry.metric import Metric, as_metric
+from pymanopt_lott.geometry.retractions import RETRACTIONS
+from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.kernels.types import Array, Cores, Seed
+from pymanopt_lott.tensor.ranks import RankLike
+from pymanopt_lott.tensor.sweeps import left_product
+from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.validation import as_option
+
+_ORTHOGONALITY_TOLERANCE = 1e-8
+
+
+class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
+    """Tensors of fixed TT-rank, as left-orthogonal cores modulo rotations of the bonds.
+
+    A point is a `TensorTrain`, or any sequence of cores, in which every core but the
+    last has a left unfolding with orthonormal columns. A tangent vector is a horizontal
+    `TangentVector`. A cost receives the cores as its arguments, and must depend on the
+    tensor alone.
+
+    The geometry has no closed form for ``exp``, ``log``, ``dist`` or ``pair_mean``, which
+    raise ``NotImplementedError``.
+
+    Args:
+        shape: The mode sizes; two or more.
+        rank: One int for every bond, capped at what the shape allows; or the ``d - 1``
+            inner ranks; or all ``d + 1``.
+        metric: ``"full"``, ``"euclidean"``, or a tuple from `metrics`, which says for each
+            bond how many of the following cores weigh it.
+        retraction: ``"polar"``, ``"recursive_polar"`` or ``"recursive_qr"``.
+        rng: The seed or generator for random points and tangent vectors.
+    """
+
+    def __init__(
+        self,
+        shape: Sequence[int],
+        rank: RankLike,
+        *,
+        metric: str | Sequence[int] = "full",
+        retraction: str = "polar",
+        rng: Seed = None,
+    ) -> None:
+        super().__init__("Left-orthogonal quotient manifold", shape, rank, rng)
+        self._metric = as_metric(metric, len(self.shape))
+        self._retract = RETRACTIONS[as_option(retraction, "retraction", RETRACTIONS)]
+
+    @property
+    def metric(self) -> Metric:
+        """The metric, as the paper's tuple ``(a_2, ..., a_d)``."""
+        return self._metric
+
+    def tangent_projection(self, point: Cores, vector: Cores) -> TangentVector:
+        """The paper's ψ: the closest vector that keeps the cores left-orthogonal."""
+        cores = self._cores(vector, "vector")
+        return TangentVector._adopt(projections.tangent_projection(self._frame(point), cores))
+
+    def horizontal_projection(self, point: Cores, tangent_vector: Cores) -> TangentVector:
+        """The paper's φ: a tangent vector, less the part that only rotates the bonds."""
+        cores = self._cores(tangent_vector, "tangent_vector")
+        return TangentVector._adopt(projections.horizontal_projection(self._frame(point), cores))
+
+    def projection(self, point: Cores, vector: Cores) -> TangentVector:
+        """The closest horizontal vector to any change of the cores: ψ, then φ."""
+        cores = self._cores(vector, "vector")
+        return TangentVector._adopt(projections.projection(self._frame(point), cores))
+
+    def horizontal_lift(
+        self, point: Cores, tensor: ArrayLike | Iterable[ArrayLike]
+    ) -> TangentVector:
+        """The horizontal vector whose ``pushforward`` is closest to a full array or a train."""
+        lift = projections.horizontal_lift(self._frame(point), self._tensor(tensor))
+        return TangentVector._adopt(lift)
+
+    def euclidean_to_riemannian_gradient(
+        self, point: Cores, euclidean_gradient: Cores
+    ) -> TangentVector:
+        """The gradient under the metric, from the plain partial derivatives in the cores."""
+        cores = self._cores(euclidean_gradient, "euclidean_gradient")
+        return TangentVector._adopt(projections.riemannian_gradient(self._frame(point), cores))
+
+    def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
+        """The cores ``X + ξ``, made left-orthogonal again."""
+        return TensorTrain._adopt(self._retract(self._step(point, tangent_vector)))
+
+    def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
+        """The projection at ``point_b``, which should be a retraction from ``point_a``."""
+        return self.projection(point_b, tangent_vector_a)
+
+    def _make_frame(self, cores: list[Array]) -> Frame:
+        for k, core in enumerate(cores[:-1]):
+            defect = np.abs(left_product(core, core) - np.eye(core.shape[2])).max()
+            if defect > _ORTHOGONALITY_TOLERANCE:
+                raise ValueError(
+                    f"point[{k}] is not left-orthogonal: its columns are {defect:.1e} from "
+                    "orthonormal. manifold.point_from(cores) gives the same tensor as a point."
+                )
+        return Frame(cores, self._metric)

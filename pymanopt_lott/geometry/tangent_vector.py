@@ -1,0 +1,72 @@
+"""The `TangentVector` class."""
+
+import numbers
+import operator
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.kernels.types import Array
+from pymanopt_lott.tensor.train import CoreSequence
+from pymanopt_lott.tensor.validation import as_cores, as_real_array, describe
+
+
+class TangentVector(CoreSequence):
+    """A change of each core of a tensor train.
+
+    It is a sequence of arrays shaped like the cores, with ``+`` and ``-`` between
+    vectors, negation, and ``*`` and ``/`` by real numbers.
+
+    Args:
+        cores: One real array for each core. They are copied.
+    """
+
+    def __init__(self, cores: Iterable[ArrayLike]) -> None:
+        self._cores = as_cores(cores)
+
+    def __add__(self, other: Sequence[ArrayLike]) -> Self:
+        return self._combine(operator.add, other)
+
+    def __sub__(self, other: Sequence[ArrayLike]) -> Self:
+        return self._combine(operator.sub, other)
+
+    def __rsub__(self, other: Sequence[ArrayLike]) -> Self:
+        return self._combine(lambda own, theirs: theirs - own, other)
+
+    def __mul__(self, factor: float) -> Self:
+        return self._scale(operator.mul, factor)
+
+    def __truediv__(self, divisor: float) -> Self:
+        return self._scale(operator.truediv, divisor)
+
+    def __neg__(self) -> Self:
+        return self._adopt(-core for core in self._cores)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def _combine(self, operation: Callable[[Array, Array], Array], other: Any) -> Self:
+        cores = as_matching_cores(other, [core.shape for core in self._cores], "the other operand")
+        return self._adopt(map(operation, self._cores, cores))
+
+    def _scale(self, operation: Callable[[Array, float], Array], number: Any) -> Self:
+        if not isinstance(number, numbers.Real) and as_real_array(number, "the factor").ndim:
+            raise TypeError(f"A tangent vector scales by a number, got {describe(number)}.")
+        return self._adopt(operation(core, float(number)) for core in self._cores)
+
+
+def as_matching_cores(value: Any, shapes: Sequence[tuple[int, ...]], name: str) -> list[Array]:
+    """``value`` as float64 arrays of the given shapes. This is quick: it copies nothing."""
+    if not isinstance(value, Iterable):
+        raise TypeError(f"{name} must be a sequence of {len(shapes)} cores, got {describe(value)}.")
+    cores = list(value)
+    if len(cores) != len(shapes):
+        raise ValueError(f"{name} has {len(cores)} cores: it needs {len(shapes)}.")
+    for k, core in enumerate(cores):
+        if type(core) is not np.ndarray or core.dtype != np.float64:
+            core = cores[k] = as_real_array(core, f"{name}[{k}]").astype(np.float64)
+        if core.shape != shapes[k]:
+            raise ValueError(f"{name}[{k}] has shape {core.shape}: it needs shape {shapes[k]}.")
+    return cores

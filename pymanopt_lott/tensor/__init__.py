@@ -1,0 +1,1 @@
+"""The tensor-train format: ranks, sweeps, rounding and storage."""

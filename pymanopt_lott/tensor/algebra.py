@@ -1,0 +1,119 @@
+"""Sums, derivatives and contractions of tensor trains."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from pymanopt_lott.kernels.plan import make_plan
+from pymanopt_lott.kernels.sparse import SparseKernel
+from pymanopt_lott.kernels.types import Array, Cores, IntArray
+from pymanopt_lott.tensor.ranks import shape_of
+from pymanopt_lott.tensor.sweeps import (
+    left_product,
+    left_unfolding,
+    multiply_left,
+    multiply_right,
+    right_product,
+    right_unfolding,
+)
+
+_ENTRIES_AT_ONCE = 2**20
+
+
+def scale(cores: Cores, factor: float) -> list[Array]:
+    """The tensor times a number. Left-orthogonal cores stay so."""
+    return [*cores[:-1], factor * cores[-1]]
+
+
+def add(cores_a: Cores, cores_b: Cores) -> list[Array]:
+    """The sum of two tensors; their ranks add."""
+    total = [_blocks(a, None, b) for a, b in zip(cores_a, cores_b, strict=True)]
+    total[0] = np.concatenate([cores_a[0], cores_b[0]], axis=2)
+    total[-1] = np.concatenate([cores_a[-1], cores_b[-1]], axis=0)
+    return total
+
+
+def derivative(cores: Cores, direction: Cores, right_cores: Cores | None = None) -> list[Array]:
+    """The train of ``Σ_k X_1 ⋯ ξ_k ⋯ X_d``, whose slices are ``[[X, ξ], [0, X]]``.
+
+    ``right_cores``, if given, stand in for the cores to the right of ``ξ_k``.
+    """
+    right = cores if right_cores is None else right_cores
+    return [
+        np.concatenate([cores[0], direction[0]], axis=2),
+        *map(_blocks, cores[1:-1], direction[1:-1], right[1:-1]),
+        np.concatenate([direction[-1], right[-1]], axis=0),
+    ]
+
+
+def derivative_adjoint(doubled: Cores) -> list[Array]:
+    """Turn a gradient in the cores of `derivative` into one in ``X``, at fixed ``ξ``."""
+    first, *inner, last = doubled
+    result = [first[:, :, : first.shape[2] // 2]]
+    for core in inner:
+        left, right = core.shape[0] // 2, core.shape[2] // 2
+        result.append(core[:left, :, :right] + core[left:, :, right:])
+    return [*result, last[len(last) // 2 :]]
+
+
+def _blocks(upper: Array, corner: Array | None, lower: Array) -> Array:
+    left, size, right = upper.shape
+    core = np.zeros((left + lower.shape[0], size, right + lower.shape[2]))
+    core[:left, :, :right], core[left:, :, right:] = upper, lower
+    if corner is not None:
+        core[:left, :, right:] = corner
+    return core
+
+
+def dot(cores_a: Sequence[Array], cores_b: Sequence[Array]) -> float:
+    """The plain inner product of two lists of arrays."""
+    return float(sum(map(np.vdot, cores_a, cores_b)))
+
+
+def entries(cores: Cores, indices: IntArray) -> Array:
+    """The tensor at checked indices."""
+    values = np.empty(len(indices))
+    for start in range(0, len(indices), _ENTRIES_AT_ONCE):
+        part = slice(start, start + _ENTRIES_AT_ONCE)
+        values[part] = SparseKernel(make_plan(indices[part], shape_of(cores))).values(cores)
+    return values
+
+
+def to_dense(cores: Cores) -> Array:
+    """The full array, as a product of two halves, which keeps the temporaries small."""
+    shape = shape_of(cores)
+    bond = min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
+    left, right = np.ones((1, 1)), np.ones((1, 1))
+    for core in cores[:bond]:
+        left = left_unfolding(multiply_left(left, core))
+    for core in reversed(cores[bond:]):
+        right = right_unfolding(multiply_right(core, right))
+    return (left @ right).reshape(shape)
+
+
+def inner_gradient(cores: Cores, tensor: Cores | Array) -> list[Array]:
+    """The gradient, in ``cores``, of their inner product with a train or a full array."""
+    if isinstance(tensor, np.ndarray):
+        return _dense_inner_gradient(cores, tensor)
+    rights = [np.ones((1, 1))]
+    for core, other in zip(cores[:0:-1], tensor[:0:-1], strict=True):
+        rights.append(right_product(multiply_right(other, rights[-1]), core))
+    gradient, left = [], np.ones((1, 1))
+    for core, other, right in zip(cores, tensor, reversed(rights), strict=True):
+        carried = multiply_left(left, other)
+        gradient.append(multiply_right(carried, right))
+        left = left_product(core, carried)
+    return gradient
+
+
+def _dense_inner_gradient(cores: Cores, array: Array) -> list[Array]:
+    rights = [np.ones((1, 1))]
+    for core in cores[:0:-1]:
+        rights.append(right_unfolding(multiply_right(core, rights[-1])))
+    gradient = []
+    for core, right in zip(cores, reversed(rights), strict=True):
+        array = array.reshape(-1, right.shape[1])
+        gradient.append((array @ right.T).reshape(core.shape))
+        array = left_unfolding(core).T @ array
+    return gradient

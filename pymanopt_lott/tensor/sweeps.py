@@ -1,0 +1,87 @@
+"""Unfoldings, mode products and orthogonalising sweeps.
+
+A core has shape ``(left rank, mode size, right rank)``. Unfoldings are row-major,
+so they are views. The paper's are column-major, which only permutes their rows or
+columns.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg.blas import dnrm2
+
+from pymanopt_lott.kernels.types import Array, Cores
+
+Factorization = Callable[[Array], tuple[Array, Array]]
+
+
+def left_unfolding(core: Array) -> Array:
+    """``L(core)``: the right rank indexes the columns."""
+    return core.reshape(-1, core.shape[2])
+
+
+def right_unfolding(core: Array) -> Array:
+    """``R(core)``: the left rank indexes the rows."""
+    return core.reshape(core.shape[0], -1)
+
+
+def multiply_right(core: Array, matrix: Array) -> Array:
+    """Each slice times ``matrix``."""
+    left, size, right = core.shape
+    return (core.reshape(-1, right) @ matrix).reshape(left, size, -1)
+
+
+def multiply_left(matrix: Array, core: Array) -> Array:
+    """``matrix`` times each slice."""
+    left, size, right = core.shape
+    return (matrix @ core.reshape(left, -1)).reshape(-1, size, right)
+
+
+def left_product(core_a: Array, core_b: Array) -> Array:
+    """``L(a)ᵀ L(b)``: a matrix on the right bond."""
+    return left_unfolding(core_a).T @ left_unfolding(core_b)
+
+
+def right_product(core_a: Array, core_b: Array) -> Array:
+    """``R(a) R(b)ᵀ``: a matrix on the left bond."""
+    return right_unfolding(core_a) @ right_unfolding(core_b).T
+
+
+def positive_qr(matrix: Array) -> tuple[Array, Array]:
+    """The QR factorisation with a non-negative diagonal, which fixes orthonormal columns."""
+    orthonormal, triangular = np.linalg.qr(matrix)
+    signs = np.where(np.diagonal(triangular) < 0, -1.0, 1.0)
+    return orthonormal * signs, signs[:, None] * triangular
+
+
+def left_orthogonalize(cores: Cores, factorize: Factorization = positive_qr) -> list[Array]:
+    """The same tensor, with orthonormal columns in every left unfolding but the last."""
+    result = [cores[0]]
+    for following in cores[1:]:
+        orthonormal, remainder = factorize(left_unfolding(result[-1]))
+        result[-1] = orthonormal.reshape(*result[-1].shape[:2], -1)
+        result.append(multiply_left(remainder, following))
+    return result
+
+
+def mirror(cores: Cores) -> list[Array]:
+    """The train of the tensor with its modes in reverse."""
+    return [np.ascontiguousarray(core.T) for core in reversed(cores)]
+
+
+def right_orthogonalize(cores: Cores) -> list[Array]:
+    """The same tensor, with orthonormal rows in every right unfolding but the first."""
+    return mirror(left_orthogonalize(mirror(cores)))
+
+
+def array_norm(array: Array) -> float:
+    """The Frobenius norm, also where its square would overflow or underflow."""
+    return float(dnrm2(array.ravel()))
+
+
+def norm(cores: Cores) -> float:
+    """The Frobenius norm of the tensor."""
+    remainder: Array = np.ones((1, 1))
+    for core in cores:
+        remainder = positive_qr(left_unfolding(multiply_left(remainder, core)))[1]
+    return float(remainder[0, 0])

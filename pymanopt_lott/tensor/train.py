@@ -1,0 +1,141 @@
+"""The `TensorTrain` class."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, Self, overload
+
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.kernels.types import Array
+from pymanopt_lott.tensor import algebra, rounding, sweeps
+from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.memory import require_memory
+from pymanopt_lott.tensor.ranks import (
+    RankLike,
+    Ranks,
+    Shape,
+    as_ranks,
+    as_shape,
+    ranks_of,
+    shape_of,
+)
+from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative
+
+
+class CoreSequence(Sequence[Array]):
+    """What tensor trains and tangent vectors share: a fixed number of float64 cores."""
+
+    __array_ufunc__ = None  # NumPy scalars then defer to our operators.
+    _cores: list[Array]
+
+    @classmethod
+    def _adopt(cls, cores: Iterable[Array]) -> Self:
+        """Wrap cores that this package just made, with no check and no copy."""
+        instance = object.__new__(cls)
+        instance._cores = list(cores)
+        return instance
+
+    def __len__(self) -> int:
+        return len(self._cores)
+
+    def __iter__(self) -> Iterator[Array]:
+        return iter(self._cores)
+
+    @overload
+    def __getitem__(self, index: int) -> Array: ...
+    @overload
+    def __getitem__(self, index: slice) -> list[Array]: ...
+    def __getitem__(self, index: int | slice) -> Array | list[Array]:
+        return self._cores[index]
+
+    def __setitem__(self, index: int, core: ArrayLike) -> None:
+        replacement, shape = as_finite_array(core, "core"), self._cores[index].shape
+        if replacement.shape != shape:
+            raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
+        self._cores[index] = replacement
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(shape={shape_of(self)}, rank={ranks_of(self)})"
+
+
+class TensorTrain(CoreSequence):
+    """A tensor whose entry ``(i, j, ...)`` is ``cores[0][:, i] @ cores[1][:, j] @ ...``.
+
+    It is a sequence of its cores. Core ``k`` has shape ``(rank[k], shape[k], rank[k + 1])``,
+    as in teneva, TensorLy and tntorch.
+
+    Args:
+        cores: Two or more real arrays, with boundary ranks of 1. They are copied.
+    """
+
+    def __init__(self, cores: Iterable[ArrayLike]) -> None:
+        self._cores = as_cores(cores)
+
+    @classmethod
+    def from_dense(
+        cls, array: ArrayLike, rank: RankLike | None = None, *, tolerance: float | None = None
+    ) -> Self:
+        """Decompose a full array by the TT-SVD. The arguments are those of `round`."""
+        dense = as_finite_array(array, "array")
+        return cls._adopt(
+            rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
+        )
+
+    @property
+    def shape(self) -> Shape:
+        """The ``d`` mode sizes."""
+        return shape_of(self._cores)
+
+    @property
+    def rank(self) -> Ranks:
+        """All ``d + 1`` bond sizes, with the 1 at each end."""
+        return ranks_of(self._cores)
+
+    def at(self, indices: ArrayLike) -> Array:
+        """The entries at ``indices``, an integer array of shape ``(m, d)`` counted from 0."""
+        return algebra.entries(self._cores, as_indices(indices, self.shape))
+
+    def to_dense(self) -> Array:
+        """The full array.
+
+        Raises:
+            MemoryError: At once, if it is larger than this machine's memory.
+        """
+        require_memory(math.prod(self.shape), "The full array", "Read entries with .at(indices).")
+        return algebra.to_dense(self._cores)
+
+    def norm(self) -> float:
+        """The Frobenius norm."""
+        return sweeps.norm(self._cores)
+
+    def distance(self, other: Iterable[ArrayLike]) -> float:
+        """The Frobenius norm of the difference from another train, accurate to rounding."""
+        cores = as_cores(other, "other")
+        if shape_of(cores) != self.shape:
+            raise ValueError(f"other has shape {shape_of(cores)}: it needs shape {self.shape}.")
+        return sweeps.norm(algebra.add(self._cores, algebra.scale(cores, -1.0)))
+
+    def singular_values(self) -> list[Array]:
+        """The singular values of each of the ``d - 1`` unfoldings, in descending order."""
+        return rounding.singular_values(self._cores)
+
+    def round(self, rank: RankLike | None = None, *, tolerance: float | None = None) -> Self:
+        """A left-orthogonal train of lower rank, by the TT-SVD.
+
+        With neither argument, only singular values at the level of rounding are dropped.
+
+        Args:
+            rank: The largest rank to keep: one int, the inner ranks, or all ``d + 1``.
+            tolerance: The relative Frobenius error that may be spent on lower ranks.
+                Where ``rank`` is the tighter limit, the error is larger.
+        """
+        return self._adopt(rounding.round_cores(self._cores, *_limits(self.shape, rank, tolerance)))
+
+
+def _limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
+    if rank is None and tolerance is None:
+        return None, rounding.NUMERICALLY_ZERO
+    return (
+        None if rank is None else as_ranks(rank, shape),
+        None if tolerance is None else as_non_negative(tolerance, "tolerance"),
+    )
