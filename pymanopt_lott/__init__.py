@@ -1,0 +1,28 @@
+"""Tensor trains for Pymanopt, and tensor completion in one call.
+
+The names in ``__all__`` are the public interface. The subpackages are private.
+"""
+
+from pymanopt_lott import synthetic
+from pymanopt_lott.completion.line_search import QuadraticLineSearcher
+from pymanopt_lott.completion.problem import CompletionProblem
+from pymanopt_lott.completion.samples import Samples
+from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
+from pymanopt_lott.geometry.metric import metrics
+from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.optimizers.barzilai_borwein import BarzilaiBorwein
+from pymanopt_lott.tensor.train import TensorTrain
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BarzilaiBorwein",
+    "CompletionProblem",
+    "LeftOrthogonalTTQuotient",
+    "QuadraticLineSearcher",
+    "Samples",
+    "TangentVector",
+    "TensorTrain",
+    "metrics",
+    "synthetic",
+]

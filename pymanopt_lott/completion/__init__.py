@@ -1,0 +1,1 @@
+"""Tensor completion: samples, the problem, the fitting strategy and its result."""

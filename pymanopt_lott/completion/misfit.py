@@ -1,0 +1,60 @@
+"""The one interface through which completion sees its data."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from pymanopt_lott.kernels.plan import make_plan, sharing_order
+from pymanopt_lott.kernels.sparse import SparseKernel
+from pymanopt_lott.kernels.types import Array, Cores, IntArray
+from pymanopt_lott.tensor.algebra import derivative
+from pymanopt_lott.tensor.ranks import Shape
+
+
+class Misfit(Protocol):
+    """``½ Σ weight · (entry - value)²`` over some samples, as a function of the cores.
+
+    ``J`` is the Jacobian of the entries, and ``W`` holds the weights. No call leaves
+    state behind and every result is a sum over samples, so data may be cut at will.
+    """
+
+    def cost(self, cores: Cores) -> float:
+        """The misfit."""
+
+    def cost_and_gradient(self, cores: Cores) -> tuple[float, list[Array]]:
+        """The misfit and its partial derivatives, ``Jᵀ W residual``."""
+
+    def curvature(self, cores: Cores, direction: Cores) -> float:
+        """``ξᵀ Jᵀ W J ξ``."""
+
+
+@dataclass(frozen=True)
+class LocalMisfit:
+    """A `Misfit` over samples in this process, stored in the kernel's order."""
+
+    kernel: SparseKernel
+    values: Array
+    weights: Array | None
+
+    @classmethod
+    def build(
+        cls, indices: IntArray, values: Array, weights: Array | None, shape: Shape
+    ) -> "LocalMisfit":
+        """Sort and plan checked samples."""
+        order = sharing_order(indices, shape)
+        kernel = SparseKernel(make_plan(np.take(indices.T, order, axis=1).T, shape))
+        return cls(kernel, values[order], None if weights is None else weights[order])
+
+    def cost(self, cores: Cores) -> float:
+        """The misfit."""
+        return 0.5 * self.kernel.squares(cores, self.values, self.weights)
+
+    def cost_and_gradient(self, cores: Cores) -> tuple[float, list[Array]]:
+        """The misfit and its partial derivatives."""
+        squares, gradient = self.kernel.squares_and_gradient(cores, self.values, self.weights)
+        return 0.5 * squares, gradient
+
+    def curvature(self, cores: Cores, direction: Cores) -> float:
+        """``J ξ`` is itself a tensor train, of twice the rank, at the samples."""
+        return self.kernel.squares(derivative(cores, direction), None, self.weights)

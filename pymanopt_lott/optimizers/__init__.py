@@ -1,0 +1,1 @@
+"""Optimizers that know only Pymanopt, and so run on any manifold."""

@@ -1,0 +1,140 @@
+"""Riemannian gradient descent with Barzilai-Borwein steps.
+
+With ``s`` the last step and ``y`` the change of the gradient, both transported to the
+new point, ``<s, s>/<s, y>`` and ``<s, y>/<y, y>`` estimate the inverse curvature. The
+line search is non-monotone, since these steps work best when the cost may rise a little.
+"""
+
+import math
+import time
+from collections import deque
+from typing import Any
+
+from pymanopt import Problem
+from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
+from pymanopt.tools import printer
+
+from pymanopt_lott.optimizers.armijo import Armijo
+from pymanopt_lott.tensor.validation import as_integer, as_non_negative, as_option
+
+_GROWTH = 10.0  # Of the step, where the curvature is not positive and no bound is set.
+
+
+class BarzilaiBorwein(Optimizer):
+    """The Barzilai-Borwein method, for any Pymanopt manifold with a transport.
+
+    Args:
+        strategy: ``"direct"`` for the long step ``<s, s>/<s, y>``, ``"inverse"`` for the
+            short one ``<s, y>/<y, y>``, or ``"alternate"``.
+        memory: A step must improve on the largest of this many latest costs.
+        initial_step_size: The length of the first trial step.
+        step_bounds: The least and the largest multiple of the gradient to try. Under
+            negative curvature the step is the largest, or without one, ten times the last.
+            Manopt's ``(1e-3, 1e3)`` is too tight for sparse completion, whose natural
+            step is the inverse of the sampling ratio.
+        **kwargs: The stock optimizers' stopping rules, ``verbosity`` and ``log_verbosity``.
+    """
+
+    def __init__(
+        self,
+        *,
+        strategy: str = "direct",
+        memory: int = 10,
+        initial_step_size: float = 1.0,
+        step_bounds: tuple[float, float] = (0.0, math.inf),
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self._strategy = as_option(strategy, "strategy", ("direct", "inverse", "alternate"))
+        self._memory = as_integer(memory, "memory")
+        self._initial_step_size = as_non_negative(initial_step_size, "initial_step_size")
+        self._least, self._largest = (as_non_negative(b, "step_bounds") for b in step_bounds)
+        if self._least > self._largest or self._largest == 0:
+            raise ValueError(f"step_bounds = {step_bounds} leaves no step: give (least, largest).")
+
+    def run(self, problem: Problem, *, initial_point: Any = None) -> OptimizerResult:
+        """Minimise ``problem`` from ``initial_point``, by default a random point."""
+        manifold = problem.manifold
+        point = manifold.random_point() if initial_point is None else initial_point
+        table = self._start_output()
+        start_time, iteration, evaluations, step_size = time.time(), 0, 1, math.nan
+
+        cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
+        gradient_norm = float(manifold.norm(point, gradient))
+        if not math.isfinite(cost + gradient_norm):
+            raise ValueError("The cost or its gradient is not finite at the initial point.")
+        factor = self._initial_step_size / gradient_norm if gradient_norm else 0.0
+        recent_costs = deque([cost], maxlen=self._memory)
+        while True:
+            iteration += 1
+            table.print_row([iteration, cost, gradient_norm])
+            self._add_log_entry(
+                iteration=iteration, point=point, cost=cost, gradient_norm=gradient_norm
+            )
+            reason = self._check_stopping_criterion(
+                start_time=start_time,
+                iteration=iteration,
+                gradient_norm=gradient_norm,
+                step_size=step_size,
+                cost_evaluations=evaluations,
+            )
+            if reason:
+                break
+            step = Armijo().search(
+                *(problem.cost, manifold, point, -gradient),
+                cost=cost,
+                slope=-(gradient_norm**2),
+                factor=min(max(factor, self._least), self._largest),
+                reference=max(recent_costs),
+            )
+            evaluations, step_size = evaluations + step.evaluations, step.factor * gradient_norm
+            previous = manifold.transport(point, step.point, gradient)
+            point, cost, gradient = step.point, step.cost, problem.riemannian_gradient(step.point)
+            gradient_norm = float(manifold.norm(point, gradient))
+            recent_costs.append(cost)
+            factor = step.factor * self._growth(manifold, point, previous, gradient, iteration)
+
+        if self._verbosity >= 1:
+            print(reason, end="\n\n")
+        return self._return_result(
+            start_time=start_time,
+            point=point,
+            cost=cost,
+            iterations=iteration,
+            stopping_criterion=reason,
+            cost_evaluations=evaluations,
+            step_size=step_size,
+            gradient_norm=gradient_norm,
+        )
+
+    def _growth(
+        self, manifold: Any, point: Any, previous: Any, gradient: Any, iteration: int
+    ) -> float:
+        """The next factor over the last. The last step was along ``-previous``."""
+        change = gradient - previous
+        curvature = -float(manifold.inner_product(point, previous, change))
+        if not curvature > 0:
+            return _GROWTH if self._largest == math.inf else 1e300
+        if self._strategy == "direct" or (self._strategy == "alternate" and iteration % 2):
+            return float(manifold.inner_product(point, previous, previous)) / curvature
+        return curvature / float(manifold.inner_product(point, change, change))
+
+    def _start_output(self) -> Any:
+        self._initialize_log(
+            optimizer_parameters={
+                "strategy": self._strategy,
+                "memory": self._memory,
+                "initial_step_size": self._initial_step_size,
+                "step_bounds": (self._least, self._largest),
+            }
+        )
+        if self._verbosity >= 1:
+            print("Optimizing...")
+        if self._verbosity < 2:
+            return printer.VoidPrinter()
+        digits = len(str(self._max_iterations))
+        table = printer.ColumnPrinter(
+            columns=[("Iteration", f"{digits}d"), ("Cost", "+.16e"), ("Gradient norm", ".8e")]
+        )
+        table.print_header()
+        return table

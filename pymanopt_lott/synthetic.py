@@ -1,0 +1,167 @@
+"""Seeded test problems: targets of known TT-rank, and samples of them.
+
+Every function takes ``rng``, a seed or a NumPy generator. Pass one generator to
+successive calls: the same seed twice gives the same random numbers twice.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.kernels.types import Array, IntArray, Seed
+from pymanopt_lott.tensor import ranks
+from pymanopt_lott.tensor.memory import require_memory
+from pymanopt_lott.tensor.random import orthonormal_cores
+from pymanopt_lott.tensor.sweeps import positive_qr
+from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.validation import as_integer, as_non_negative, as_option
+
+__all__ = [
+    "SampleSet",
+    "coherent_target",
+    "condition_number",
+    "conditioned_target",
+    "gaussian_target",
+    "generic_target",
+    "positive_target",
+    "random_indices",
+    "sample",
+]
+
+
+class SampleSet(NamedTuple):
+    """The arguments of `Samples`: write ``Samples(*sample_set)``."""
+
+    indices: IntArray
+    values: Array
+    shape: ranks.Shape
+
+
+def generic_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
+    """The paper's targets and starts: cores uniform on [0, 1), then as `gaussian_target`."""
+    return TensorTrain(orthonormal_cores(*_sizes(shape, rank), np.random.default_rng(rng).random))
+
+
+def gaussian_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
+    """Standard normal cores, all but the last replaced by their left unfolding's Q factor."""
+    draw = np.random.default_rng(rng).standard_normal
+    return TensorTrain(orthonormal_cores(*_sizes(shape, rank), draw))
+
+
+def positive_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
+    """Cores uniform on [0, 1), not orthogonalised."""
+    draw = np.random.default_rng(rng).random
+    return TensorTrain(map(draw, ranks.core_shapes(*_sizes(shape, rank))))
+
+
+def conditioned_target(
+    shape: Sequence[int],
+    rank: ranks.RankLike,
+    condition: float,
+    *,
+    cores: str = "uniform",
+    spacing: str = "linear",
+    rng: Seed = None,
+) -> TensorTrain:
+    """A target whose last unfolding has singular values from 1 down to ``1 / condition``.
+
+    Args:
+        shape: The mode sizes.
+        rank: The TT-rank.
+        condition: The ratio of those singular values. `condition_number` measures it
+            over all the unfoldings.
+        cores: ``"uniform"`` starts from `generic_target`, ``"gaussian"`` from `gaussian_target`.
+        spacing: ``"linear"`` or ``"geometric"``.
+        rng: The seed or generator.
+    """
+    makers = {"uniform": generic_target, "gaussian": gaussian_target}
+    *leading, last = makers[as_option(cores, "cores", makers)](shape, rank, rng=rng)
+    left, _, right = np.linalg.svd(last[:, :, 0], full_matrices=False)
+    last = (left * _spectrum(len(last), condition, spacing)) @ right
+    return TensorTrain([*leading, last[:, :, None]])
+
+
+def coherent_target(
+    shape: Sequence[int], rank: int, condition: float = 100.0, *, rng: Seed = None
+) -> TensorTrain:
+    """``Σ_j σ_j u_j ⊗ v_j ⊗ ⋯`` with orthonormal vectors, ``σ`` from 1 to ``1 / condition``."""
+    shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
+    rank = as_integer(rank, "rank", 1, min(shape))
+    first, *inner, last = (positive_qr(generator.standard_normal((n, rank)))[0] for n in shape)
+    diagonal = (np.eye(rank)[:, None, :] * factor for factor in inner)
+    weighted = last * _spectrum(rank, condition, "linear")
+    return TensorTrain([first[None], *diagonal, weighted.T[:, :, None]])
+
+
+def condition_number(tensor: TensorTrain) -> float:
+    """The largest singular value of any unfolding, over the smallest of any."""
+    values = np.concatenate(tensor.singular_values())
+    return float(values.max() / values.min()) if values.min() > 0 else math.inf
+
+
+def random_indices(shape: Sequence[int], count: int, *, rng: Seed = None) -> IntArray:
+    """``count`` different indices, drawn uniformly, as an array of shape ``(count, d)``."""
+    shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
+    total = math.prod(shape)
+    count = as_integer(count, "count", 1, total)
+    require_memory(count * len(shape), "The indices", "Ask for fewer.")
+    if total < 2**63:
+        flat = generator.choice(total, count, replace=False)
+        indices = np.empty((count, len(shape)), dtype=np.int64)
+        for mode in reversed(range(len(shape))):
+            np.divmod(flat, shape[mode], out=(flat, indices[:, mode]))
+        return indices
+    while True:  # Among so many entries, a repeat is very rare.
+        indices = generator.integers(shape, size=(count, len(shape)))
+        if len(np.unique(indices, axis=0)) == count:
+            return indices
+
+
+def sample(
+    target: TensorTrain,
+    count: int | None = None,
+    *,
+    oversampling: float | None = None,
+    noise: float = 0.0,
+    rng: Seed = None,
+) -> SampleSet:
+    """Entries of ``target``, drawn uniformly without replacement.
+
+    Args:
+        target: The tensor.
+        count: The number of samples.
+        oversampling: Instead of ``count``: the samples for each dimension of the manifold
+            at the target's rank.
+        noise: The standard deviation of added Gaussian noise, relative to the root mean
+            square of the sampled values.
+        rng: The seed or generator.
+    """
+    if (count is None) == (oversampling is None):
+        raise ValueError("Give either count or oversampling.")
+    if count is None:
+        dimension = ranks.dimension(target.shape, ranks.feasible_ranks(target.rank, target.shape))
+        count = round(as_non_negative(oversampling, "oversampling") * dimension)
+    generator = np.random.default_rng(rng)
+    indices = random_indices(target.shape, count, rng=generator)
+    values = target.at(indices)
+    if as_non_negative(noise, "noise"):
+        values += noise * np.sqrt(np.mean(values**2)) * generator.standard_normal(count)
+    return SampleSet(indices, values, target.shape)
+
+
+def _sizes(shape: Sequence[int], rank: ranks.RankLike) -> tuple[ranks.Shape, ranks.Ranks]:
+    checked_shape = ranks.as_shape(shape)
+    checked_ranks = ranks.as_ranks(rank, checked_shape)
+    parameters = ranks.parameter_count(checked_shape, checked_ranks)
+    require_memory(parameters, "The target", "Lower the rank.")
+    return checked_shape, checked_ranks
+
+
+def _spectrum(rank: int, condition: float, spacing: str) -> Array:
+    if not 1 <= as_non_negative(condition, "condition") < math.inf:
+        raise ValueError(f"condition = {condition} is invalid: it must be finite and at least 1.")
+    if as_option(spacing, "spacing", ("linear", "geometric")) == "linear":
+        return np.linspace(1.0, 1.0 / condition, rank)
+    return np.geomspace(1.0, 1.0 / condition, rank)
