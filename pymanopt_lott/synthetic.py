@@ -14,7 +14,7 @@ from pymanopt_lott.kernels.types import Array, IntArray, Seed
 from pymanopt_lott.tensor import ranks
 from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.random import orthonormal_cores
-from pymanopt_lott.tensor.sweeps import positive_qr
+from pymanopt_lott.tensor.sweeps import array_norm, positive_qr
 from pymanopt_lott.tensor.train import TensorTrain
 from pymanopt_lott.tensor.validation import as_integer, as_non_negative, as_option
 
@@ -140,15 +140,27 @@ def sample(
     """
     if (count is None) == (oversampling is None):
         raise ValueError("Give either count or oversampling.")
+    if as_non_negative(noise, "noise") == math.inf:
+        raise ValueError(f"noise = {noise} is invalid: it must be finite.")
     if count is None:
-        dimension = ranks.dimension(target.shape, ranks.feasible_ranks(target.rank, target.shape))
-        count = round(as_non_negative(oversampling, "oversampling") * dimension)
+        count = _oversampled_count(target, as_non_negative(oversampling, "oversampling"))
     generator = np.random.default_rng(rng)
     indices = random_indices(target.shape, count, rng=generator)
     values = target.at(indices)
-    if as_non_negative(noise, "noise"):
-        values += noise * np.sqrt(np.mean(values**2)) * generator.standard_normal(count)
+    if noise:
+        values += noise * array_norm(values) / math.sqrt(count) * generator.standard_normal(count)
     return SampleSet(indices, values, target.shape)
+
+
+def _oversampled_count(target: TensorTrain, oversampling: float) -> int:
+    dimension = ranks.dimension(target.shape, ranks.feasible_ranks(target.rank, target.shape))
+    count, total = oversampling * dimension, math.prod(target.shape)
+    if count == math.inf or not 1 <= round(count) <= total:
+        raise ValueError(
+            f"oversampling = {oversampling:g} asks for {count:.0f} samples: "
+            f"the target allows from 1 to {total}."
+        )
+    return round(count)
 
 
 def _sizes(shape: Sequence[int], rank: ranks.RankLike) -> tuple[ranks.Shape, ranks.Ranks]:

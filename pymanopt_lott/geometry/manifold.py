@@ -93,7 +93,11 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         return TensorTrain._adopt(self._retract(self._step(point, tangent_vector)))
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
-        """The projection at ``point_b``, which should be a retraction from ``point_a``."""
+        """The projection at ``point_b``, which should be a retraction from ``point_a``.
+
+        It commutes with the gauge after either polar retraction. After ``"recursive_qr"``
+        it does so up to a term of second order in the step.
+        """
         return self.projection(point_b, tangent_vector_a)
 
     def _make_frame(self, cores: list[Array]) -> Frame:

@@ -21,6 +21,7 @@ from pymanopt_lott.tensor.validation import as_integer, describe
 Metric: TypeAlias = tuple[int, ...]
 
 _EIGENVALUE_FLOOR = 1e-15  # Relative to the largest; below it they are rounding noise.
+_SMALLEST_EIGENVALUE = 1e-307  # Its inverse is still finite.
 
 
 def metrics(order: int) -> Iterator[Metric]:
@@ -65,7 +66,9 @@ class Gram:
 
     def __init__(self, matrix: Array) -> None:
         values, self.vectors = np.linalg.eigh(matrix)
-        floor = _EIGENVALUE_FLOOR * values[-1] if values[-1] > 1e-290 else 1.0
+        floor = max(_EIGENVALUE_FLOOR * values[-1], _SMALLEST_EIGENVALUE)
+        if values[-1] < floor:  # The zero matrix, which has no scale of its own.
+            floor = 1.0
         self.values: Array = np.maximum(values, floor)
         self.matrix: Array = matrix if values[0] >= floor else self.function(self.values)
 

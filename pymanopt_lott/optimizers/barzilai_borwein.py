@@ -48,6 +48,10 @@ class BarzilaiBorwein(Optimizer):
         self._strategy = as_option(strategy, "strategy", ("direct", "inverse", "alternate"))
         self._memory = as_integer(memory, "memory")
         self._initial_step_size = as_non_negative(initial_step_size, "initial_step_size")
+        if not 0 < self._initial_step_size < math.inf:
+            raise ValueError(
+                f"initial_step_size = {initial_step_size} must be positive and finite."
+            )
         self._least, self._largest = (as_non_negative(b, "step_bounds") for b in step_bounds)
         if self._least > self._largest or self._largest == 0:
             raise ValueError(f"step_bounds = {step_bounds} leaves no step: give (least, largest).")
