@@ -1,0 +1,79 @@
+import numpy as np
+import pytest
+
+import pymanopt_lott as lott
+from pymanopt_lott.geometry import gauge
+from tests import brute_force as brute
+from tests.brute_force import flatten, unflatten
+from tests.support import SIZES, assert_close
+
+EVERY_METRIC = [
+    pytest.param(shape, rank, metric, id=f"{name}-{''.join(map(str, metric))}")
+    for name, (shape, rank) in SIZES.items()
+    for metric in lott.metrics(len(shape))
+]
+
+
+@pytest.mark.parametrize(("shape", "rank", "metric"), EVERY_METRIC)
+def test_geometry_follows_the_definitions(shape, rank, metric, rng, monkeypatch):
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
+    point = brute.random_point(shape, rank, rng)
+    exact = brute.Geometry(point, metric)
+    assert manifold.dim == exact.horizontal.shape[1] == np.linalg.matrix_rank(exact.jacobian)
+
+    ambient = brute.gaussian_like(point, rng)
+    tangent = unflatten(exact.project(exact.tangent, flatten(ambient)), point)
+    horizontal = exact.project(exact.horizontal, flatten(ambient))
+    assert_close(manifold.tangent_projection(point, ambient), tangent)
+    assert_close(manifold.horizontal_projection(point, tangent), horizontal)
+    assert_close(manifold.projection(point, ambient), horizontal)
+    assert_close(manifold.to_tangent_space(point, ambient), horizontal)
+
+    a, b = (exact.tangent @ rng.standard_normal((exact.tangent.shape[1], 2))).T
+    vector_a, vector_b = unflatten(a, point), unflatten(b, point)
+    assert_close(manifold.inner_product(point, vector_a, vector_b), a @ exact.metric @ b)
+    assert_close(manifold.norm(point, vector_a), np.sqrt(a @ exact.metric @ a))
+    assert_close(manifold.pushforward(point, vector_a).to_dense().ravel(), exact.jacobian @ a)
+
+    other = brute.gaussian_cores(shape, [2] * len(rank), rng)
+    array = brute.dense(other)
+    partials = exact.jacobian.T @ array.ravel()  # Of the cost <tensor, array>.
+    gradient = manifold.euclidean_to_riemannian_gradient(point, unflatten(partials, point))
+    assert_close(gradient, exact.represent(exact.horizontal, partials))
+    assert_close(manifold.horizontal_lift(point, array), exact.lift(array))
+    assert_close(manifold.horizontal_lift(point, lott.TensorTrain(other)), exact.lift(array))
+
+    origin = brute.random_point(shape, rank, rng)
+    vector = manifold.projection(origin, ambient)
+    transported = exact.project(exact.horizontal, flatten(vector))
+    assert_close(manifold.transport(origin, point, vector), transported)
+
+    monkeypatch.setattr(gauge, "LARGEST_DIRECT_RANK", 0)
+    iterative = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
+    assert_close(iterative.horizontal_projection(point, tangent), horizontal)
+
+
+@pytest.mark.parametrize("metric", [(0, 0), (1, 1), (2, 1)])
+@pytest.mark.parametrize("excess", [0, 1])
+def test_projection_on_both_sides_of_the_largest_direct_rank(metric, excess, rng):
+    bond = gauge.LARGEST_DIRECT_RANK + excess
+    shape, rank = (4, 5, bond + 1), (4, bond)
+    point = brute.random_point(shape, rank, rng)
+    exact, ambient = brute.Geometry(point, metric), brute.gaussian_like(point, rng)
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
+    expected = exact.project(exact.horizontal, flatten(ambient))
+    assert_close(manifold.projection(point, ambient), expected)
+
+
+@pytest.mark.parametrize("metric", ["full", "euclidean"])
+@pytest.mark.parametrize(("order", "rank"), [(30, 4), (8, 20)])
+def test_projection_removes_a_vertical_vector_on_long_trains(order, rank, metric, rng):
+    manifold = lott.LeftOrthogonalTTQuotient((5,) * order, rank, metric=metric, rng=rng)
+    point = brute.random_point(manifold.shape, manifold.rank[1:-1], rng)
+    horizontal = manifold.random_tangent_vector(point)
+    vector = list(horizontal)
+    for k, size in enumerate(manifold.rank[1:-1]):
+        square = rng.standard_normal((size, size))
+        vector[k] = vector[k] + brute.chain([point[k], square - square.T])
+        vector[k + 1] = vector[k + 1] - brute.chain([square - square.T, point[k + 1]])
+    assert_close(manifold.horizontal_projection(point, vector), horizontal)
