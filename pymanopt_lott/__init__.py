@@ -4,8 +4,16 @@ The names in ``__all__`` are the public interface. The subpackages are private.
 """
 
 from pymanopt_lott import synthetic
+from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.line_search import QuadraticLineSearcher
 from pymanopt_lott.completion.problem import CompletionProblem
+from pymanopt_lott.completion.result import (
+    Completion,
+    CompletionWarning,
+    Progress,
+    Record,
+    StopReason,
+)
 from pymanopt_lott.completion.samples import Samples
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
 from pymanopt_lott.geometry.metric import metrics
@@ -17,12 +25,18 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BarzilaiBorwein",
+    "Completion",
     "CompletionProblem",
+    "CompletionWarning",
     "LeftOrthogonalTTQuotient",
+    "Progress",
     "QuadraticLineSearcher",
+    "Record",
     "Samples",
+    "StopReason",
     "TangentVector",
     "TensorTrain",
+    "complete",
     "metrics",
     "synthetic",
 ]

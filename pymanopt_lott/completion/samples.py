@@ -11,6 +11,7 @@ from pymanopt_lott.completion.source import SampleSource, Selection, Summary
 from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape, as_shape
+from pymanopt_lott.tensor.train import TensorTrain
 from pymanopt_lott.tensor.validation import as_finite_array, as_real_array, first_position
 
 
@@ -99,9 +100,21 @@ class Samples(SampleSource):
     def _misfit(self, selection: Selection) -> Misfit:
         return LocalMisfit.build(*self._rows(selection))
 
+    def _fill(self, tensor: TensorTrain) -> Array:
+        array = tensor.to_dense()
+        indices, values, weights, _ = self._rows(Selection())
+        entries, flat = array.reshape(-1), np.ravel_multi_index(tuple(indices.T), self._shape)
+        entries[flat] = values
+        deviations = values - entries[flat]
+        if deviations.any():  # Repeated measurements that disagree.
+            places, group = np.unique(flat, return_inverse=True)
+            shares = np.ones(len(flat)) if weights is None else weights / weights.max()
+            entries[places] += np.bincount(group, shares * deviations) / np.bincount(group, shares)
+        return array
+
     def _rows(self, selection: Selection) -> tuple[IntArray, Array, Array | None, Shape]:
         indices, values, weights = self._indices, self._values, self._weights
-        keep = None if selection.high - selection.low == 1 else selection.contains(indices)
+        keep = None if selection.share == 1 else selection.contains(indices)
         if weights is not None:
             weights = weights / selection.weight_unit
             keep = weights > 0 if keep is None else keep & (weights > 0)

@@ -4,7 +4,7 @@ import abc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,26 +12,29 @@ from numpy.typing import NDArray
 from pymanopt_lott.completion.misfit import Misfit
 from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.ranks import Shape
+from pymanopt_lott.tensor.train import TensorTrain
 
 
 @dataclass(frozen=True)
 class Selection:
     """A share of the samples, in chosen units.
 
-    Each index hashes to a number in [0, 1), and those in ``[low, high)`` are selected.
-    So repeats of an index stay together, and shards need not know of each other.
+    Each index hashes to a place on a circle of length 1, and the arc of length ``share``
+    from ``start`` is selected. So repeats of an index stay together, and shards need not
+    know of each other.
     """
 
     value_unit: float = 1.0
     weight_unit: float = 1.0
     seed: int = 0
-    low: float = 0.0
-    high: float = 1.0
+    start: float = 0.0
+    share: float = 1.0
 
     def contains(self, indices: IntArray) -> NDArray[np.bool_]:
         """Which of the indices are selected."""
         position = (fingerprints(indices, self.seed) >> 32).astype(np.uint32)
-        return (position >= round(self.low * 2**32)) & (position < round(self.high * 2**32))
+        first, last = (round(place * 2**32) for place in (self.start, self.start + self.share))
+        return position - np.uint32(first % 2**32) < last - first
 
 
 @dataclass(frozen=True)
@@ -107,6 +110,10 @@ class SampleSource(abc.ABC):
     @abc.abstractmethod
     def _misfit(self, selection: Selection) -> Misfit:
         """The misfit of the selected samples."""
+
+    @abc.abstractmethod
+    def _fill(self, tensor: TensorTrain) -> Any:
+        """The full array: the samples where there are any, and ``tensor`` elsewhere."""
 
 
 def fingerprints(indices: IntArray, seed: int) -> NDArray[np.uint64]:

@@ -1,0 +1,18 @@
+"""Timing two things against each other on a machine whose speed drifts."""
+
+import statistics
+import time
+from collections.abc import Callable, Sequence
+
+
+def seconds(function: Callable[[], object]) -> float:
+    """The wall time of one call."""
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
+
+
+def report(name: str, ratios: Sequence[float], detail: str, form: str = "{:.1f}x") -> None:
+    """Print the median of some ratios, with their range."""
+    low, middle, high = (form.format(f(ratios)) for f in (min, statistics.median, max))
+    print(f"{name:<46} {middle:>8}  [{low}, {high}]  {detail}", flush=True)

@@ -1,0 +1,179 @@
+"""`complete`: the one call."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.completion import verdict
+from pymanopt_lott.completion.fitting import Fit
+from pymanopt_lott.completion.inputs import read_data
+from pymanopt_lott.completion.monitor import Monitor, Stop
+from pymanopt_lott.completion.problem import as_threads
+from pymanopt_lott.completion.result import Completion, CompletionWarning, Progress, StopReason
+from pymanopt_lott.completion.source import Selection, Summary
+from pymanopt_lott.completion.starts import fill_unseen_slices
+from pymanopt_lott.completion.strategy import Request, Search
+from pymanopt_lott.kernels.threads import kernel_threads, serial_blas
+from pymanopt_lott.kernels.types import Array, Seed
+from pymanopt_lott.tensor import ranks
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.memory import require_memory
+from pymanopt_lott.tensor.rounding import pad_cores, round_cores
+from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.validation import as_cores, as_integer, as_non_negative, describe
+
+DEFAULT_MAX_RANK = 512
+MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries near 1.
+_WORKING_COPIES = 25  # Of the cores, that a step holds at once.
+
+
+def complete(
+    data: Any,
+    rank: ranks.RankLike | None = None,
+    *,
+    observed: Any = None,
+    max_rank: ranks.RankLike | None = None,
+    initial: Any = None,
+    tolerance: float = 1e-8,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+    threads: int | None = None,
+    progress: bool | None = None,
+    callback: Callable[[Progress], object] | None = None,
+    rng: Seed = None,
+) -> Completion:
+    """Fit a tensor train to the known entries of a tensor, to predict the others.
+
+    Held-out entries choose the ranks and the regularisation, and the final fit uses all
+    entries. A run that is cut short, also by Ctrl-C, returns its best fit so far.
+
+    Args:
+        data: An array whose holes are NaN, a masked array, `Samples`, a SciPy sparse array
+            (its stored entries are the known ones), an xarray ``DataArray``, or a pandas
+            ``Series`` with a ``MultiIndex``.
+        rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
+            rank of each bond is found from the data.
+        observed: For an array, a boolean array that is true at the known entries.
+        max_rank: Caps the ranks that are found; by default at 512.
+        initial: A `Completion`, a `TensorTrain` or any cores, to start or resume from.
+        tolerance: The relative residual on the samples at which to stop.
+        max_iterations: The most steps to take, over all stages.
+        max_time: The seconds after which to take no further step.
+        threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
+        progress: Whether to show a progress bar. By default, one appears after two seconds
+            on a terminal or in a notebook.
+        callback: Called with a `Progress` after each step. Return True to stop the run.
+        rng: A seed or generator. With it and ``threads`` fixed, a run repeats exactly.
+
+    Warns:
+        CompletionWarning: If the fit did not recover the tensor, a slice has no sample, or
+            the samples are fewer than the fit's dimensions.
+    """
+    monitor = _make_monitor(max_iterations, max_time, callback, progress)
+    threads, generator = as_threads(threads), np.random.default_rng(rng)
+    source, fill = read_data(data, observed)
+    request = _make_request(source.shape, rank, max_rank, tolerance, initial)
+    summary = source._summary(Selection())
+    monitor.unit = _unit(summary, source.shape)
+    if request.initial is not None:
+        request = replace(request, initial=_in_units(request.initial, monitor.unit))
+    _warn(verdict.unseen_slices(summary))
+    if request.fixed:
+        _warn(verdict.too_few_samples(summary, source.shape, request.limit))
+
+    with kernel_threads(threads), serial_blas:
+        search = Search(source, summary, request, monitor, generator)
+        try:
+            fit = search.run()
+            has_holes = summary.distinct < math.prod(source.shape)
+            reason = verdict.judge(search, fit, request.tolerance, has_holes)
+        except Stop as stop:
+            fit, reason = search.best_so_far(can_score=True), stop.reason
+        except KeyboardInterrupt:
+            fit, reason = search.best_so_far(can_score=True), StopReason.INTERRUPTED
+        finally:
+            monitor.close()
+        tensor = _final_tensor(fit, summary, request, monitor.unit, generator)
+
+    _warn(verdict.advice(reason, search, fit))
+    if not request.fixed and reason is not StopReason.NOT_RECOVERED and not search.validates:
+        _warn(verdict.too_few_samples(summary, source.shape, tensor.rank))
+    validation_error = fit.validation_error if search.validates else math.nan
+    monitor.record(tensor, fit.training_error, validation_error)
+    history = tuple(monitor.history)
+    return Completion(tensor, reason, fit.training_error, validation_error, history, _fill=fill)
+
+
+def _make_monitor(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -> Monitor:
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {describe(callback)}.")
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True, False or None, got {describe(progress)}.")
+    return Monitor(
+        math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
+        math.inf if max_time is None else as_non_negative(max_time, "max_time"),
+        callback,
+        None if progress is None else bool(progress),
+    )
+
+
+def _make_request(
+    shape: ranks.Shape, rank: Any, max_rank: Any, tolerance: Any, initial: Any
+) -> Request:
+    if math.prod(shape) > MAX_ENTRIES:
+        raise ValueError(f"data has {Decimal(math.prod(shape)):.3g} entries: the limit is 1e200.")
+    bounds = ranks.as_rank_bounds(
+        DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank"
+    )
+    limit = ranks.feasible_ranks(bounds, shape) if rank is None else ranks.as_ranks(rank, shape)
+    if max_rank is not None and any(r > bound for r, bound in zip(limit, bounds, strict=True)):
+        raise ValueError(f"rank = {limit} exceeds max_rank = {bounds}: give only one of them.")
+    smallest = limit if rank is not None else tuple(min(r, 4) for r in limit)
+    floats = _WORKING_COPIES * ranks.parameter_count(shape, smallest)
+    require_memory(floats, "The fit", "Lower the rank, or split long modes into several.")
+    if initial is not None:
+        initial = as_cores(
+            initial.tensor if isinstance(initial, Completion) else initial, "initial"
+        )
+        if ranks.shape_of(initial) != shape:
+            raise ValueError(f"initial has shape {ranks.shape_of(initial)}, the data {shape}.")
+    return Request(limit, rank is not None, as_non_negative(tolerance, "tolerance"), initial)
+
+
+def _unit(summary: Summary, shape: ranks.Shape) -> float:
+    """The size of the values. The last core will hold the norm of the whole tensor."""
+    if not summary.rms * math.sqrt(math.prod(shape)) < 1e305:
+        raise ValueError(
+            f"data has values near {summary.rms:.1e}, so the tensor's norm overflows: rescale it."
+        )
+    return summary.rms or 1.0
+
+
+def _in_units(initial: list[Array], unit: float) -> list[Array] | None:
+    """The start as left-orthogonal cores of full rank; None for the zero tensor."""
+    with np.errstate(over="ignore"):
+        cores = [*initial[:-1], initial[-1] / unit]
+    if not np.isfinite(cores[-1]).all() or not TensorTrain._adopt(cores).norm() < 1e120:
+        raise ValueError("initial is vastly larger than the data: give it in the data's units.")
+    cores = round_cores(cores, None, 1e-14)
+    feasible = ranks.feasible_ranks(ranks.ranks_of(cores), ranks.shape_of(cores))
+    return round_cores(cores, feasible) if cores[-1].any() else None
+
+
+def _final_tensor(
+    fit: Fit, summary: Summary, request: Request, unit: float, rng: np.random.Generator
+) -> TensorTrain:
+    cores = fill_unseen_slices(fit.cores, summary.slice_counts)
+    if request.fixed:
+        cores = pad_cores(cores, request.limit, rng)
+    return TensorTrain._adopt(scale(cores, unit))
+
+
+def _warn(message: str | None) -> None:
+    if message:
+        warnings.warn(message, CompletionWarning, stacklevel=3)

@@ -1,0 +1,122 @@
+"""What `complete` reports: while it runs, and when it is done."""
+
+import enum
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from pymanopt_lott.tensor.ranks import Ranks
+from pymanopt_lott.tensor.train import TensorTrain
+
+
+class StopReason(enum.Enum):
+    """Why `complete` stopped. Only the first two count as converged."""
+
+    TOLERANCE = "the residual reached the tolerance"
+    NOISE_FLOOR = "no closer fit predicted the held-out entries better"
+    NOT_RECOVERED = "the fit does not predict the held-out entries"
+    RANK_LIMIT = "the data needs a higher rank than was allowed"
+    MAX_ITERATIONS = "max_iterations was reached"
+    MAX_TIME = "max_time was reached"
+    CALLBACK = "the callback asked to stop"
+    INTERRUPTED = "the run was interrupted"
+
+
+class CompletionWarning(UserWarning):
+    """The samples do not determine the tensor, or the fit did not recover it."""
+
+
+class Record(NamedTuple):
+    """One point of a run. Errors are relative, in the (weighted) Euclidean norm.
+
+    Attributes:
+        iteration: The number of steps taken, in all stages.
+        time: The seconds since the call.
+        training_error: The error on the samples being fitted.
+        validation_error: The error on the held-out samples; NaN where it was not measured.
+        rank: All ``d + 1`` ranks, spare directions included.
+    """
+
+    iteration: int
+    time: float
+    training_error: float
+    validation_error: float
+    rank: Ranks
+
+
+class Progress(NamedTuple):
+    """What a callback receives after each step.
+
+    Attributes:
+        iteration: The number of steps taken, in all stages.
+        time: The seconds since the call.
+        training_error: The relative error on the samples being fitted.
+        validation_error: The lowest held-out error so far; NaN before the first.
+        tensor: A copy of the current fit, in the data's units. It can go to ``initial=``.
+    """
+
+    iteration: int
+    time: float
+    training_error: float
+    validation_error: float
+    tensor: TensorTrain
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Completion:
+    """The result of `complete`.
+
+    Attributes:
+        tensor: The fit, with left-orthogonal cores.
+        stop_reason: Why the run ended.
+        training_error: The relative error on the samples that the fit used.
+        validation_error: The relative error on entries that were held out until the final
+            fit. It estimates the error on unseen entries, noise included, if the holes
+            lie at random. NaN if nothing could be held out.
+        history: A `Record` for every point, from the first to the one returned.
+    """
+
+    tensor: TensorTrain
+    stop_reason: StopReason
+    training_error: float
+    validation_error: float
+    history: tuple[Record, ...]
+    _fill: Callable[[TensorTrain], Any] = field(kw_only=True)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the run finished, with a fit that the held-out entries bear out."""
+        return self.stop_reason in (StopReason.TOLERANCE, StopReason.NOISE_FLOOR)
+
+    def filled(self) -> Any:
+        """A float64 copy of the input with its holes filled, and its observed entries as given.
+
+        Labelled data keeps its type and labels. `Samples` give a NumPy array, with the
+        weighted mean of any repeated measurements.
+
+        Raises:
+            MemoryError: At once, if the result is larger than this machine's memory.
+        """
+        return self._fill(self.tensor)
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the errors by step, and of each bond's singular values."""
+        from pymanopt_lott.edges.plotting import plot_completion
+
+        return plot_completion(self)
+
+    def __repr__(self) -> str:
+        last, error = self.history[-1], self.validation_error
+        return (
+            f"Completion(shape={_short(self.tensor.shape)}, rank={_short(self.tensor.rank)})\n"
+            f"  {'converged' if self.converged else 'NOT converged'} after {last.iteration} steps "
+            f"in {last.time:.2f} s: {self.stop_reason.value}\n"
+            f"  relative error: {self.training_error:.3g} on the samples, "
+            f"{'unknown' if math.isnan(error) else f'{error:.3g}'} on held-out entries"
+        )
+
+
+def _short(sizes: tuple[int, ...]) -> str:
+    shown = sizes if len(sizes) <= 12 else (*sizes[:5], "...", *sizes[-5:])
+    return f"({', '.join(map(str, shown))})"

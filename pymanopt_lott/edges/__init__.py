@@ -1,0 +1,1 @@
+"""The edges: other libraries' data types, and plots. Imported only by the call that needs them."""
