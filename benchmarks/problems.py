@@ -98,3 +98,45 @@ def pines(seed: int) -> Problem:
 
     array = load_indian_pines().tensor
     return masked(array, array, np.random.default_rng(seed).random(array.shape) < 0.10)
+
+
+def _unit_gaussian(shape: tuple[int, ...], rank: int, rng: np.random.Generator) -> Array:
+    array = synthetic.gaussian_target(shape, rank, rng=rng).to_dense()
+    return array / float(np.sqrt(np.mean(array**2)))
+
+
+def very_noisy(seed: int) -> Problem:
+    """9 × 11 × 10 at rank 2, 45% observed, under noise half as large as the signal."""
+    rng = np.random.default_rng(seed)
+    truth = _unit_gaussian((9, 11, 10), 2, rng)
+    return masked(rng.normal(truth, 0.5), truth, rng.random(truth.shape) < 0.45)
+
+
+def heavy_tailed_noise(seed: int) -> Problem:
+    """25 × 35 × 20 at rank 3, 25% observed, under Student's t noise of 2.5 degrees."""
+    rng = np.random.default_rng(seed)
+    truth = _unit_gaussian((25, 35, 20), 3, rng)
+    noise = 0.15 * rng.standard_t(2.5, truth.shape)
+    return masked(truth + noise, truth, rng.random(truth.shape) < 0.25)
+
+
+def heavy_tailed_values(seed: int) -> Problem:
+    """25³ at rank 3 with log-normal cores, 15% observed, under 10% relative noise."""
+    rng = np.random.default_rng(seed)
+    cores = [rng.lognormal(size=shape) for shape in [(1, 25, 3), (3, 25, 3), (3, 25, 1)]]
+    truth = lott.TensorTrain(cores).to_dense()
+    return masked(truth * rng.normal(1, 0.1, truth.shape), truth, rng.random(truth.shape) < 0.15)
+
+
+def matrix(seed: int) -> Problem:
+    """120 × 250 at rank 5, 18% observed, under 20% noise."""
+    rng = np.random.default_rng(seed)
+    truth = _unit_gaussian((120, 250), 5, rng)
+    return masked(rng.normal(truth, 0.2), truth, rng.random(truth.shape) < 0.18)
+
+
+def large_mean(seed: int) -> Problem:
+    """10,000 plus a unit signal of 20 × 30 × 25 at rank 2, 15% observed, with noise of 0.1."""
+    rng = np.random.default_rng(seed)
+    truth = 1e4 + _unit_gaussian((20, 30, 25), 2, rng)
+    return masked(rng.normal(truth, 0.1), truth, rng.random(truth.shape) < 0.15)

@@ -77,8 +77,12 @@ class Fitter:
             fit.validation_error <= max(3 * self._tolerance, 1e-5)
         )
 
-    def descend(self, cores: Cores, penalty: Penalty | None) -> Fit:
-        """A short stage under a penalty; or with none, least squares for as long as it pays."""
+    def descend(self, cores: Cores, penalty: Penalty | None, patient: bool = False) -> Fit:
+        """A short stage under a penalty; or with none, least squares for as long as it pays.
+
+        A ``patient`` descent goes on through smaller gains, as it must to leave a plateau.
+        """
+        settled = _SETTLED / 10 if patient else _SETTLED
         manifold = LeftOrthogonalTTQuotient(shape_of(cores), ranks_of(cores), rng=0)
         problem = PenalizedProblem(manifold, self.training.misfit, penalty)
         costs: list[float] = []
@@ -96,7 +100,7 @@ class Fitter:
             if (
                 steps >= (_STAGE_STEPS if penalty else _LEAST_SQUARES_STEPS)
                 or error <= max(ROUNDING_ERROR, 1e-3 * self._tolerance)
-                or (steps >= 3 and costs[-4] - cost < 3 * _SETTLED * problem.misfit)
+                or (steps >= 3 and costs[-4] - cost < 3 * settled * problem.misfit)
                 or (error <= self._tolerance and self.is_solved(self._validate_latest()))
             ):
                 return True

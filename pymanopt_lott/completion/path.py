@@ -27,7 +27,7 @@ from pymanopt_lott.tensor.rounding import singular_values
 
 SPARE_RANK = 3
 _SPARE_SHARE = 0.3  # At high ranks, the spare directions are this share of the active ones.
-_SMOOTHING = 0.7  # ε over t.
+_SMOOTHING = 0.6  # ε over t.
 _NEW_DIRECTION = 0.3  # The size of a new direction, over t.
 _COOLING = 0.8  # Of the level, from stage to stage.
 _SLOW_COOLING = 0.9  # While no structure has been found.
@@ -59,7 +59,7 @@ class Path:
         """Lower the level until it stops paying. ``spread`` is the error of the mean."""
         lowest, fruitless = math.inf, 0
         for _ in range(_MAX_STAGES):
-            stage = self.advance(level)
+            stage = self.advance(level, patient=0.9 * spread < lowest < math.inf)
             yield stage
             error = stage.fit.validation_error
             fruitless = 0 if error < 0.99 * lowest else fruitless + 1
@@ -70,10 +70,10 @@ class Path:
                 level *= _COOLING if lowest < 0.9 * spread else _SLOW_COOLING
             level = min(level, _HIGHEST_LEVEL * error)
 
-    def advance(self, level: float) -> Stage:
+    def advance(self, level: float, patient: bool = False) -> Stage:
         """Run one stage, and make room for the next."""
         penalty, thresholds = self._penalty(level)
-        fit = self._fitter.descend(self._cores, penalty)
+        fit = self._fitter.descend(self._cores, penalty, patient)
         self._cores = fit.cores
         ratios = self._weigh_directions(thresholds)
         active = (1, *(max(1, int(np.sum(ratio > 1))) for ratio in ratios), 1)

@@ -52,7 +52,11 @@ class Samples(SampleSource):
             observed: A boolean array of the same shape, true at the entries to use. What is
                 stored elsewhere is never read, and an entry marked here must be known.
         """
-        return cls(*known_entries(array, observed), np.shape(array))
+        if not isinstance(array, np.ma.MaskedArray):
+            array = as_real_array(array, "array")
+        if array.ndim < 2:
+            raise ValueError(f"array has shape {array.shape}: it needs two or more dimensions.")
+        return cls(*known_entries(array, observed), array.shape)
 
     @property
     def indices(self) -> IntArray:
@@ -130,8 +134,6 @@ def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDAr
     """The indices and values that `Samples.from_array` takes from an array."""
     masked = isinstance(array, np.ma.MaskedArray)
     data = as_real_array(array.data if masked else array, "array")
-    if data.ndim < 2:
-        raise ValueError(f"array has shape {data.shape}: it needs two or more dimensions.")
     known = ~np.isnan(data)
     if masked:
         known &= ~np.ma.getmaskarray(array)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pymanopt_lott.completion import holdout, starts
-from pymanopt_lott.completion.fitting import Fit, Fitter, Part
+from pymanopt_lott.completion.fitting import ROUNDING_ERROR, Fit, Fitter, Part
 from pymanopt_lott.completion.monitor import Monitor
 from pymanopt_lott.completion.path import SPARE_RANK, Path, Stage
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
@@ -23,7 +23,7 @@ from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_o
 from pymanopt_lott.tensor.rounding import round_cores
 
 _FIRST_RANKS = (3, 8, 8)  # Of each attempt at the path, when the rank is unknown.
-_FIRST_LEVELS = (0.8, 0.6, 0.6)  # Of each attempt, over the error of the mean.
+_FIRST_LEVELS = (0.8, 0.7, 0.7)  # Of each attempt, over the error of the mean.
 _AS_GOOD = 1.005  # A lower rank is kept if its held-out error is within this factor.
 
 
@@ -43,7 +43,7 @@ class Search:
     Attributes:
         best: The best fit so far. Its ranks can exceed the limit until `run` returns.
         spread: The held-out error of the mean.
-        unlimited_error: The lowest held-out error at any rank.
+        limit_cost: The factor by which the rank limit raised the held-out error.
         gap: The held-out over the training error of the chosen fit, before its refit.
     """
 
@@ -73,7 +73,7 @@ class Search:
 
         self._baseline = self.best = self._fitter.score(starts.constant(self._shape, self._mean))
         self.spread = max(self.best.validation_error, self.best.training_error)
-        self.unlimited_error, self.gap = math.inf, 1.0
+        self.limit_cost = self.gap = 1.0
         monitor.record(self.best.cores, self.best.training_error, math.nan)
         self._tried: set[Ranks] = set()
         self._stages: list[Stage] = []
@@ -91,7 +91,7 @@ class Search:
             self._choose()
         elif not self._request.fixed:
             self._drop_negligible_directions()
-        self.gap = self.best.validation_error / max(self.best.training_error, 1e-300)
+        self.gap = self.best.validation_error / max(self.best.training_error, ROUNDING_ERROR)
         if self.validates:
             self._refit()
         return self.best
@@ -165,8 +165,9 @@ class Search:
 
     def _choose(self) -> None:
         """Settle on a fit of inexact data."""
+        pooled_error = None
         if len(self._folds) > 1 and self._request.initial is None:
-            self._cross_validate()
+            pooled_error = self._cross_validate()
         chosen = self.best
         options = [self._within_limit(chosen.rank)]
         if not self._request.fixed:
@@ -177,8 +178,12 @@ class Search:
                 too_large = self._within_limit(self.best.rank) != self.best.rank
                 if too_large or fit.validation_error <= _AS_GOOD * self.best.validation_error:
                     self.best = fit
+        change = self.best.validation_error / max(chosen.validation_error, ROUNDING_ERROR)
+        self.limit_cost = change
+        if pooled_error is not None:
+            self.best = replace(self.best, validation_error=pooled_error * change)
 
-    def _cross_validate(self) -> None:
+    def _cross_validate(self) -> float | None:
         """Replay the path on the other folds, and pick its stage by their pooled error."""
         fits = [self._baseline, *(stage.fit for stage in self._stages)]
         squares, count = np.zeros(len(fits)), 0
@@ -196,9 +201,10 @@ class Search:
             count += fitter.validation.summary.count
         pooled = np.sqrt(squares / count)
         choice = int(np.argmin(pooled))
-        if pooled[choice] < 3 * self.best.validation_error:  # Else other folds lost the signal.
-            self.best, self.spread = fits[choice], float(pooled[0])
-            self._pooled_error = float(pooled[choice])
+        if pooled[choice] > 3 * self.best.validation_error:
+            return None  # The other folds lost the signal, so they say nothing of this fit.
+        self.best, self.spread = fits[choice], float(pooled[0])
+        return float(pooled[choice])
 
     def _drop_negligible_directions(self) -> None:
         cores = round_cores(self.best.cores, None, 10 * self.best.validation_error)
@@ -210,15 +216,13 @@ class Search:
 
     def _refit(self) -> None:
         self._refitting = True
-        if self.best is self._baseline:
+        if self.best.cores is self._baseline.cores:
             fit = self._final.score(self.best.cores)
         else:
             fit = self._final.descend(self.best.cores, self.best.penalty)
-        error = getattr(self, "_pooled_error", self.best.validation_error)
-        self.best = replace(fit, validation_error=error)
+        self.best = replace(fit, validation_error=self.best.validation_error)
 
     def _offer(self, fit: Fit) -> None:
-        self.unlimited_error = min(self.unlimited_error, fit.validation_error)
         if fit.validation_error < self.best.validation_error or self._is_solved(fit):
             self.best = fit
 

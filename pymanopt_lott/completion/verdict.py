@@ -20,7 +20,7 @@ def judge(search: Search, fit: Fit, tolerance: float, has_holes: bool) -> StopRe
     error = fit.validation_error
     if fit.training_error <= tolerance and error <= max(3 * tolerance, 1e-5):
         return StopReason.TOLERANCE
-    if search.unlimited_error < 0.6 * error and error > 1e-3 * search.spread:
+    if search.limit_cost > 1.5 and error > 1e-3 * search.spread:
         return StopReason.RANK_LIMIT
     if has_holes and any(
         error > max(share * search.spread, 1e-12) and search.gap > gap for share, gap in _FAILURES
@@ -34,8 +34,8 @@ def advice(reason: StopReason, search: Search, fit: Fit) -> str | None:
     if reason is StopReason.RANK_LIMIT:
         return (
             f"The fit did not recover the tensor: its error is {fit.validation_error:.2g} at the "
-            f"rank allowed, and {search.unlimited_error:.2g} at a slightly higher one. "
-            "Try a higher rank or max_rank, or give neither."
+            f"rank allowed, and {fit.validation_error / search.limit_cost:.2g} at a slightly "
+            "higher one. Try a higher rank or max_rank, or give neither."
         )
     if reason is StopReason.NOT_RECOVERED:
         return (

@@ -7,7 +7,7 @@ from typing import Any, Self, overload
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.kernels.types import Array
-from pymanopt_lott.tensor import algebra, rounding, sweeps
+from pymanopt_lott.tensor import algebra, rounding, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.ranks import (
@@ -80,6 +80,22 @@ class TensorTrain(CoreSequence):
         return cls._adopt(
             rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
         )
+
+    @classmethod
+    def load(cls, path: storage.PathLike) -> Self:
+        """Read a file that `save` wrote, in this release or an earlier one.
+
+        Raises:
+            ValueError: If the file is damaged, foreign, or from a newer format version.
+        """
+        return cls._adopt(storage.load_cores(path))
+
+    def save(self, path: storage.PathLike) -> None:
+        """Write the cores to exactly ``path``, as an ``.npz`` archive with no pickle.
+
+        If the write fails, an earlier file of that name stays intact.
+        """
+        storage.save_cores(self._cores, path)
 
     @property
     def shape(self) -> Shape:

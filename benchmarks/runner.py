@@ -1,0 +1,92 @@
+"""Running many seeded trials on all cores, into a table that a later run resumes."""
+
+import csv
+import multiprocessing
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from threadpoolctl import threadpool_limits
+from tqdm import tqdm
+
+Row = dict[str, Any]
+
+
+def run_trials(
+    trial: Callable[..., Row], cases: Iterable[Row], table: Path, processes: int | None = None
+) -> pd.DataFrame:
+    """Run ``trial(**case)`` for each case that ``table`` lacks, and return all their rows.
+
+    A row holds the case and its outcome. It is written as soon as it is known. With
+    ``processes=1`` the trials run one by one in this process, as timed ones should.
+    """
+    cases = list(cases)
+    rows = _read(table, list(cases[0]))
+    missing = [case for case in cases if _key(case.values()) not in rows]
+    outcomes = tqdm(
+        _outcomes(trial, missing, processes),
+        table.stem,
+        len(missing),
+        disable=None if missing else True,
+    )
+    for case, outcome in outcomes:
+        row = rows[_key(case.values())] = case | {k: _compact(v) for k, v in outcome.items()}
+        _write(table, [row], append=len(rows) > 1)
+    order = {_key(case.values()): position for position, case in enumerate(cases)}
+    keys = sorted(rows, key=lambda key: order.get(key, len(order)))
+    if missing:
+        draft = table.with_suffix(".tmp")
+        _write(draft, [rows[key] for key in keys], append=False)
+        draft.replace(table)
+    frame = pd.read_csv(table)
+    in_file = keys if missing else list(rows)
+    return frame[[key in order for key in in_file]].reset_index(drop=True)
+
+
+def _outcomes(
+    trial: Callable[..., Row], cases: list[Row], processes: int | None
+) -> Iterable[tuple[Row, Row]]:
+    if processes == 1 or not cases:
+        yield from ((case, _on_one_thread(trial, case)) for case in cases)
+        return
+    pool = ProcessPoolExecutor(processes or os.cpu_count(), multiprocessing.get_context("spawn"))
+    try:
+        futures = {pool.submit(_on_one_thread, trial, case): case for case in cases}
+        yield from ((futures[future], future.result()) for future in as_completed(futures))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_one_thread(trial: Callable[..., Row], case: Row) -> Row:
+    with threadpool_limits(1):
+        return trial(**case)
+
+
+def _key(values: Iterable[Any]) -> tuple[str, ...]:
+    return tuple(map(str, values))
+
+
+def _compact(value: Any) -> Any:
+    return f"{value:.4g}" if isinstance(value, float) else value
+
+
+def _read(table: Path, key_columns: list[str]) -> dict[tuple[str, ...], Row]:
+    if not table.exists():
+        return {}
+    text = table.read_text()
+    if not text.endswith("\n"):  # An interruption cut the last row short.
+        text = text[: text.rfind("\n") + 1]
+        table.write_text(text)
+    return {_key(row[c] for c in key_columns): row for row in csv.DictReader(text.splitlines())}
+
+
+def _write(table: Path, rows: list[Row], append: bool) -> None:
+    table.parent.mkdir(parents=True, exist_ok=True)
+    with table.open("a" if append else "w", newline="") as file:
+        writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
+        if not append:
+            writer.writeheader()
+        writer.writerows(rows)
