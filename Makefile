@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint test-backends
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,13 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# In an environment of its own, since Pymanopt imports every backend that it finds.
+test-backends: VENV = .venv-backends
+test-backends:
+	$(MAKE) VENV=$(VENV) $(VENV)/.dev
+	$(BIN)/python -m pip install --quiet torch==2.13.0 jax
+	$(BIN)/python -m pytest -m backends
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -8,7 +8,7 @@ import numpy as np
 from pymanopt_lott.kernels.plan import make_plan, sharing_order
 from pymanopt_lott.kernels.sparse import SparseKernel
 from pymanopt_lott.kernels.types import Array, Cores, IntArray
-from pymanopt_lott.tensor.algebra import derivative
+from pymanopt_lott.tensor.algebra import derivative, derivative_adjoint
 from pymanopt_lott.tensor.ranks import Shape
 
 
@@ -27,6 +27,9 @@ class Misfit(Protocol):
 
     def curvature(self, cores: Cores, direction: Cores) -> float:
         """``ξᵀ Jᵀ W J ξ``."""
+
+    def hessian_product(self, cores: Cores, direction: Cores, exact: bool) -> list[Array]:
+        """``Jᵀ W J ξ``; if ``exact``, plus the term from the change of ``J`` along ``ξ``."""
 
 
 @dataclass(frozen=True)
@@ -58,3 +61,16 @@ class LocalMisfit:
     def curvature(self, cores: Cores, direction: Cores) -> float:
         """``J ξ`` is itself a tensor train, of twice the rank, at the samples."""
         return self.kernel.squares(derivative(cores, direction), None, self.weights)
+
+    def hessian_product(self, cores: Cores, direction: Cores, exact: bool) -> list[Array]:
+        """The exact term is the gradient of ``residualᵀ W J ξ``, at a fixed residual."""
+        change, weights = (
+            derivative(cores, direction),
+            1.0 if self.weights is None else self.weights,
+        )
+        product = self.kernel.pull_back(cores, weights * self.kernel.values(change))
+        if not exact:
+            return product
+        residual = self.kernel.values(cores) - self.values
+        bending = derivative_adjoint(self.kernel.pull_back(change, weights * residual))
+        return list(map(np.add, product, bending))

@@ -10,7 +10,7 @@ from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.kernels.threads import MAX_THREADS, kernel_threads
 from pymanopt_lott.kernels.types import Array, Cores
-from pymanopt_lott.tensor.validation import as_integer, describe
+from pymanopt_lott.tensor.validation import as_integer, as_option, describe
 
 
 class CompletionProblem(pymanopt.Problem):
@@ -21,6 +21,8 @@ class CompletionProblem(pymanopt.Problem):
     Args:
         manifold: A `LeftOrthogonalTTQuotient`.
         samples: The observed entries, of a tensor of the manifold's shape.
+        hessian: ``"exact"``, or ``"gauss_newton"``, which drops every term with a residual.
+            That one is cheaper and never indefinite, and the two agree at an exact fit.
         threads: The kernels' threads. By default ``NUMBA_NUM_THREADS``, or every core.
     """
 
@@ -29,6 +31,7 @@ class CompletionProblem(pymanopt.Problem):
         manifold: TensorTrainManifold[Any],
         samples: SampleSource,
         *,
+        hessian: str = "exact",
         threads: int | None = None,
     ) -> None:
         if not isinstance(manifold, TensorTrainManifold):
@@ -41,15 +44,19 @@ class CompletionProblem(pymanopt.Problem):
         if samples.shape != manifold.shape:
             raise ValueError(f"samples has shape {samples.shape}, the manifold {manifold.shape}.")
         self._samples = samples
+        self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
         self._threads = as_threads(threads)
         self._misfit = samples._misfit(Selection())
         self._costs: PointCache[float] = PointCache()
         self._gradients: PointCache[list[Array]] = PointCache()
         decorate = pymanopt.function.numpy(manifold)
+        product = decorate(lambda *arguments: self._apply_hessian(arguments))
         super().__init__(
             manifold,
             decorate(lambda *cores: self._evaluate_cost(cores)),
             euclidean_gradient=decorate(lambda *cores: self._evaluate_gradient(cores)),
+            euclidean_hessian=product if hessian == "exact" else None,
+            riemannian_hessian=None if hessian == "exact" else product,
         )
 
     @property
@@ -59,7 +66,8 @@ class CompletionProblem(pymanopt.Problem):
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pymanopt's Problem holds closures, which neither pickle nor copy.
-        return partial(type(self), threads=self._threads), (self.manifold, self._samples)
+        rebuild = partial(type(self), hessian=self._hessian, threads=self._threads)
+        return rebuild, (self.manifold, self._samples)
 
     def _evaluate_cost(self, point: Cores) -> float:
         with kernel_threads(self._threads):
@@ -73,12 +81,22 @@ class CompletionProblem(pymanopt.Problem):
             )
         return [block.copy() for block in gradient]
 
+    def _apply_hessian(self, arguments: Cores) -> Any:
+        """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""
+        order, exact = len(self.manifold.shape), self._hessian == "exact"
+        cores, direction = self._checked(arguments[:order], arguments[order:])
+        with kernel_threads(self._threads):
+            product = self._misfit.hessian_product(cores, direction, exact)
+        return product if exact else self.manifold.euclidean_to_riemannian_gradient(cores, product)
+
     def _curvature(self, point: Cores, tangent_vector: Cores) -> float:
         """The second derivative of the cost, were the tensor linear in the cores."""
-        cores = self.manifold._cores(point, "point")
-        direction = self.manifold._cores(tangent_vector, "tangent_vector")
         with kernel_threads(self._threads):
-            return self._misfit.curvature(cores, direction)
+            return self._misfit.curvature(*self._checked(point, tangent_vector))
+
+    def _checked(self, point: Cores, tangent_vector: Cores) -> tuple[list[Array], list[Array]]:
+        check = self.manifold._cores
+        return check(point, "point"), check(tangent_vector, "tangent_vector")
 
 
 def as_threads(threads: Any) -> int | None:

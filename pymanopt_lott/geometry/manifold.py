@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from pymanopt_lott.geometry import projections
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import Frame
+from pymanopt_lott.geometry.hessian import riemannian_hessian
 from pymanopt_lott.geometry.metric import Metric, as_metric
 from pymanopt_lott.geometry.retractions import RETRACTIONS
 from pymanopt_lott.geometry.tangent_vector import TangentVector
@@ -87,6 +88,22 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         """The gradient under the metric, from the plain partial derivatives in the cores."""
         cores = self._cores(euclidean_gradient, "euclidean_gradient")
         return TangentVector._adopt(projections.riemannian_gradient(self._frame(point), cores))
+
+    def euclidean_to_riemannian_hessian(
+        self,
+        point: Cores,
+        euclidean_gradient: Cores,
+        euclidean_hessian: Cores,
+        tangent_vector: Cores,
+    ) -> TangentVector:
+        """The exact Hessian under the metric, applied to a horizontal vector."""
+        product = riemannian_hessian(
+            self._frame(point),
+            self._cores(euclidean_gradient, "euclidean_gradient"),
+            self._cores(euclidean_hessian, "euclidean_hessian"),
+            self._cores(tangent_vector, "tangent_vector"),
+        )
+        return TangentVector._adopt(product)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
         """The cores ``X + ξ``, made left-orthogonal again."""

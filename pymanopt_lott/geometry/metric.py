@@ -15,7 +15,7 @@ import numpy as np
 
 from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.ranks import MAX_ORDER
-from pymanopt_lott.tensor.sweeps import multiply_right, right_product
+from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
 from pymanopt_lott.tensor.validation import as_integer, describe
 
 Metric: TypeAlias = tuple[int, ...]
@@ -111,3 +111,28 @@ class GramChains:
     def matrices(self) -> list[Array]:
         """``G_k`` for each of the ``d - 1`` bonds."""
         return [self._chains[start][bond] for bond, start in enumerate(self._starts)]
+
+    def derivative(self, direction: Cores) -> list[Array]:
+        """``G_k'[v]``: the rate of change of each ``G_k`` as the cores move along ``v``."""
+        rates = {}
+        for start, chain in self._chains.items():
+            rate = rates[start, start] = np.zeros_like(chain[start])
+            for j in range(start, min(chain), -1):
+                core = self._cores[j]
+                mixed = right_product(multiply_right(direction[j], chain[j]), core)
+                rate = mixed + mixed.T + right_product(multiply_right(core, rate), core)
+                rates[start, j - 1] = rate
+        return [rates[start, bond] for bond, start in enumerate(self._starts)]
+
+    def pull_back(self, weights: list[Array]) -> list[Array]:
+        """The plain gradient of ``Σ_k <G_k, weights[k]>``, for symmetric weights."""
+        gradient = [np.zeros_like(core) for core in self._cores]
+        for start, chain in self._chains.items():
+            adjoint = np.zeros_like(chain[min(chain)])
+            for j in range(min(chain) + 1, start + 1):
+                if self._starts[j - 1] == start:
+                    adjoint = adjoint + weights[j - 1]
+                carried = multiply_left(adjoint, self._cores[j])
+                gradient[j] += multiply_right(carried, 2 * chain[j])
+                adjoint = left_product(self._cores[j], carried)
+        return gradient

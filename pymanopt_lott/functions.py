@@ -1,0 +1,128 @@
+"""Pieces for your own costs, twice differentiable under autograd, PyTorch and JAX.
+
+A *train* is any sequence of cores: those that a cost receives, a `TensorTrain`, or NumPy
+arrays. An *operator* is a TT-matrix: a sequence of cores of shape
+``(left rank, rows, columns, right rank)``. Constants may be NumPy arrays under every
+backend. Only `to_dense` forms the full tensor.
+"""
+
+# These use only the operators and methods that all the array types share.
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.memory import require_memory
+from pymanopt_lott.tensor.ranks import shape_of
+from pymanopt_lott.tensor.validation import check_core_shapes, describe
+
+__all__ = ["apply_operator", "entries", "expectation", "inner", "norm_squared", "to_dense"]
+
+
+def entries(cores: Sequence[Any], indices: ArrayLike) -> Any:
+    """The entries at ``indices``, an integer array of shape ``(m, d)``."""
+    first, *others = cores = _train(cores, "cores")
+    columns = np.ascontiguousarray(as_indices(indices, shape_of(cores)).T, dtype=np.int64)
+    rows = first[0][columns[0]]
+    for core, column in zip(others, columns[1:], strict=True):
+        rows = (rows[:, :, None] * core.swapaxes(0, 1)[column]).sum(axis=1)
+    return rows[:, 0]
+
+
+def inner(cores_a: Sequence[Any], cores_b: Sequence[Any]) -> Any:
+    """The Frobenius inner product of two trains."""
+    left, right = _on_one_backend(_train(cores_a, "cores_a"), _train(cores_b, "cores_b"))
+    if shape_of(left) != shape_of(right):
+        raise ValueError(f"cores_a has shape {shape_of(left)}, and cores_b {shape_of(right)}.")
+    product = left[0][0].T @ right[0][0]
+    for a, b in zip(left[1:], right[1:], strict=True):
+        carried = product @ b.reshape(b.shape[0], -1)
+        product = a.reshape(-1, a.shape[2]).T @ carried.reshape(-1, b.shape[2])
+    return product[0, 0]
+
+
+def norm_squared(cores: Sequence[Any]) -> Any:
+    """The squared Frobenius norm."""
+    cores = _train(cores, "cores")
+    return inner(cores, cores)
+
+
+def to_dense(cores: Sequence[Any]) -> Any:
+    """The full array."""
+    cores = _train(cores, "cores")
+    shape = shape_of(cores)
+    largest = max(math.prod(shape[: k + 1]) * core.shape[2] for k, core in enumerate(cores))
+    require_memory(largest, "The full array", "Use entries or inner.")
+    array = cores[0]
+    for core in cores[1:]:
+        array = array.reshape(-1, core.shape[0]) @ core.reshape(core.shape[0], -1)
+    return array.reshape(shape)
+
+
+def apply_operator(operator: Sequence[Any], cores: Sequence[Any]) -> list[Any]:
+    """The cores of ``A x``. Its ranks are the products of the operator's and the train's."""
+    matrices, cores = _operator_and_train(operator, cores)
+    result = []
+    for matrix, core in zip(matrices, cores, strict=True):
+        outer_left, rows, columns, outer_right = matrix.shape
+        left, _, right = core.shape
+        flat = matrix.swapaxes(2, 3).reshape(-1, columns) @ core.swapaxes(0, 1).reshape(columns, -1)
+        product = flat.reshape(outer_left, rows * outer_right, left, right).swapaxes(1, 2)
+        result.append(product.reshape(outer_left * left, rows, outer_right * right))
+    return result
+
+
+def expectation(operator: Sequence[Any], cores: Sequence[Any]) -> Any:
+    """``<x, A x>``, not normalised: divide by `norm_squared` for the Rayleigh quotient."""
+    image = apply_operator(operator, cores)
+    if shape_of(image) != shape_of(cores):
+        raise ValueError(
+            f"operator maps shape {shape_of(cores)} to {shape_of(image)}: it must be square."
+        )
+    return inner(cores, image)
+
+
+def _arrays(value: Any, name: str) -> list[Any]:
+    # Autograd's traced tuples are no Sequence, and do have a length.
+    if hasattr(value, "ndim") or not hasattr(value, "__len__") or len(value) < 2:
+        raise TypeError(f"{name} must be a sequence of two or more cores, got {describe(value)}.")
+    arrays = [core if hasattr(core, "shape") else np.asarray(core) for core in value]
+    if any("complex" in str(core.dtype) for core in arrays):
+        raise TypeError(f"{name} is complex, and only real tensors are supported.")
+    return arrays
+
+
+def _train(value: Any, name: str) -> list[Any]:
+    cores = _arrays(value, name)
+    check_core_shapes([tuple(core.shape) for core in cores], name)
+    return _on_one_backend(cores)[0]
+
+
+def _operator_and_train(operator: Any, train: Any) -> list[list[Any]]:
+    matrices, cores = _arrays(operator, "operator"), _train(train, "cores")
+    if len(matrices) != len(cores):
+        raise ValueError(f"operator has {len(matrices)} cores, and the train {len(cores)}.")
+    left = 1
+    for k, (matrix, size) in enumerate(zip(matrices, shape_of(cores), strict=True)):
+        shape, right = tuple(matrix.shape), 1 if k == len(cores) - 1 else "right rank"
+        if len(shape) != 4 or (shape[0], shape[2]) != (left, size) or (right == 1 != shape[3]):
+            raise ValueError(
+                f"operator[{k}] has shape {shape}: it needs ({left}, rows, {size}, {right})."
+            )
+        left = shape[3]
+    return _on_one_backend(matrices, cores)
+
+
+def _on_one_backend(*trains: list[Any]) -> list[list[Any]]:
+    """PyTorch alone does not take NumPy constants as they are."""
+    tensor = next((core for train in trains for core in train if hasattr(core, "new_tensor")), None)
+    if tensor is None:
+        return list(trains)
+    return [
+        [tensor.new_tensor(core.copy()) if isinstance(core, np.ndarray) else core for core in train]
+        for train in trains
+    ]
