@@ -90,19 +90,20 @@ def complete(
         search = Search(source, summary, request, monitor, generator)
         try:
             fit = search.run()
-            has_holes = summary.distinct < math.prod(source.shape)
-            reason = verdict.judge(search, fit, request.tolerance, has_holes)
+            reason = verdict.judge(search, fit, request.tolerance, summary)
         except Stop as stop:
-            fit, reason = search.best_so_far(can_score=True), stop.reason
+            fit, reason = search.best_so_far(), stop.reason
         except KeyboardInterrupt:
-            fit, reason = search.best_so_far(can_score=True), StopReason.INTERRUPTED
+            fit, reason = search.best_so_far(), StopReason.INTERRUPTED
         finally:
             monitor.close()
         tensor = _final_tensor(fit, summary, request, monitor.unit, generator)
 
-    _warn(verdict.advice(reason, search, fit))
-    if not request.fixed and reason is not StopReason.NOT_RECOVERED and not search.validates:
-        _warn(verdict.too_few_samples(summary, source.shape, tensor.rank))
+    shortage = not search.validates and verdict.too_few_samples(summary, source.shape, tensor.rank)
+    if not shortage:
+        _warn(verdict.advice(reason, search, fit))
+    elif not request.fixed:
+        _warn(shortage)
     validation_error = fit.validation_error if search.validates else math.nan
     monitor.record(tensor, fit.training_error, validation_error)
     history = tuple(monitor.history)

@@ -45,9 +45,10 @@ def _is_from(data: Any, package: str, *classes: str) -> bool:
 
 
 def _stored_entries(array: Any) -> Samples:
-    if array.format == "dia":
+    if array.format in ("bsr", "dia"):
         raise TypeError(
-            "data is in DIA format, which cannot tell an observed zero from padding: use COO."
+            f"data is in {array.format.upper()} format, which cannot tell an observed zero "
+            "from padding: build it as COO."
         )
     stored = array.tocoo()
     return Samples(tuple(stored.coords), stored.data, stored.shape)

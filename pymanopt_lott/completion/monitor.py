@@ -6,6 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from pymanopt_lott.completion.result import Progress, Record, StopReason
 from pymanopt_lott.kernels.types import Cores
 from pymanopt_lott.tensor.algebra import scale
@@ -63,7 +65,8 @@ class Monitor:
             self._show(entry)
         if self._callback is not None:
             tensor = TensorTrain(scale(cores, self.unit))
-            if self._callback(Progress(*entry[:3], self._lowest, tensor)) in (True,):
+            answer = self._callback(Progress(*entry[:3], self._lowest, tensor))
+            if answer is True or answer is np.True_:  # Not a lambda's incidental result.
                 raise Stop(StopReason.CALLBACK)
 
     def check_budget(self) -> None:

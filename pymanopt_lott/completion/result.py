@@ -15,7 +15,7 @@ class StopReason(enum.Enum):
 
     TOLERANCE = "the residual reached the tolerance"
     NOISE_FLOOR = "no closer fit predicted the held-out entries better"
-    NOT_RECOVERED = "the fit does not predict the held-out entries"
+    NOT_RECOVERED = "the samples do not bear out the fit's predictions"
     RANK_LIMIT = "the data needs a higher rank than was allowed"
     MAX_ITERATIONS = "max_iterations was reached"
     MAX_TIME = "max_time was reached"
@@ -73,7 +73,8 @@ class Completion:
         training_error: The relative error on the samples that the fit used.
         validation_error: The relative error on entries that were held out until the final
             fit. It estimates the error on unseen entries, noise included, if the holes
-            lie at random. NaN if nothing could be held out.
+            lie at random. NaN if nothing was held out, or if the run was cut short while
+            the fit might still remember those entries from ``initial``.
         history: A `Record` for every point, from the first to the one returned.
     """
 
@@ -86,7 +87,7 @@ class Completion:
 
     @property
     def converged(self) -> bool:
-        """Whether the run finished, with a fit that the held-out entries bear out."""
+        """Whether the run finished, with a fit that the samples bear out."""
         return self.stop_reason in (StopReason.TOLERANCE, StopReason.NOISE_FLOOR)
 
     def filled(self) -> Any:
@@ -108,8 +109,9 @@ class Completion:
 
     def __repr__(self) -> str:
         last, error = self.history[-1], self.validation_error
+        shape, rank = abbreviate(self.tensor.shape), abbreviate(self.tensor.rank)
         return (
-            f"Completion(shape={_short(self.tensor.shape)}, rank={_short(self.tensor.rank)})\n"
+            f"Completion(shape={shape}, rank={rank})\n"
             f"  {'converged' if self.converged else 'NOT converged'} after {last.iteration} steps "
             f"in {last.time:.2f} s: {self.stop_reason.value}\n"
             f"  relative error: {self.training_error:.3g} on the samples, "
@@ -117,6 +119,7 @@ class Completion:
         )
 
 
-def _short(sizes: tuple[int, ...]) -> str:
+def abbreviate(sizes: tuple[int, ...]) -> str:
+    """A shape or ranks as text, without the middle of a long one."""
     shown = sizes if len(sizes) <= 12 else (*sizes[:5], "...", *sizes[-5:])
     return f"({', '.join(map(str, shown))})"

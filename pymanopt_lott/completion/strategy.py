@@ -6,6 +6,7 @@
 3. If the path found no structure, start it afresh, with more spare rank.
 4. Keep the fit with the lowest held-out error, less the directions that add nothing.
 5. Refit it on all the samples.
+6. If samples are few, holding some out may have hidden an exact fit: look with them all.
 """
 
 import math
@@ -19,12 +20,16 @@ from pymanopt_lott.completion.monitor import Monitor
 from pymanopt_lott.completion.path import SPARE_RANK, Path, Stage
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
 from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 _FIRST_RANKS = (3, 8, 8)  # Of each attempt at the path, when the rank is unknown.
 _FIRST_LEVELS = (0.8, 0.7, 0.7)  # Of each attempt, over the error of the mean.
 _AS_GOOD = 1.005  # A lower rank is kept if its held-out error is within this factor.
+_MEMORISED = 0.1  # Of the error of the mean.
+_FEW_SAMPLES = 300
+_EXACT = 1e-8  # A residual that a fit with fewer dimensions than samples cannot have by luck.
 
 
 @dataclass(frozen=True)
@@ -57,6 +62,7 @@ class Search:
     ) -> None:
         self._shape, self._request, self._rng = source.shape, request, rng
         self._mean, self._distinct = summary.mean / monitor.unit, summary.distinct
+        self._monitor = monitor
         whole = Selection(monitor.unit, summary.mean_weight, seed=int(rng.integers(2**63)))
         self._final = Fitter(Part(source, whole), None, request.tolerance, monitor)
         needed = dimension(self._shape, request.limit) if request.fixed else 0
@@ -94,20 +100,21 @@ class Search:
         self.gap = self.best.validation_error / max(self.best.training_error, ROUNDING_ERROR)
         if self.validates:
             self._refit()
+            if self._distinct <= _FEW_SAMPLES and not self._is_solved():
+                self._seek_exact_fit()
         return self.best
 
-    def best_so_far(self, can_score: bool) -> Fit:
+    def best_so_far(self) -> Fit:
         """The fit to return from a run that was cut short, within the rank limit."""
         fitter = self._final if self._refitting else self._fitter
         latest, best = fitter.latest, self.best
         if latest is not None and (self._resuming or self._refitting):
             best = replace(latest, validation_error=best.validation_error)
-        elif latest is not None and can_score:
+        elif latest is not None:
             latest = fitter.score(latest.cores)
             best = min(best, latest, key=lambda fit: fit.validation_error)
         if self._within_limit(best.rank) != best.rank:
-            cores = round_cores(best.cores, self._within_limit(best.rank))
-            best = fitter.score(cores) if can_score else Fit(cores, math.nan, math.nan)
+            best = fitter.score(round_cores(best.cores, self._within_limit(best.rank)))
         # A start from elsewhere may have seen the held-out entries.
         return replace(best, validation_error=math.nan) if self._resuming else best
 
@@ -149,12 +156,16 @@ class Search:
         """The path from the user's start, once it has forgotten any held-out entries.
 
         It forgets them in stages at the level of its own held-out error, which rises as it does.
+        A start with the room to memorise every sample, and hardly any error, needs a full level.
         """
         assert self._request.initial is not None
         ranks = self._feasible(np.minimum(ranks_of(self._request.initial), self._ceiling).tolist())
         cores = self._resize(self._request.initial, ranks)
-        path = Path(self._fitter, cores, self._ceiling, self._rng)
         level = min(max(self._fitter.score(cores).validation_error, 1e-12), self.spread)
+        if level < _MEMORISED * self.spread and dimension(self._shape, ranks) >= self._distinct:
+            # Halved, since a descent does not leave a point that matches the samples.
+            cores, level = scale(cores, 0.5), _FIRST_LEVELS[0] * self.spread
+        path = Path(self._fitter, cores, self._ceiling, self._rng)
         path.adopt_ranks(level)
         for _ in range(8):
             error = path.advance(level).fit.validation_error
@@ -221,6 +232,30 @@ class Search:
         else:
             fit = self._final.descend(self.best.cores, self.best.penalty)
         self.best = replace(fit, validation_error=self.best.validation_error)
+
+    def _seek_exact_fit(self) -> None:
+        """Follow the path with nothing held out, while the samples would determine a fit."""
+        tolerance = min(self._request.tolerance, _EXACT)
+        fitter = Fitter(self._final.training, None, tolerance, self._monitor)
+        start = self._first_guess(self._feasible([min(r, _FIRST_RANKS[0]) for r in self._ceiling]))
+        path, tried = Path(fitter, start, self._ceiling, self._rng), set()
+        for stage in path.stages(_FIRST_LEVELS[0] * self.spread, self.spread):
+            ranks = self._within_limit(stage.active)
+            if not self._is_overdetermined(ranks):
+                return
+            if ranks not in tried:
+                tried.add(ranks)
+                fit = fitter.descend(round_cores(stage.fit.cores, ranks), None)
+                if fitter.is_solved(fit):
+                    self.best, self.validates = fit, False
+                    return
+
+    def _is_overdetermined(self, ranks: Ranks) -> bool:
+        """Whether samples outnumber the dimensions, and no slice has fewer than it needs."""
+        slices = zip(self._final.training.summary.slice_counts, ranks, ranks[1:], strict=False)
+        return self._distinct > dimension(self._shape, ranks) and all(
+            counts[counts > 0].min() >= left * right for counts, left, right in slices
+        )
 
     def _offer(self, fit: Fit) -> None:
         if fit.validation_error < self.best.validation_error or self._is_solved(fit):

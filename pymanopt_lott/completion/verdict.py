@@ -5,24 +5,26 @@ import math
 import numpy as np
 
 from pymanopt_lott.completion.fitting import Fit
-from pymanopt_lott.completion.result import StopReason
+from pymanopt_lott.completion.result import StopReason, abbreviate
 from pymanopt_lott.completion.source import Summary
 from pymanopt_lott.completion.strategy import Search
-from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension
+from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, shape_of
 
 # A fit failed if, for any one pair, its held-out error is more than that share of the
 # mean's, and more than that multiple of its training error.
 _FAILURES = ((0.7, 0.0), (0.2, 2.5), (1e-3, 10.0))
 
 
-def judge(search: Search, fit: Fit, tolerance: float, has_holes: bool) -> StopReason:
+def judge(search: Search, fit: Fit, tolerance: float, summary: Summary) -> StopReason:
     """The stop reason of a run that finished."""
-    error = fit.validation_error
+    error, shape = fit.validation_error, shape_of(fit.cores)
+    if not search.validates and too_few_samples(summary, shape, fit.rank):
+        return StopReason.NOT_RECOVERED  # Any values could have been matched as well.
     if fit.training_error <= tolerance and error <= max(3 * tolerance, 1e-5):
         return StopReason.TOLERANCE
     if search.limit_cost > 1.5 and error > 1e-3 * search.spread:
         return StopReason.RANK_LIMIT
-    if has_holes and any(
+    if summary.distinct < math.prod(shape) and any(
         error > max(share * search.spread, 1e-12) and search.gap > gap for share, gap in _FAILURES
     ):
         return StopReason.NOT_RECOVERED
@@ -36,6 +38,12 @@ def advice(reason: StopReason, search: Search, fit: Fit) -> str | None:
             f"The fit did not recover the tensor: its error is {fit.validation_error:.2g} at the "
             f"rank allowed, and {fit.validation_error / search.limit_cost:.2g} at a slightly "
             "higher one. Try a higher rank or max_rank, or give neither."
+        )
+    if reason is StopReason.NOT_RECOVERED and not search.validates:
+        return (
+            f"The fit did not recover the tensor: its error is {fit.training_error:.2g} on the "
+            f"samples, where the mean has {search.spread:.2g}. Try more samples, or another "
+            "rank or rng."
         )
     if reason is StopReason.NOT_RECOVERED:
         return (
@@ -70,7 +78,7 @@ def too_few_samples(summary: Summary, shape: Shape, ranks: Ranks) -> str | None:
     if summary.distinct >= min(needed, math.prod(shape)):
         return None
     return (
-        f"There are {summary.distinct} distinct samples, fewer than the {needed} dimensions of "
-        f"the tensors of rank {ranks}, so they do not determine the fit. "
-        "Observe more entries, or lower the rank."
+        f"The distinct samples number {summary.distinct}, fewer than the {needed} dimensions of "
+        f"the tensors of rank {abbreviate(ranks)}, so they do not determine the fit. "
+        f"Observe more entries{', or lower the rank' * (max(ranks) > 1)}."
     )

@@ -1,0 +1,47 @@
+"""Small completion problems, and scoring on the entries that a fit never saw."""
+
+import numpy as np
+
+import pymanopt_lott as lott
+from pymanopt_lott import synthetic
+
+
+def complete(data, *arguments, **options):
+    return lott.complete(data, *arguments, **{"rng": 0, "threads": 1, **options})
+
+
+def with_holes(shape=(6, 7, 8), rank=2, share=0.3):
+    """An array with NaN in that share of its entries, and the array without."""
+    rng = np.random.default_rng(0)
+    truth = synthetic.gaussian_target(shape, rank, rng=rng).to_dense()
+    holes = rng.permutation(truth.size).reshape(shape) < share * truth.size
+    return np.where(holes, np.nan, truth), truth
+
+
+def sampled(shape, rank, make=synthetic.gaussian_target, **sampling):
+    """Samples, and the train that they are of."""
+    rng = np.random.default_rng(0)
+    target = make(shape, rank, rng=rng)
+    return lott.Samples(*synthetic.sample(target, rng=rng, **sampling)), target
+
+
+def unseen_error(result, samples, target):
+    """The relative error on random entries that are not among the samples."""
+    seen = set(map(tuple, samples.indices.tolist()))
+    drawn = np.random.default_rng(1).integers(target.shape, size=(3000, len(target)))
+    indices = [index for index in drawn.tolist() if tuple(index) not in seen]
+    values = target.at(indices)
+    return np.linalg.norm(result.tensor.at(indices) - values) / np.linalg.norm(values)
+
+
+def assert_fills(filled, array, truth):
+    """Float64, with the observed entries bit for bit and the holes recovered."""
+    known = ~np.isnan(array)
+    assert (filled.dtype, filled.shape) == (np.float64, truth.shape)
+    assert filled[known].tobytes() == array[known].tobytes()
+    assert np.abs(filled - truth).max() <= 1e-5 * np.abs(truth).max()
+
+
+def assert_same_cores(actual, expected):
+    assert [core.shape for core in actual] == [core.shape for core in expected]
+    assert [core.tobytes() for core in actual] == [core.tobytes() for core in expected]
