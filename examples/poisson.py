@@ -1,14 +1,15 @@
 """The Poisson equation ``-Δu = 1`` on the unit cube in 10 dimensions, zero on its boundary.
 
 Finite differences on 15 points an axis give ``A u = f`` with 15¹⁰ unknowns. The solution
-minimises ``<u, A u> / 2 - <f, u>``.
+minimises ``<u, A u> / 2 - <f, u>``. Its singular values fall fast, so the manifold curves
+sharply there: ``TrustRegions`` is held to short steps, and a first-order method is quicker.
 """
 
 from typing import Any
 
 import numpy as np
 import pymanopt
-from pymanopt.optimizers import TrustRegions
+from pymanopt.optimizers import ConjugateGradient
 
 import pymanopt_lott as lott
 from pymanopt_lott.functions import apply_operator, expectation, inner
@@ -37,7 +38,7 @@ def solve(dimensions: int = 10, points: int = 15, rank: int = 4) -> tuple[lott.T
     def energy(*cores: Any) -> Any:
         return expectation(operator, cores) / 2 - inner(source, cores)
 
-    optimizer = TrustRegions(min_gradient_norm=1e-4 * source.norm(), verbosity=0)
+    optimizer = ConjugateGradient(min_gradient_norm=1e-4 * source.norm(), verbosity=0)
     solution = optimizer.run(pymanopt.Problem(manifold, energy)).point
     return solution, source.distance(apply_operator(operator, solution)) / source.norm()
 

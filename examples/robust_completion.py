@@ -17,8 +17,9 @@ def huber_problem(manifold: Any, samples: lott.Samples, threshold: float) -> pym
 
     @pymanopt.function.autograd(manifold)
     def cost(*cores: Any) -> Any:
-        size = anp.abs(entries(cores, indices) - samples.values)
-        return anp.sum(anp.where(size < threshold, size**2 / 2, threshold * (size - threshold / 2)))
+        residual = entries(cores, indices) - samples.values
+        clipped = anp.clip(residual, -threshold, threshold)
+        return anp.sum(clipped * (residual - clipped / 2))
 
     return pymanopt.Problem(manifold, cost)
 

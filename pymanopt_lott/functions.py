@@ -78,6 +78,7 @@ def apply_operator(operator: Sequence[Any], cores: Sequence[Any]) -> list[Any]:
 
 def expectation(operator: Sequence[Any], cores: Sequence[Any]) -> Any:
     """``<x, A x>``, not normalised: divide by `norm_squared` for the Rayleigh quotient."""
+    cores = _train(cores, "cores")
     image = apply_operator(operator, cores)
     if shape_of(image) != shape_of(cores):
         raise ValueError(

@@ -1,7 +1,9 @@
 """Numerical checks of a Pymanopt problem, on this package's manifolds or on any other.
 
 Each returns a `Verdict`, which is true if the check passed. By default it looks at a
-random point, along a random direction, both drawn from ``rng``.
+random point, along a random direction, both drawn from ``rng``. Random points have a
+norm near 1: if the data's is far from that, pass a point of its scale, or a small mistake
+may drown in the cost's rounding.
 """
 
 from pymanopt_lott.checks._checks import (

@@ -8,7 +8,7 @@ from pymanopt import Problem
 from pymanopt.manifolds.manifold import Manifold
 
 from pymanopt_lott.checks import _curves as curves
-from pymanopt_lott.checks._taylor import ROUNDING, STEPS, judge_slope, noise_level
+from pymanopt_lott.checks._taylor import ROUNDING, STEPS, judge_slope, noise_level, slowest_part
 from pymanopt_lott.checks._verdict import Verdict
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.kernels.types import Array, Cores, Seed
@@ -16,6 +16,7 @@ from pymanopt_lott.tensor.sweeps import multiply_left, multiply_right, positive_
 from pymanopt_lott.tensor.validation import describe
 
 _ROTATIONS = 3  # For each bond.
+_DIFFERENCE_STEPS = 1e-4, 5e-5, 2e-4  # Their results' spread bounds the error of the first.
 
 
 def check_gradient(
@@ -26,13 +27,14 @@ def check_gradient(
     point, vector = _place(manifold, point, tangent_vector, np.random.default_rng(rng))
     gradient = problem.riemannian_gradient(point)
     cost = _cost_along(problem, point, vector)
-    model = cost(0.0) + STEPS * float(manifold.inner_product(point, gradient, vector))
-    errors, noise = np.abs(_at_steps(cost) - model), noise_level(cost)
+    value, first = cost(0.0), float(manifold.inner_product(point, gradient, vector))
+    noise = np.full_like(STEPS, noise_level(cost))
+    errors = slowest_part(lambda t: cost(t) - value - t * first, noise)
     # At a critical point the gradient is all rounding, and has no direction to speak of.
-    least = noise / ROUNDING / float(manifold.norm(point, vector))
+    least = noise[0] / ROUNDING / float(manifold.norm(point, vector))
     residuals = {"tangent_residual": _tangent_residual(manifold, point, gradient, least)}
     hint = "Check the derivative; on tensor trains, run check_invariance as well."
-    return judge_slope("gradient", 2, errors, np.full_like(errors, noise), residuals, hint)
+    return judge_slope("gradient", 2, errors, noise, residuals, hint)
 
 
 def check_hessian(
@@ -51,11 +53,14 @@ def check_hessian(
     def inner(vector_a: Any, vector_b: Any) -> float:
         return float(manifold.inner_product(point, vector_a, vector_b))
 
-    cost, first = _cost_along(problem, point, vector), inner(gradient, vector)
-    second = inner(product, vector) + curves.bending(manifold, point, vector, gradient)
-    errors = np.abs(_at_steps(cost) - (cost(0.0) + STEPS * first + STEPS**2 / 2 * second))
+    cost = _cost_along(problem, point, vector)
+    value, first = cost(0.0), inner(gradient, vector)
+    bendings = [curves.bending(manifold, point, vector, gradient, h) for h in _DIFFERENCE_STEPS]
+    second = inner(product, vector) + bendings[0]
+    doubt = 10 * np.ptp(bendings) + ROUNDING * abs(second)
+    noise = noise_level(cost) + doubt * STEPS**2
+    errors = slowest_part(lambda t: cost(t) - value - t * first - t**2 / 2 * second, noise)
     length, slope = float(manifold.norm(point, vector)), float(manifold.norm(point, gradient))
-    noise = noise_level(cost) + ROUNDING * STEPS**2 * length * slope  # The second is `bending`'s.
     size = length * (float(manifold.norm(point, product)) + slope) or 1.0
     asymmetry = abs(inner(product, other) - inner(other_product, vector)) / size
     residuals = {
@@ -74,15 +79,17 @@ def check_retraction(
     It takes a problem or its manifold. Tensor trains are compared as tensors.
     """
     manifold = problem if isinstance(problem, Manifold) else _manifold_of(problem)
-    point, vector = _place(manifold, point, tangent_vector, np.random.default_rng(rng))
+    generator = np.random.default_rng(rng)
+    point, vector = _place(manifold, point, tangent_vector, generator)
 
     def error(step: float, start: Any = point) -> float:
         move = step * vector if step else manifold.zero_vector(start)
         return curves.distance_from_line(manifold, start, move, manifold.retraction(start, move))
 
     end = manifold.retraction(point, 0.1 * vector)
-    try:
-        drift = error(0.0, end)
+    try:  # Off the manifold, a zero step moves the point, or projecting twice moves a vector.
+        onward = curves.random_direction(manifold, end, generator)
+        drift = max(error(0.0, end), _tangent_residual(manifold, end, onward, 0.0)[0])
     except ValueError:  # The manifold itself refuses it.
         drift = np.inf
     residuals = {
@@ -90,9 +97,8 @@ def check_retraction(
         "drift": (drift, "its result is not on the manifold"),
     }
     hint = "It must agree with the straight line to first order."
-    return judge_slope(
-        "retraction", 2, _at_steps(error), np.full_like(STEPS, 1e-12), residuals, hint
-    )
+    errors = np.array([error(step) for step in STEPS.tolist()])
+    return judge_slope("retraction", 2, errors, np.full_like(STEPS, 1e-12), residuals, hint)
 
 
 def check_invariance(problem: Problem, point: Any = None, *, rng: Seed = None) -> Verdict:
@@ -153,10 +159,6 @@ def _cost_along(problem: Problem, point: Any, vector: Any) -> Callable[[float], 
     return lambda step: float(problem.cost(curves.curve(problem.manifold, point, step * vector)))
 
 
-def _at_steps(function: Callable[[float], float]) -> Array:
-    return np.array([function(step) for step in STEPS.tolist()])
-
-
 def _tangent_residual(manifold: Any, point: Any, vector: Any, least: float) -> tuple[float, str]:
     square = 0.0
     for factor, start, part in curves.factors(manifold, point, vector):
@@ -164,8 +166,9 @@ def _tangent_residual(manifold: Any, point: Any, vector: Any, least: float) -> t
             tangent = factor.to_tangent_space(start, part)
         except NotImplementedError:
             continue
-        square += float(factor.norm(start, tangent - part)) ** 2
-    size = float(manifold.norm(point, vector)) + least
+        gap = tangent - part  # Off the tangent space, a metric may be negative.
+        square += abs(float(factor.inner_product(start, gap, gap)))
+    size = abs(float(manifold.inner_product(point, vector, vector))) ** 0.5 + least
     return square**0.5 / (size or 1.0), "it is not tangent (on a quotient: not horizontal)"
 
 

@@ -6,13 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from pymanopt.manifolds import Product
+from pymanopt.manifolds import FixedRankEmbedded, Product
 from pymanopt.manifolds.manifold import RetrAsExpMixin
 
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.tensor import algebra, sweeps
-
-_DIFFERENCE_STEP = 1e-4
 
 
 def factors(manifold: Any, *values: Any) -> Iterator[tuple[Any, ...]]:
@@ -68,6 +66,9 @@ def distance_from_line(manifold: Any, point: Any, vector: Any, other: Any) -> fl
             total += gap / (sweeps.norm(start) or 1.0)
             continue
         velocity = factor.embedding(start, step)
+        if isinstance(factor, FixedRankEmbedded):  # Compare matrices, whatever their factors.
+            start, end = (u * s @ vt for u, s, vt in (start, end))
+            velocity = velocity[0] @ velocity[1] @ velocity[2].T
         if list(map(np.shape, _arrays(velocity))) != list(map(np.shape, _arrays(start))):
             raise TypeError(f"Tangent vectors of the {factor} cannot be added to its points.")
         arrays = zip(_arrays(start), _arrays(velocity), _arrays(end), strict=True)
@@ -87,13 +88,13 @@ def curve(manifold: Any, point: Any, vector: Any) -> Any:
     return join(manifold, parts)
 
 
-def bending(manifold: Any, point: Any, vector: Any, gradient: Any) -> float:
+def bending(manifold: Any, point: Any, vector: Any, gradient: Any, h: float) -> float:
     """``<gradient, c''>``, with ``c''`` the covariant acceleration of `curve` along ``vector``.
 
     A first-order retraction adds this to the cost's second derivative. By Koszul's formula,
-    it is ``g(u, c̈) + D_ξ g(u, ξ) - D_u g(ξ, ξ) / 2``, taken here by finite differences.
+    it is ``g(u, c̈) + D_ξ g(u, ξ) - D_u g(ξ, ξ) / 2``, here by differences of step ``h``.
     """
-    total, h = 0.0, _DIFFERENCE_STEP
+    total = 0.0
     for factor, start, step, u in factors(manifold, point, vector, gradient):
         if not _is_ambient(factor, start, step):
             continue
@@ -102,16 +103,18 @@ def bending(manifold: Any, point: Any, vector: Any, gradient: Any) -> float:
         acceleration = [(a - 2 * x + b) / h**2 for a, x, b in arrays]
         single = isinstance(start, np.ndarray)
         total += factor.inner_product(start, u, acceleration[0] if single else acceleration)
-        total += _metric_rate(factor, start, step, u, step)
-        total -= _metric_rate(factor, start, u, step, step) / 2
+        total += _metric_rate(factor, start, step, u, step, h / 10)
+        total -= _metric_rate(factor, start, u, step, step, h / 10) / 2
     return float(np.real(total))
 
 
-def _metric_rate(manifold: Any, point: Any, along: Any, vector_a: Any, vector_b: Any) -> Any:
+def _metric_rate(
+    manifold: Any, point: Any, along: Any, vector_a: Any, vector_b: Any, h: float
+) -> Any:
     length = float(manifold.norm(point, along))
     if not length:
         return 0.0
-    h = 0.1 * _DIFFERENCE_STEP * manifold.norm(point, proportionate(point, along)) / length
+    h *= manifold.norm(point, proportionate(point, along)) / length
     ahead, behind = (
         manifold.inner_product(manifold.retraction(point, step * along), vector_a, vector_b)
         for step in (h, -h)

@@ -10,7 +10,7 @@ from pymanopt_lott.kernels.types import Array
 
 STEPS = np.logspace(-10, -0.5, 39)  # As shares of a step that changes the point by its own size.
 ROUNDING = 1e-6  # A relative residual below this may be rounding.
-_WINDOW = 5  # Steps to fit a slope to: one decade.
+_WINDOW = 3  # Steps to fit a slope to: half a decade.
 _SLACK = 0.3
 
 
@@ -18,6 +18,17 @@ def noise_level(function: Callable[[float], float]) -> float:
     """An ample bound on the rounding in ``function`` near 0, cancellation included."""
     values = np.array([function(1e-9 * step) for step in range(10)])
     return 100 * float(np.abs(np.diff(values, 3)).max() + np.spacing(np.abs(values).max()))
+
+
+def slowest_part(remainder: Callable[[float], float], noise: Array) -> Array:
+    """The size at `STEPS` of the remainder's odd or even part, whichever falls more slowly.
+
+    Apart, neighbouring powers of the step can neither hide nor cancel each other.
+    """
+    ahead, behind = (np.array([remainder(t) for t in steps.tolist()]) for steps in (STEPS, -STEPS))
+    parts = np.abs(ahead - behind) / 2, np.abs(ahead + behind) / 2
+    slowest: Array = min(parts, key=lambda part: np.nan_to_num(_slope(part, noise), nan=np.inf))
+    return slowest
 
 
 def judge_slope(
@@ -28,15 +39,8 @@ def judge_slope(
     residuals: Mapping[str, tuple[float, str]],
     hint: str,
 ) -> Verdict:
-    """Judge the errors at `STEPS`, and some ``residuals``, each with what it means if large.
-
-    The slope comes from the shortest steps whose errors stand clear of the noise, since
-    that is where a wrong term of lower order shows.
-    """
-    clear = np.flatnonzero(errors > noise)[:_WINDOW]
-    slope = math.nan
-    if len(clear) >= 3:
-        slope = float(np.polyfit(np.log(STEPS[clear]), np.log(errors[clear]), 1)[0])
+    """Judge the errors at `STEPS`, and some ``residuals``, each with what it means if large."""
+    slope = _slope(errors, noise)
     problems = [
         f"{meaning} (relative residual {value:.1e})"
         for value, meaning in residuals.values()
@@ -53,3 +57,11 @@ def judge_slope(
     figures = {"slope": slope, "expected_slope": float(expected)}
     figures |= {name: value for name, (value, _) in residuals.items()}
     return Verdict(not problems, message, figures, STEPS.copy(), errors, noise)
+
+
+def _slope(errors: Array, noise: Array) -> float:
+    """The slope at the shortest steps clear of the noise, where a term of lower order shows."""
+    clear = np.flatnonzero(errors > noise)[:_WINDOW]
+    if len(clear) < _WINDOW:
+        return math.nan
+    return float(np.polyfit(np.log(STEPS[clear]), np.log(errors[clear]), 1)[0])
