@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.completion import verdict
+from pymanopt_lott.completion.context import Request
 from pymanopt_lott.completion.fitting import Fit
 from pymanopt_lott.completion.inputs import read_data
 from pymanopt_lott.completion.monitor import Monitor, Stop
@@ -17,7 +18,7 @@ from pymanopt_lott.completion.problem import as_threads
 from pymanopt_lott.completion.result import Completion, CompletionWarning, Progress, StopReason
 from pymanopt_lott.completion.source import Selection, Summary
 from pymanopt_lott.completion.starts import fill_unseen_slices
-from pymanopt_lott.completion.strategy import Request, Search
+from pymanopt_lott.completion.strategy import Search
 from pymanopt_lott.kernels.threads import kernel_threads, serial_blas
 from pymanopt_lott.kernels.types import Array, Seed
 from pymanopt_lott.tensor import ranks

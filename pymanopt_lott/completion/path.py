@@ -26,6 +26,7 @@ from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_o
 from pymanopt_lott.tensor.rounding import singular_values
 
 SPARE_RANK = 3
+FIRST_LEVEL = 0.8  # Over the error of the mean.
 _SPARE_SHARE = 0.3  # At high ranks, the spare directions are this share of the active ones.
 _SMOOTHING = 0.6  # ε over t.
 _NEW_DIRECTION = 0.3  # The size of a new direction, over t.
@@ -75,19 +76,20 @@ class Path:
         penalty, thresholds = self._penalty(level)
         fit = self._fitter.descend(self._cores, penalty, patient)
         self._cores = fit.cores
-        ratios = self._weigh_directions(thresholds)
-        active = (1, *(max(1, int(np.sum(ratio > 1))) for ratio in ratios), 1)
-        active = feasible_ranks(active, self._shape)
+        active = self._weigh_directions(thresholds)
         if dimension(self._shape, active) <= self._fitter.training.summary.count:
-            ranks = self._with_spares(active)
+            ranks = self._with_spares(active, at_least=fit.rank)
             self._cores = resize(fit.cores, ranks, _NEW_DIRECTION * thresholds, self._rng)
         grown = zip(active, fit.rank, ranks_of(self._cores), strict=True)
         return Stage(fit, active, any(used == old < new for used, old, new in grown))
 
     def adopt_ranks(self, level: float) -> None:
-        """Count the directions of cores that were fitted elsewhere as already paid for."""
-        for _ in range(3):
-            self._weigh_directions(self._penalty(level)[1])
+        """Take the ranks that the cores have at this level, plus spares: higher or lower."""
+        for _ in range(3):  # The thresholds and the ranks depend on each other.
+            thresholds = self._penalty(level)[1]
+            active = self._weigh_directions(thresholds)
+        ranks = self._with_spares(active, at_least=active)
+        self._cores = resize(self._cores, ranks, _NEW_DIRECTION * thresholds, self._rng)
 
     def _penalty(self, level: float) -> tuple[Penalty, Array]:
         sizes, ranks = np.array(self._shape), self._effective_ranks
@@ -96,15 +98,16 @@ class Path:
         thresholds = level * np.sqrt(parameters * sparsity)
         return Penalty(level**2 * parameters, _SMOOTHING * thresholds), thresholds
 
-    def _weigh_directions(self, thresholds: Array) -> list[Array]:
-        """``(σ / t)²`` for each direction. Also updates the soft count of each bond's rank."""
+    def _weigh_directions(self, thresholds: Array) -> Ranks:
+        """The active ranks. Also updates their soft count, which sets each ``D_k``."""
         spectra = singular_values(self._cores)
         ratios = [(values / t) ** 2 for values, t in zip(spectra, thresholds, strict=True)]
         self._effective_ranks[1:-1] = [max(1, np.sum(ratio / (1 + ratio))) for ratio in ratios]
-        return ratios
+        active = (1, *(max(1, int(np.sum(ratio > 1))) for ratio in ratios), 1)
+        return feasible_ranks(active, self._shape)
 
-    def _with_spares(self, active: Ranks) -> Ranks:
+    def _with_spares(self, active: Ranks, at_least: Ranks) -> Ranks:
         used = np.maximum(active, np.round(self._effective_ranks))
         wanted = used + np.maximum(SPARE_RANK, np.ceil(_SPARE_SHARE * used))
-        bounds = np.minimum(np.maximum(wanted, ranks_of(self._cores)), self._ceiling)
+        bounds = np.minimum(np.maximum(wanted, at_least), self._ceiling)
         return feasible_ranks(bounds.astype(int).tolist(), self._shape)

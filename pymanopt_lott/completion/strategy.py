@@ -1,6 +1,6 @@
 """The fitting strategy: which descents to run, and which fit to keep.
 
-1. With a rank or a start given, try plain least squares. Easy problems end here.
+1. With the rank given, or a start that nearly fits, try least squares. Easy problems end here.
 2. Follow the penalty's path. Whenever the active ranks hold still, try least squares at
    just those. Exact data ends here.
 3. If the path found no structure, start it afresh, with more spare rank.
@@ -10,43 +10,36 @@
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from pymanopt_lott.completion import holdout, starts
+from pymanopt_lott.completion import few_samples, holdout, starts
+from pymanopt_lott.completion.context import Context, Request
 from pymanopt_lott.completion.fitting import ROUNDING_ERROR, Fit, Fitter, Part
 from pymanopt_lott.completion.monitor import Monitor
-from pymanopt_lott.completion.path import SPARE_RANK, Path, Stage
+from pymanopt_lott.completion.path import FIRST_LEVEL, SPARE_RANK, Stage
+from pymanopt_lott.completion.resume import join_path
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
-from pymanopt_lott.kernels.types import Array, Cores
-from pymanopt_lott.tensor.algebra import scale
-from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_of
+from pymanopt_lott.kernels.types import Cores
+from pymanopt_lott.tensor.ranks import Ranks, dimension, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
-_FIRST_RANKS = (3, 8, 8)  # Of each attempt at the path, when the rank is unknown.
-_FIRST_LEVELS = (0.8, 0.7, 0.7)  # Of each attempt, over the error of the mean.
+# Of each attempt at the path: the first rank, if it is unknown, and the first level.
+_ATTEMPTS = ((SPARE_RANK, FIRST_LEVEL), (8, 0.7), (8, 0.7))
 _AS_GOOD = 1.005  # A lower rank is kept if its held-out error is within this factor.
-_MEMORISED = 0.1  # Of the error of the mean.
-_FEW_SAMPLES = 300
-_EXACT = 1e-8  # A residual that a fit with fewer dimensions than samples cannot have by luck.
-
-
-@dataclass(frozen=True)
-class Request:
-    """What the user asked for. ``limit`` bounds the ranks, and ``fixed`` says to reach it."""
-
-    limit: Ranks
-    fixed: bool
-    tolerance: float
-    initial: list[Array] | None
+# Held-out errors, over that of the mean:
+_STRUCTURE = 0.85  # the path has found something;
+_PROMISING = 0.1  # a stage is worth least squares;
+_NEARLY_EXACT = 0.01  # and so is the user's start.
 
 
 class Search:
-    """One run of the strategy, in units in which the samples have a root mean square of 1.
+    """One run of the strategy.
 
     Attributes:
         best: The best fit so far. Its ranks can exceed the limit until `run` returns.
+        validates: Whether any entries are held out.
         spread: The held-out error of the mean.
         limit_cost: The factor by which the rank limit raised the held-out error.
         gap: The held-out over the training error of the chosen fit, before its refit.
@@ -60,39 +53,40 @@ class Search:
         monitor: Monitor,
         rng: np.random.Generator,
     ) -> None:
-        self._shape, self._request, self._rng = source.shape, request, rng
-        self._mean, self._distinct = summary.mean / monitor.unit, summary.distinct
-        self._monitor = monitor
+        shape, mean = source.shape, summary.mean / monitor.unit
         whole = Selection(monitor.unit, summary.mean_weight, seed=int(rng.integers(2**63)))
-        self._final = Fitter(Part(source, whole), None, request.tolerance, monitor)
-        needed = dimension(self._shape, request.limit) if request.fixed else 0
+        needed = dimension(shape, request.limit) if request.fixed else 0
         share = holdout.held_out_share(summary.distinct, needed)
-        if request.fixed and summary.distinct == math.prod(self._shape):
+        if request.fixed and summary.distinct == math.prod(shape):
             share = 0.0  # No holes: the best fit at that rank is all there is to find.
-        self._folds = [
-            Fitter(*parts, request.tolerance, monitor)
-            for parts in holdout.folds(source, whole, share)
-        ]
-        self.validates = bool(self._folds)
+        pairs = holdout.folds(source, whole, share)
+        self._folds = [Fitter(*pair, request.tolerance, monitor) for pair in pairs]
+        self._final = Fitter(Part(source, whole), None, request.tolerance, monitor)
         self._fitter = self._folds[0] if self._folds else self._final
-        self._ceiling = self._feasible([1, *(r + SPARE_RANK for r in request.limit[1:-1]), 1])
+        self._request, self._monitor, self.validates = request, monitor, bool(pairs)
 
-        self._baseline = self.best = self._fitter.score(starts.constant(self._shape, self._mean))
+        self._baseline = self.best = self._fitter.score(starts.constant(shape, mean))
         self.spread = max(self.best.validation_error, self.best.training_error)
         self.limit_cost = self.gap = 1.0
+        self._context = Context(request, shape, summary.distinct, mean, self.spread, rng)
         monitor.record(self.best.cores, self.best.training_error, math.nan)
         self._tried: set[Ranks] = set()
         self._stages: list[Stage] = []
-        self._resuming = self._refitting = False
+        self._unproven: Fit | None = None  # The user's start, until a fit is free of it.
+        self._refitting = False
 
     def run(self) -> Fit:
         """The final fit."""
-        if not self._is_solved():
-            self._try_least_squares()
-        attempts = 3 if self.validates else 1
-        for attempt in range(attempts):
-            if not self._is_solved() and not (attempt and self._found_structure()):
-                self._follow_path(attempt)
+        initial, context = self._request.initial, self._context
+        if initial is not None and not self._is_solved():
+            self._try_start(initial)
+        elif self._request.fixed and not self._is_solved():
+            self._offer(self._fitter.descend(context.first_guess(self._request.limit), None))
+        for first_rank, first_level in _ATTEMPTS:
+            if not self._is_solved():
+                self._follow_path(first_rank, first_level)
+            if self.best.validation_error < _STRUCTURE * self.spread or not self.validates:
+                break
         if not self._is_solved():
             self._choose()
         elif not self._request.fixed:
@@ -100,130 +94,96 @@ class Search:
         self.gap = self.best.validation_error / max(self.best.training_error, ROUNDING_ERROR)
         if self.validates:
             self._refit()
-            if self._distinct <= _FEW_SAMPLES and not self._is_solved():
-                self._seek_exact_fit()
         return self.best
 
     def best_so_far(self) -> Fit:
         """The fit to return from a run that was cut short, within the rank limit."""
-        fitter = self._final if self._refitting else self._fitter
-        latest, best = fitter.latest, self.best
-        if latest is not None and (self._resuming or self._refitting):
-            best = replace(latest, validation_error=best.validation_error)
-        elif latest is not None:
-            latest = fitter.score(latest.cores)
+        best = self._unproven or self.best
+        if self._refitting and self._final.latest is not None:
+            best = replace(self._final.latest, validation_error=best.validation_error)
+        elif not self._refitting and self._fitter.latest is not None:
+            latest = self._fitter.score(self._fitter.latest.cores)
             best = min(best, latest, key=lambda fit: fit.validation_error)
-        if self._within_limit(best.rank) != best.rank:
-            best = fitter.score(round_cores(best.cores, self._within_limit(best.rank)))
-        # A start from elsewhere may have seen the held-out entries.
-        return replace(best, validation_error=math.nan) if self._resuming else best
+        ranks = self._context.within_limit(best.rank)
+        if ranks != best.rank:
+            best = self._fitter.score(round_cores(best.cores, ranks))
+        return replace(best, validation_error=math.nan) if self._unproven else best
 
-    def _try_least_squares(self) -> None:
-        initial, limit = self._request.initial, self._request.limit
-        if initial is not None:
-            self._resuming = True
-            ranks = limit if self._request.fixed else self._within_limit(ranks_of(initial))
-            fit = self._fitter.descend(self._resize(initial, ranks), None)
-            # Fewer samples than parameters can be matched exactly, held-out ones included.
-            if self._fitter.is_solved(fit) and self._distinct > dimension(self._shape, ranks):
-                self.best, self._resuming = fit, False
-        elif self._request.fixed:
-            self._offer(self._fitter.descend(self._first_guess(limit), None))
+    def _try_start(self, initial: Cores) -> None:
+        context, fixed = self._context, self._request.fixed
+        ranks = context.within_limit(ranks_of(initial))
+        self._unproven = start = self._fitter.score(context.resize(initial, ranks))
+        ranks = self._request.limit if fixed else ranks
+        hopeful = fixed or start.validation_error < _NEARLY_EXACT * self.spread
+        if hopeful and not context.can_memorise(ranks):
+            exact = self._fitter.is_solved(start)
+            fit = start if exact else self._fitter.descend(context.resize(initial, ranks), None)
+            if self._fitter.is_solved(fit):
+                self.best, self._unproven = fit, None
 
-    def _follow_path(self, attempt: int) -> None:
-        if self._resuming:
-            path, level = self._resume_path()
+    def _follow_path(self, first_rank: int, first_level: float) -> None:
+        context, initial = self._context, self._request.initial
+        if self._unproven and initial is not None:
+            path, level = join_path(context, self._fitter, initial)
         else:
-            ranks = self._feasible([min(r, _FIRST_RANKS[attempt]) for r in self._ceiling])
-            cores = self._first_guess(self._ceiling if self._request.fixed else ranks)
-            path = Path(self._fitter, cores, self._ceiling, self._rng)
-            level = _FIRST_LEVELS[attempt] * self.spread
+            ranks = context.ceiling
+            if not self._request.fixed:
+                ranks = context.within_ceiling([first_rank] * len(ranks))
+            path = context.path(self._fitter, context.first_guess(ranks))
+            level = first_level * self.spread
         self._stages = []
         for stage in path.stages(level, self.spread):
-            self._resuming = False
+            self._unproven = None
             self._offer(stage.fit)
             steady = bool(self._stages) and self._stages[-1].active == stage.active
             self._stages.append(stage)
-            ranks = self._within_limit(stage.active)
-            promising = stage.fit.validation_error < 0.1 * self.spread
+            ranks = context.within_limit(stage.active)
+            promising = stage.fit.validation_error < _PROMISING * self.spread
             if steady and promising and ranks not in self._tried and not self._is_solved():
                 self._tried.add(ranks)
                 self._offer(self._fitter.descend(round_cores(stage.fit.cores, ranks), None))
             if self._is_solved():
                 return
 
-    def _resume_path(self) -> tuple[Path, float]:
-        """The path from the user's start, once it has forgotten any held-out entries.
-
-        It forgets them in stages at the level of its own held-out error, which rises as it does.
-        A start with the room to memorise every sample, and hardly any error, needs a full level.
-        """
-        assert self._request.initial is not None
-        ranks = self._feasible(np.minimum(ranks_of(self._request.initial), self._ceiling).tolist())
-        cores = self._resize(self._request.initial, ranks)
-        level = min(max(self._fitter.score(cores).validation_error, 1e-12), self.spread)
-        if level < _MEMORISED * self.spread and dimension(self._shape, ranks) >= self._distinct:
-            # Halved, since a descent does not leave a point that matches the samples.
-            cores, level = scale(cores, 0.5), _FIRST_LEVELS[0] * self.spread
-        path = Path(self._fitter, cores, self._ceiling, self._rng)
-        path.adopt_ranks(level)
-        for _ in range(8):
-            error = path.advance(level).fit.validation_error
-            if error < 1.1 * level or level == self.spread:
-                break
-            level = min(error, self.spread)
-        return path, level
-
     def _choose(self) -> None:
         """Settle on a fit of inexact data."""
         pooled_error = None
         if len(self._folds) > 1 and self._request.initial is None:
             pooled_error = self._cross_validate()
-        chosen = self.best
-        options = [self._within_limit(chosen.rank)]
+        chosen, within_limit = self.best, self._context.within_limit
+        options = [within_limit(chosen.rank)]
         if not self._request.fixed:
-            options += [self._within_limit(s.active) for s in self._stages if s.fit is chosen]
+            options += [within_limit(stage.active) for stage in self._stages if stage.fit is chosen]
         for ranks in options:
             if ranks != self.best.rank:
                 fit = self._fitter.descend(round_cores(chosen.cores, ranks), chosen.penalty)
-                too_large = self._within_limit(self.best.rank) != self.best.rank
+                too_large = within_limit(self.best.rank) != self.best.rank
                 if too_large or fit.validation_error <= _AS_GOOD * self.best.validation_error:
                     self.best = fit
-        change = self.best.validation_error / max(chosen.validation_error, ROUNDING_ERROR)
-        self.limit_cost = change
+        self.limit_cost = self.best.validation_error / max(chosen.validation_error, ROUNDING_ERROR)
         if pooled_error is not None:
-            self.best = replace(self.best, validation_error=pooled_error * change)
+            self.best = replace(self.best, validation_error=pooled_error * self.limit_cost)
 
     def _cross_validate(self) -> float | None:
-        """Replay the path on the other folds, and pick its stage by their pooled error."""
+        """Pick the stage by its error over all the folds, and return that error."""
         fits = [self._baseline, *(stage.fit for stage in self._stages)]
-        squares, count = np.zeros(len(fits)), 0
-        for fitter in self._folds:
-            assert fitter.validation is not None
-            replayed = fits
-            if fitter is not self._fitter:
-                replayed = [fitter.score(self._baseline.cores)]
-                cores = self._first_guess(fits[1].rank)
-                for fit in fits[1:]:
-                    replayed.append(fitter.descend(self._resize(cores, fit.rank), fit.penalty))
-                    cores = replayed[-1].cores
-            errors = np.array([fit.validation_error for fit in replayed])
-            squares += fitter.validation.summary.count * errors**2
-            count += fitter.validation.summary.count
-        pooled = np.sqrt(squares / count)
-        choice = int(np.argmin(pooled))
-        if pooled[choice] > 3 * self.best.validation_error:
+        errors = few_samples.pooled_errors(self._context, self._folds, fits)
+        choice = int(np.argmin(errors))
+        if errors[choice] > 3 * self.best.validation_error:
             return None  # The other folds lost the signal, so they say nothing of this fit.
-        self.best, self.spread = fits[choice], float(pooled[0])
-        return float(pooled[choice])
+        self.best, self.spread = fits[choice], float(errors[0])
+        return float(errors[choice])
 
     def _drop_negligible_directions(self) -> None:
-        cores = round_cores(self.best.cores, None, 10 * self.best.validation_error)
-        cores = round_cores(cores, self._feasible(list(ranks_of(cores))))
-        if ranks_of(cores) != self.best.rank:
-            fit = self._fitter.descend(cores, None)
+        for margin in (10, 1):
+            cores = round_cores(self.best.cores, None, margin * self.best.validation_error)
+            ranks = self._context.within_limit(ranks_of(cores))
+            if ranks == self.best.rank:
+                return
+            fit = self._fitter.descend(round_cores(cores, ranks), None)
             if self._fitter.is_solved(fit):
                 self.best = fit
+                return
 
     def _refit(self) -> None:
         self._refitting = True
@@ -232,30 +192,11 @@ class Search:
         else:
             fit = self._final.descend(self.best.cores, self.best.penalty)
         self.best = replace(fit, validation_error=self.best.validation_error)
-
-    def _seek_exact_fit(self) -> None:
-        """Follow the path with nothing held out, while the samples would determine a fit."""
-        tolerance = min(self._request.tolerance, _EXACT)
-        fitter = Fitter(self._final.training, None, tolerance, self._monitor)
-        start = self._first_guess(self._feasible([min(r, _FIRST_RANKS[0]) for r in self._ceiling]))
-        path, tried = Path(fitter, start, self._ceiling, self._rng), set()
-        for stage in path.stages(_FIRST_LEVELS[0] * self.spread, self.spread):
-            ranks = self._within_limit(stage.active)
-            if not self._is_overdetermined(ranks):
-                return
-            if ranks not in tried:
-                tried.add(ranks)
-                fit = fitter.descend(round_cores(stage.fit.cores, ranks), None)
-                if fitter.is_solved(fit):
-                    self.best, self.validates = fit, False
-                    return
-
-    def _is_overdetermined(self, ranks: Ranks) -> bool:
-        """Whether samples outnumber the dimensions, and no slice has fewer than it needs."""
-        slices = zip(self._final.training.summary.slice_counts, ranks, ranks[1:], strict=False)
-        return self._distinct > dimension(self._shape, ranks) and all(
-            counts[counts > 0].min() >= left * right for counts, left, right in slices
-        )
+        if self._context.distinct <= few_samples.FEW_SAMPLES and not self._is_solved():
+            tolerance = min(self._request.tolerance, few_samples.EXACT)
+            fitter = Fitter(self._final.training, None, tolerance, self._monitor)
+            if exact := few_samples.exact_fit(self._context, fitter):
+                self.best, self.validates = exact, False
 
     def _offer(self, fit: Fit) -> None:
         if fit.validation_error < self.best.validation_error or self._is_solved(fit):
@@ -263,20 +204,4 @@ class Search:
 
     def _is_solved(self, fit: Fit | None = None) -> bool:
         fit = fit or self.best
-        return self._fitter.is_solved(fit) and self._within_limit(fit.rank) == fit.rank
-
-    def _found_structure(self) -> bool:
-        return self.best.validation_error < 0.85 * self.spread
-
-    def _first_guess(self, ranks: Ranks) -> list[Array]:
-        return starts.first_guess(self._shape, ranks, self._mean, self.spread, self._rng)
-
-    def _resize(self, cores: Cores, ranks: Ranks) -> list[Array]:
-        size = 1e-3 * self.best.training_error * math.sqrt(math.prod(self._shape))
-        return starts.resize(cores, ranks, np.full(len(ranks) - 2, size), self._rng)
-
-    def _within_limit(self, ranks: Ranks) -> Ranks:
-        return self._feasible(list(map(min, ranks, self._request.limit)))
-
-    def _feasible(self, bounds: list[int]) -> Ranks:
-        return feasible_ranks(bounds, self._shape)
+        return self._fitter.is_solved(fit) and self._context.within_limit(fit.rank) == fit.rank

@@ -58,11 +58,7 @@ def test_noise_is_removed_and_the_validation_error_is_honest(noise, rank):
     assert result.validation_error == pytest.approx(expected, rel=0.15)
 
 
-# Ranks never fall on the path, so a full-rank start can end overfitted, and then warns.
-MAY_OVERFIT = pytest.mark.filterwarnings("ignore:The fit did not recover")
-
-
-@pytest.mark.parametrize("start", ["finished fit", pytest.param("memorised", marks=MAY_OVERFIT)])
+@pytest.mark.parametrize("start", ["finished fit", "memorised"])
 def test_validation_error_stays_honest_from_a_start_that_saw_every_sample(start):
     samples, target = sampled((12, 12, 12), 2, count=700, noise=0.3)
     array = target.to_dense()

@@ -1,0 +1,1 @@
+"""Short programs with known answers."""
