@@ -34,16 +34,12 @@ def add(cores_a: Cores, cores_b: Cores) -> list[Array]:
     return total
 
 
-def derivative(cores: Cores, direction: Cores, right_cores: Cores | None = None) -> list[Array]:
-    """The train of ``Σ_k X_1 ⋯ ξ_k ⋯ X_d``, whose slices are ``[[X, ξ], [0, X]]``.
-
-    ``right_cores``, if given, stand in for the cores to the right of ``ξ_k``.
-    """
-    right = cores if right_cores is None else right_cores
+def derivative(cores: Cores, direction: Cores) -> list[Array]:
+    """The train of ``Σ_k X_1 ⋯ ξ_k ⋯ X_d``, whose slices are ``[[X, ξ], [0, X]]``."""
     return [
         np.concatenate([cores[0], direction[0]], axis=2),
-        *map(_blocks, cores[1:-1], direction[1:-1], right[1:-1]),
-        np.concatenate([direction[-1], right[-1]], axis=0),
+        *map(_blocks, cores[1:-1], direction[1:-1], cores[1:-1]),
+        np.concatenate([direction[-1], cores[-1]], axis=0),
     ]
 
 
