@@ -1,33 +1,13 @@
-"""Extra care for small data, where one held-out share is both too few and too many."""
-
-from collections.abc import Sequence
-
-import numpy as np
+"""Exact fits of data so small that it cannot spare any held-out entries."""
 
 from pymanopt_lott.completion.context import Context
 from pymanopt_lott.completion.fitting import Fit, Fitter
 from pymanopt_lott.completion.path import FIRST_LEVEL, SPARE_RANK
-from pymanopt_lott.kernels.types import Array
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.rounding import round_cores
 
 FEW_SAMPLES = 300
 EXACT = 1e-8  # A residual that a fit with fewer dimensions than samples cannot have by luck.
-
-
-def pooled_errors(context: Context, folds: Sequence[Fitter], fits: Sequence[Fit]) -> Array:
-    """The held-out errors of the mean and the first fold's stages, replayed on all folds."""
-    errors = [[fit.validation_error for fit in fits]]
-    for fitter in folds[1:]:
-        errors.append([fitter.score(fits[0].cores).validation_error])
-        cores = context.first_guess(fits[1].rank)
-        for fit in fits[1:]:
-            replayed = fitter.descend(context.resize(cores, fit.rank), fit.penalty)
-            errors[-1].append(replayed.validation_error)
-            cores = replayed.cores
-    counts = [fitter.validation.summary.count for fitter in folds if fitter.validation]
-    pooled: Array = np.sqrt(np.average(np.square(errors), axis=0, weights=counts))
-    return pooled
 
 
 def exact_fit(context: Context, fitter: Fitter) -> Fit | None:

@@ -6,7 +6,8 @@ from pymanopt_lott.completion.fitting import Part
 from pymanopt_lott.completion.source import SampleSource, Selection
 
 _FEWEST_SAMPLES = 25  # With fewer, the held-out error would say nothing.
-_ENOUGH = 400  # Held-out samples that rank two fits reliably.
+_ENOUGH = 400  # Held-out samples that can steer the path.
+_ENOUGH_TO_CHOOSE = 1000  # Over all folds.
 _PLENTY = 50_000
 
 
@@ -23,7 +24,7 @@ def folds(source: SampleSource, whole: Selection, share: float) -> list[tuple[Pa
     """Pairs of a training and a held-out part: one, or for few samples up to five."""
     pairs: list[tuple[Part, Part]] = []
     held_out = 0
-    while share and held_out < 0.9 * _ENOUGH and len(pairs) < 5:
+    while share and held_out < _ENOUGH_TO_CHOOSE and len(pairs) < 5:
         start = len(pairs) * share
         training = Part(source, replace(whole, start=start + share, share=1 - share))
         validation = Part(source, replace(whole, start=start, share=share))

@@ -30,6 +30,10 @@ class Penalty:
     weights: Array
     smoothings: Array
 
+    def scaled(self, factor: float) -> "Penalty":
+        """The penalty for a noise level that is ``factor`` times this one's."""
+        return Penalty(factor**2 * self.weights, factor * self.smoothings)
+
     def value(self, frame: Frame) -> float:
         """The penalty at a point."""
         return 0.5 * sum(

@@ -1,7 +1,7 @@
 """The fitting strategy: which descents to run, and which fit to keep.
 
 1. With the rank given, or a start that nearly fits, try least squares. Easy problems end here.
-2. Follow the penalty's path. Whenever the active ranks hold still, try least squares at
+2. Follow the penalty's path. Whenever the active ranks hold still, try a lean fit at
    just those. Exact data ends here.
 3. If the path found no structure, start it afresh, with more spare rank.
 4. Keep the fit with the lowest held-out error, less the directions that add nothing.
@@ -15,10 +15,11 @@ from dataclasses import replace
 import numpy as np
 
 from pymanopt_lott.completion import few_samples, holdout, starts
+from pymanopt_lott.completion.choice import Trial, choose
 from pymanopt_lott.completion.context import Context, Request
 from pymanopt_lott.completion.fitting import ROUNDING_ERROR, Fit, Fitter, Part
 from pymanopt_lott.completion.monitor import Monitor
-from pymanopt_lott.completion.path import FIRST_LEVEL, SPARE_RANK, Stage
+from pymanopt_lott.completion.path import FIRST_LEVEL, SPARE_RANK
 from pymanopt_lott.completion.resume import join_path
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
 from pymanopt_lott.kernels.types import Cores
@@ -28,6 +29,8 @@ from pymanopt_lott.tensor.rounding import round_cores
 # Of each attempt at the path: the first rank, if it is unknown, and the first level.
 _ATTEMPTS = ((SPARE_RANK, FIRST_LEVEL), (8, 0.7), (8, 0.7))
 _AS_GOOD = 1.005  # A lower rank is kept if its held-out error is within this factor.
+_CLEARLY_WORSE = 1.25
+_LEAN_LEVEL = 0.6  # Of a stage's level, once its spare directions are gone.
 # Held-out errors, over that of the mean:
 _STRUCTURE = 0.85  # the path has found something;
 _PROMISING = 0.1  # a stage is worth least squares;
@@ -70,8 +73,7 @@ class Search:
         self.limit_cost = self.gap = 1.0
         self._context = Context(request, shape, summary.distinct, mean, self.spread, rng)
         monitor.record(self.best.cores, self.best.training_error, math.nan)
-        self._tried: set[Ranks] = set()
-        self._stages: list[Stage] = []
+        self._trials: list[Trial] = []
         self._unproven: Fit | None = None  # The user's start, until a fit is free of it.
         self._refitting = False
 
@@ -131,48 +133,47 @@ class Search:
                 ranks = context.within_ceiling([first_rank] * len(ranks))
             path = context.path(self._fitter, context.first_guess(ranks))
             level = first_level * self.spread
-        self._stages = []
+        tried: set[Ranks] = set()
+        self._trials, previous = [Trial(self._baseline, self._baseline.rank, False)], None
         for stage in path.stages(level, self.spread):
             self._unproven = None
             self._offer(stage.fit)
-            steady = bool(self._stages) and self._stages[-1].active == stage.active
-            self._stages.append(stage)
+            self._trials.append(Trial(stage.fit, stage.active, True))
             ranks = context.within_limit(stage.active)
-            promising = stage.fit.validation_error < _PROMISING * self.spread
-            if steady and promising and ranks not in self._tried and not self._is_solved():
-                self._tried.add(ranks)
-                self._offer(self._fitter.descend(round_cores(stage.fit.cores, ranks), None))
+            if stage.active == previous and ranks not in tried and not self._is_solved():
+                tried.add(ranks)
+                self._trials.append(Trial(self._lean_fit(stage.fit, ranks), ranks, False))
             if self._is_solved():
                 return
+            previous = stage.active
+
+    def _lean_fit(self, fit: Fit, ranks: Ranks) -> Fit:
+        """With no spare directions to suppress, little or no penalty is needed."""
+        assert fit.penalty is not None
+        penalty = fit.penalty.scaled(_LEAN_LEVEL)
+        promising = fit.validation_error < _PROMISING * self.spread
+        lean = self._fitter.descend(round_cores(fit.cores, ranks), None if promising else penalty)
+        self._offer(lean)
+        return lean
 
     def _choose(self) -> None:
         """Settle on a fit of inexact data."""
-        pooled_error = None
-        if len(self._folds) > 1 and self._request.initial is None:
-            pooled_error = self._cross_validate()
-        chosen, within_limit = self.best, self._context.within_limit
-        options = [within_limit(chosen.rank)]
-        if not self._request.fixed:
-            options += [within_limit(stage.active) for stage in self._stages if stage.fit is chosen]
-        for ranks in options:
+        folds = self._folds if self._request.initial is None else self._folds[:1]
+        trial, error, self.spread = choose(self._context, folds or [self._fitter], self._trials)
+        if trial.fit.validation_error > _CLEARLY_WORSE * self.best.validation_error:
+            # The path went astray, or the other folds lost the signal.
+            trial, error = Trial(self.best, self.best.rank, False), self.best.validation_error
+        self.best = chosen = trial.fit
+        within_limit = self._context.within_limit
+        options = [chosen.rank] if self._request.fixed else [chosen.rank, trial.active]
+        for ranks in map(within_limit, options):
             if ranks != self.best.rank:
                 fit = self._fitter.descend(round_cores(chosen.cores, ranks), chosen.penalty)
                 too_large = within_limit(self.best.rank) != self.best.rank
                 if too_large or fit.validation_error <= _AS_GOOD * self.best.validation_error:
                     self.best = fit
         self.limit_cost = self.best.validation_error / max(chosen.validation_error, ROUNDING_ERROR)
-        if pooled_error is not None:
-            self.best = replace(self.best, validation_error=pooled_error * self.limit_cost)
-
-    def _cross_validate(self) -> float | None:
-        """Pick the stage by its error over all the folds, and return that error."""
-        fits = [self._baseline, *(stage.fit for stage in self._stages)]
-        errors = few_samples.pooled_errors(self._context, self._folds, fits)
-        choice = int(np.argmin(errors))
-        if errors[choice] > 3 * self.best.validation_error:
-            return None  # The other folds lost the signal, so they say nothing of this fit.
-        self.best, self.spread = fits[choice], float(errors[0])
-        return float(errors[choice])
+        self.best = replace(self.best, validation_error=error * self.limit_cost)
 
     def _drop_negligible_directions(self) -> None:
         for margin in (10, 1):
