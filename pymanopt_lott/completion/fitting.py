@@ -8,7 +8,7 @@ from pymanopt_lott.completion.misfit import Misfit
 from pymanopt_lott.completion.monitor import Monitor
 from pymanopt_lott.completion.penalty import PenalizedProblem, Penalty
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
-from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
+from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.optimizers.conjugate_descent import ConjugateDescent
 from pymanopt_lott.tensor.ranks import Ranks, ranks_of, shape_of
@@ -83,7 +83,7 @@ class Fitter:
         A ``patient`` descent goes on through smaller gains, as it must to leave a plateau.
         """
         settled = _SETTLED / 10 if patient else _SETTLED
-        manifold = LeftOrthogonalTTQuotient(shape_of(cores), ranks_of(cores), rng=0)
+        manifold = TrustingQuotient(shape_of(cores), ranks_of(cores), rng=0)
         problem = PenalizedProblem(manifold, self.training.misfit, penalty)
         costs: list[float] = []
         checks: list[float] = []

@@ -1,15 +1,20 @@
 """The one interface through which completion sees its data."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
 
+from pymanopt_lott.kernels.base import Kernel
+from pymanopt_lott.kernels.dense import DenseKernel
 from pymanopt_lott.kernels.plan import make_plan, sharing_order
 from pymanopt_lott.kernels.sparse import SparseKernel
 from pymanopt_lott.kernels.types import Array, Cores, IntArray
 from pymanopt_lott.tensor.algebra import derivative, derivative_adjoint
 from pymanopt_lott.tensor.ranks import Shape
+
+DENSE_SHARE = 0.5  # Of the entries, above which dense matrix products are faster.
 
 
 class Misfit(Protocol):
@@ -36,7 +41,7 @@ class Misfit(Protocol):
 class LocalMisfit:
     """A `Misfit` over samples in this process, stored in the kernel's order."""
 
-    kernel: SparseKernel
+    kernel: Kernel
     values: Array
     weights: Array | None
 
@@ -44,7 +49,14 @@ class LocalMisfit:
     def build(
         cls, indices: IntArray, values: Array, weights: Array | None, shape: Shape
     ) -> "LocalMisfit":
-        """Sort and plan checked samples."""
+        """Lay checked samples out for the kernel that suits them."""
+        if len(values) > DENSE_SHARE * math.prod(shape):
+            dense = DenseKernel(shape)
+            places = dense.places(indices)
+            all_values, all_weights = np.zeros((2, dense.count))
+            all_values[places], all_weights[places] = values, 1.0 if weights is None else weights
+            if np.count_nonzero(all_weights) == len(values):  # Else an index is repeated.
+                return cls(dense, all_values, all_weights)
         order = sharing_order(indices, shape)
         kernel = SparseKernel(make_plan(np.take(indices.T, order, axis=1).T, shape))
         return cls(kernel, values[order], None if weights is None else weights[order])

@@ -5,28 +5,29 @@ from typing import Any
 
 import numba
 
-Kernel = Callable[..., Any]
+Function = Callable[..., Any]
 
 
-def helper(function: Kernel) -> Kernel:
+def helper(function: Function) -> Function:
     """Compile a function that only other kernels call.
 
     Helpers own no memory, so they go without reference counts, and without the
     wrappers that Python would need to call them. Both shorten the compilation.
+    They may reorder a sum, which lets it vectorise.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    compiled: Kernel = numba.njit(error_model="numpy", **options)(function)
+    compiled: Function = numba.njit(error_model="numpy", fastmath={"reassoc"}, **options)(function)
     return compiled
 
 
-def entry_point(function: Kernel) -> Kernel:
+def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL, and cached on disk.
 
     Numba notices edits to the entry point's own file only. After editing a helper
     in another file, touch that one too.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Kernel
+    compiled: Function
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # Numba found no directory that it can write to.

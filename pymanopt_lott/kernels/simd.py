@@ -13,15 +13,19 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 LANES = 4
+_REGISTER = ir.VectorType(ir.DoubleType(), LANES)
 
 
 class Vector(types.Type):
-    """The Numba type of ``lanes`` doubles held in registers."""
+    """The Numba type of a few registers of `LANES` doubles.
 
-    def __init__(self, lanes: int) -> None:
-        self.lanes = lanes
-        self.llvm_type = ir.VectorType(ir.DoubleType(), lanes)
-        super().__init__(name=f"Vector{lanes}")
+    They stay separate, because LLVM takes a vector of 12 doubles apart into scalars.
+    """
+
+    def __init__(self, registers: int) -> None:
+        self.registers = registers
+        self.llvm_type = ir.ArrayType(_REGISTER, registers)
+        super().__init__(name=f"Vector{registers}")
 
 
 @register_model(Vector)
@@ -30,26 +34,33 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, vector.llvm_type)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any, lanes: int) -> Any:
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, length: int) -> Any:
     """Point at ``array[offset]``, given as the first two arguments."""
     array = context.make_array(signature.args[0])(context, builder, arguments[0])
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
-        for index in (offset, builder.add(offset, offset.type(lanes - 1))):
+        for index in (offset, builder.add(offset, offset.type(length - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
     return builder.gep(array.data, [offset], inbounds=True)
 
 
+def _register_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
+    registers = signature.args[2].registers
+    first = _address(context, builder, signature, arguments, registers * LANES)
+    first = builder.bitcast(first, _REGISTER.as_pointer())
+    return [cgutils.gep_inbounds(builder, first, register) for register in range(registers)]
+
+
 def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), len(lanes)), lanes)
+    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes)
     return builder.shuffle_vector(first, second, mask)
 
 
 @intrinsic(prefer_literal=True)
-def zeros(_: Any, lanes: Any) -> Any:
-    """A vector of zeros; ``lanes`` must be a constant."""
-    vector = Vector(lanes.literal_value)
-    return vector(lanes), lambda *_: ir.Constant(vector.llvm_type, None)
+def zeros(_: Any, length: Any) -> Any:
+    """A vector of zeros; ``length`` must be a constant multiple of `LANES`."""
+    vector = Vector(length.literal_value // LANES)
+    return vector(length), lambda *_: ir.Constant(vector.llvm_type, None)
 
 
 @intrinsic
@@ -64,11 +75,11 @@ def element(_: Any, array: Any, offset: Any) -> Any:
 
 @intrinsic
 def load(_: Any, array: Any, offset: Any, like: Any) -> Any:
-    """The vector at ``array[offset:]`` that has as many lanes as ``like``."""
+    """The vector at ``array[offset:]`` that is as long as ``like``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, like.lanes)
-        return builder.load(builder.bitcast(address, like.llvm_type.as_pointer()), align=8)
+        addresses = _register_addresses(context, builder, signature, arguments)
+        return cgutils.pack_array(builder, [builder.load(place, align=8) for place in addresses])
 
     return like(array, offset, like), generate
 
@@ -78,8 +89,8 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write ``vector`` to ``array[offset:]``."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        address = _address(context, builder, signature, arguments, vector.lanes)
-        builder.store(arguments[2], builder.bitcast(address, vector.llvm_type.as_pointer()), 8)
+        for k, place in enumerate(_register_addresses(context, builder, signature, arguments)):
+            builder.store(builder.extract_value(arguments[2], k), place, align=8)
         return context.get_dummy_value()
 
     return types.none(array, offset, vector), generate
@@ -90,28 +101,32 @@ def multiply_add(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
     """``factor * vector + addend``, where ``factor`` is a vector or a scalar."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        left, right, total = arguments
-        if not isinstance(factor, Vector):
-            single = builder.insert_element(right, left, ir.IntType(32)(0))
-            left = _shuffle(builder, single, single, [0] * vector.lanes)
-        product = builder.fmul(left, right, flags=["contract"])
-        return builder.fadd(product, total, flags=["contract"])
+        rights, addends = (cgutils.unpack_tuple(builder, value) for value in arguments[1:])
+        if isinstance(factor, Vector):
+            lefts = cgutils.unpack_tuple(builder, arguments[0])
+        else:
+            single = builder.insert_element(_REGISTER(None), arguments[0], ir.IntType(32)(0))
+            lefts = [_shuffle(builder, single, single, [0] * LANES)] * vector.registers
+        sums = [
+            builder.fadd(builder.fmul(left, right, flags=["contract"]), total, flags=["contract"])
+            for left, right, total in zip(lefts, rights, addends, strict=True)
+        ]
+        return cgutils.pack_array(builder, sums)
 
     return vector(factor, vector, addend), generate
 
 
 @intrinsic
 def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    """The sums of four vectors of four lanes, as one such vector."""
+    """The sums of four vectors of one register, as one such vector."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         def fold(left: Any, right: Any, low: list[int], high: list[int]) -> Any:
-            return builder.fadd(
-                _shuffle(builder, left, right, low), _shuffle(builder, left, right, high)
-            )
+            halves = (_shuffle(builder, left, right, lanes) for lanes in (low, high))
+            return builder.fadd(*halves)
 
-        front = fold(arguments[0], arguments[1], [0, 4, 2, 6], [1, 5, 3, 7])
-        back = fold(arguments[2], arguments[3], [0, 4, 2, 6], [1, 5, 3, 7])
-        return fold(front, back, [0, 1, 4, 5], [2, 3, 6, 7])
+        a, b, c, d = (builder.extract_value(argument, 0) for argument in arguments)
+        front, back = fold(a, b, [0, 4, 2, 6], [1, 5, 3, 7]), fold(c, d, [0, 4, 2, 6], [1, 5, 3, 7])
+        return cgutils.pack_array(builder, [fold(front, back, [0, 1, 4, 5], [2, 3, 6, 7])])
 
     return first(first, second, third, fourth), generate

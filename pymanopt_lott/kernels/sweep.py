@@ -1,15 +1,10 @@
 """One pass over blocks of samples: up the two trees, and for a gradient down again."""
 
 from pymanopt_lott.kernels import tiles
+from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.simd import LANES, store, zeros
 from pymanopt_lott.kernels.types import Array, IntArray
-
-# What a pass does with ``data``, which has one number for each sample.
-VALUES = 0  # Writes the entries to it.
-MISFIT = 1  # Returns the weighted sum of squared differences from it (from 0, if empty).
-GRADIENT = 2  # The same, and adds the gradient of half that sum.
-PULL_BACK = 3  # Adds the gradient of its dot product with the entries.
 
 # The columns of ``layout``, which has one row for each level.
 RANK, WIDTH, SLICES, TRANSPOSED, ROWS = range(5)

@@ -11,12 +11,12 @@ tile loads all its rows before it stores any.
 
 from typing import Any
 
-from pymanopt_lott.kernels.jit import Kernel, helper
+from pymanopt_lott.kernels.jit import Function, helper
 from pymanopt_lott.kernels.simd import LANES, element, load, multiply_add, store, totals, zeros
 from pymanopt_lott.kernels.types import Array, IntArray
 
 
-def _over_panels(panel: Kernel) -> Kernel:
+def _over_panels(panel: Function) -> Function:
     """Turn ``panel(zero, column, width, ...)`` into ``kernel(width, ...)``.
 
     The panel is compiled for one, two and three vectors, which covers every rank.
@@ -168,16 +168,14 @@ def spread_rows(
     right_adjoint: Array,
 ) -> None:
     """Add the gradient of ``coefficients @ dot_rows(...)`` to the two adjoints."""
-    # Neighbours often share a row. Striding keeps them from waiting on each other's stores.
-    for first in range(8):
-        for sample in range(first, count, 8):
-            factor = element(coefficients, sample)
-            i = element(left_rows, sample) * width + column
-            j = element(right_rows, sample) * width + column
-            to_left = multiply_add(factor, load(right, j, zero), load(left_adjoint, i, zero))
-            to_right = multiply_add(factor, load(left, i, zero), load(right_adjoint, j, zero))
-            store(left_adjoint, i, to_left)
-            store(right_adjoint, j, to_right)
+    for sample in range(count):
+        factor = element(coefficients, sample)
+        i = element(left_rows, sample) * width + column
+        j = element(right_rows, sample) * width + column
+        to_left = multiply_add(factor, load(right, j, zero), load(left_adjoint, i, zero))
+        to_right = multiply_add(factor, load(left, i, zero), load(right_adjoint, j, zero))
+        store(left_adjoint, i, to_left)
+        store(right_adjoint, j, to_right)
 
 
 @helper

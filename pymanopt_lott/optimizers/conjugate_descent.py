@@ -80,6 +80,6 @@ class ConjugateDescent(Optimizer):
     def _model_step(self, point: Any, direction: Any, slope: float) -> float:
         if not slope < 0:
             return 0.0
-        length = (-slope) ** 0.5  # Measured on a scaled direction, it cannot underflow.
-        curvature = self._curvature(point, direction / length)
+        # Measured on a scaled direction, it cannot underflow.
+        curvature = self._curvature(point, direction * (-slope) ** -0.5)
         return 1.0 / curvature if curvature > 0 else 0.0

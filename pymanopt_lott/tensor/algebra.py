@@ -1,10 +1,10 @@
 """Sums, derivatives and contractions of tensor trains."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from pymanopt_lott.kernels.dense import balanced_bond
 from pymanopt_lott.kernels.plan import make_plan
 from pymanopt_lott.kernels.sparse import SparseKernel
 from pymanopt_lott.kernels.types import Array, Cores, IntArray
@@ -79,7 +79,7 @@ def entries(cores: Cores, indices: IntArray) -> Array:
 def to_dense(cores: Cores) -> Array:
     """The full array, as a product of two halves, which keeps the temporaries small."""
     shape = shape_of(cores)
-    bond = min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
+    bond = balanced_bond(shape)
     left, right = np.ones((1, 1)), np.ones((1, 1))
     for core in cores[:bond]:
         left = left_unfolding(multiply_left(left, core))

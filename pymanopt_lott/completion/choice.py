@@ -1,0 +1,50 @@
+"""Choosing among the fits along a path, by held-out error."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.completion.context import Context
+from pymanopt_lott.completion.fitting import Fit, Fitter
+from pymanopt_lott.tensor.ranks import Ranks, dimension
+
+_CONTENDER = 1.1  # The path is replayed up to the last fit within this factor of the best.
+
+
+class Trial(NamedTuple):
+    """A fit with its active ranks: a stage of the path, or a lean fit from the stage before."""
+
+    fit: Fit
+    active: Ranks
+    is_stage: bool
+
+
+def choose(
+    context: Context, folds: Sequence[Fitter], trials: Sequence[Trial]
+) -> tuple[Trial, float, float]:
+    """The best trial, its error over all the folds, and that of the first trial, the mean.
+
+    The trials come from the first fold, and are replayed on the others. An error is only
+    known to about ``1 / √count``, so within that margin fewer parameters win.
+    """
+    first = np.array([trial.fit.validation_error for trial in trials])
+    trials = trials[: np.flatnonzero(first <= _CONTENDER * first.min())[-1] + 1]
+    errors = [first[: len(trials)].tolist(), *(_replay(context, f, trials) for f in folds[1:])]
+    counts = [(fitter.validation or fitter.training).summary.count for fitter in folds]
+    pooled = np.sqrt(np.average(np.square(errors), axis=0, weights=counts))
+    sizes = np.array([dimension(context.shape, trial.fit.rank) for trial in trials])
+    margins = np.minimum(sizes / context.distinct, 1) / math.sqrt(sum(counts))
+    best = int(np.argmin(pooled * (1 + margins)))
+    return trials[best], float(pooled[best]), float(pooled[0])
+
+
+def _replay(context: Context, fitter: Fitter, trials: Sequence[Trial]) -> list[float]:
+    errors, cores = [fitter.score(trials[0].fit.cores).validation_error], None
+    for fit, _, is_stage in trials[1:]:
+        start = context.resize(cores, fit.rank) if cores else context.first_guess(fit.rank)
+        replayed = fitter.descend(start, fit.penalty)
+        errors.append(replayed.validation_error)
+        cores = replayed.cores if is_stage else cores
+    return errors

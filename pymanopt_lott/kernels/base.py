@@ -1,0 +1,45 @@
+"""What a kernel offers: a tensor train at a fixed set of places."""
+
+import abc
+
+import numpy as np
+
+from pymanopt_lott.kernels.types import Array, Cores
+
+# What a pass does with ``data``, which has one number for each place.
+VALUES = 0  # Writes the entries to it.
+SQUARES = 1  # Returns the weighted sum of squared differences from it (from 0, if there is none).
+GRADIENT = 2  # The same, and the gradient of half that sum.
+PULL_BACK = 3  # Returns the gradient of its dot product with the entries.
+
+
+class Kernel(abc.ABC):
+    """Arrays with a number for each of the ``count`` places follow the kernel's own order."""
+
+    count: int
+
+    def values(self, cores: Cores) -> Array:
+        """The entries."""
+        values = np.empty(self.count)
+        self.run(VALUES, cores, values, None)
+        return values
+
+    def pull_back(self, cores: Cores, coefficients: Array) -> list[Array]:
+        """The gradient of ``coefficients @ values(cores)``: the Jacobian, backward."""
+        return self.run(PULL_BACK, cores, coefficients, None)[1]
+
+    def squares(self, cores: Cores, targets: Array | None, weights: Array | None) -> float:
+        """The weighted sum of ``(values(cores) - targets)**2``; no targets means zeros."""
+        return self.run(SQUARES, cores, targets, weights)[0]
+
+    def squares_and_gradient(
+        self, cores: Cores, targets: Array, weights: Array | None
+    ) -> tuple[float, list[Array]]:
+        """`squares`, and the gradient of half of it, in one pass."""
+        return self.run(GRADIENT, cores, targets, weights)
+
+    @abc.abstractmethod
+    def run(
+        self, task: int, cores: Cores, data: Array | None, weights: Array | None
+    ) -> tuple[float, list[Array]]:
+        """One pass: the sum of squares and the gradient, as far as ``task`` has them."""
