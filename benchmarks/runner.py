@@ -18,7 +18,7 @@ Row = dict[str, Any]
 def run_trials(
     trial: Callable[..., Row], cases: Iterable[Row], table: Path, processes: int | None = None
 ) -> pd.DataFrame:
-    """Run ``trial(**case)`` for each case that ``table`` lacks, and return all their rows.
+    """Run ``trial(**case)`` for each case that ``table`` lacks, and return their rows in order.
 
     A row holds the case and its outcome. It is written as soon as it is known. With
     ``processes=1`` the trials run one by one in this process, as timed ones should.
@@ -41,9 +41,8 @@ def run_trials(
         draft = table.with_suffix(".tmp")
         _write(draft, [rows[key] for key in keys], append=False)
         draft.replace(table)
-    frame = pd.read_csv(table)
-    in_file = keys if missing else list(rows)
-    return frame[[key in order for key in in_file]].reset_index(drop=True)
+    lines = {key: line for line, key in enumerate(keys if missing else rows)}
+    return pd.read_csv(table).iloc[[lines[key] for key in order]].reset_index(drop=True)
 
 
 def _outcomes(
