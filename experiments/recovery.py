@@ -12,7 +12,7 @@ from benchmarks.runner import Row
 from pymanopt_lott import baselines, synthetic
 
 RANK = 5
-GEOMETRIES = {
+GEOMETRIES: dict[str, Any] = {
     "RGD(E)": baselines.EmbeddedTT,
     "RGD(Q)": baselines.GeneralLinearTTQuotient,
     "LO-RGD": lott.LeftOrthogonalTTQuotient,
