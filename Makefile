@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint test-backends
+.PHONY: demo test lint test-backends bench bench-quick recovery reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -14,6 +14,18 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+bench-quick: $(VENV)/.bench
+	$(BIN)/python -m benchmarks --quick
+
+recovery: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.recovery
+
+reproduce: $(VENV)/.notebooks
+	$(BIN)/python -m experiments.reproduce
 
 # In an environment of its own, since Pymanopt imports every backend that it finds.
 test-backends: VENV = .venv-backends

@@ -1,18 +1,22 @@
-"""Cost plus gradient on one thread, against autograd over ``einsum``."""
+"""Cost plus gradient on one thread: against autograd, ``dgemm`` and the other kernel."""
 
+import itertools
+import math
 import statistics
 from collections.abc import Callable
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import autograd
 import autograd.numpy as anp
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks import problems
+from benchmarks.steps import make_problem
 from benchmarks.timing import report, seconds
+from pymanopt_lott.completion import misfit
 
 
 def autograd_evaluation(samples: lott.Samples) -> Callable[[Any], Any]:
@@ -40,17 +44,11 @@ def fresh_seconds(problem: lott.CompletionProblem, repeats: int = 9) -> float:
     return statistics.median(seconds(partial(evaluation, problem, point)) for point in points)
 
 
-def one_thread_problem(case: problems.Problem) -> lott.CompletionProblem:
-    """The completion problem at the true rank."""
-    manifold = lott.LeftOrthogonalTTQuotient(case.samples.shape, case.rank, rng=0)
-    return lott.CompletionProblem(manifold, case.samples, threads=1)
-
-
 def against_autograd(rounds: int) -> None:
     """Print the speed-up on small, medium and deep."""
     for name in ("small", "medium", "deep"):
         case = getattr(problems, name)(0)
-        problem, theirs = one_thread_problem(case), autograd_evaluation(case.samples)
+        problem, theirs = make_problem(case.samples, case.rank), autograd_evaluation(case.samples)
         point = problem.manifold.random_point()
         for ours, expected in zip(evaluation(problem, point)[1], theirs(point)[1], strict=True):
             assert np.linalg.norm(ours - expected) <= 1e-10 * np.linalg.norm(expected)
@@ -61,6 +59,29 @@ def against_autograd(rounds: int) -> None:
         report(f"cost + gradient over autograd, {name}", times[:, 0] / times[:, 1], detail)
 
 
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        against_autograd(rounds=7)
+def against_dgemm(rounds: int) -> None:
+    """Print the nominal rate, ``6 m Σ r_k r_{k+1}`` flops a call, over that of ``dgemm``."""
+    matrix = np.random.default_rng(0).random((1200, 1200))
+    for name in ("medium", "wide"):
+        case = getattr(problems, name)(0)
+        problem = make_problem(case.samples, case.rank)
+        flops = 6 * len(case.samples) * np.dot(case.rank[:-1], case.rank[1:])
+        times = [(fresh_seconds(problem), seconds(lambda: matrix @ matrix)) for _ in range(rounds)]
+        rates = np.array([flops, 2 * len(matrix) ** 3]) / np.array(times) / 1e9
+        detail = "{:.0f} against {:.0f} GFLOP/s".format(*np.median(rates, axis=0))
+        report(f"share of dgemm's rate, {name}", rates[:, 0] / rates[:, 1], detail, "{:.0%}")
+
+
+def dense_against_sparse(rounds: int) -> None:
+    """Print what the dense kernel gains on 100³, by rank and share of observed entries."""
+    for rank, share in itertools.product((5, 32), (0.3, 0.6, 0.95)):
+        samples = problems.gaussian(problems.CUBE, rank, count=round(share * 1e6))(0).samples
+        pair = []
+        for threshold in (math.inf, 0.0):
+            with mock.patch.object(misfit, "DENSE_SHARE", threshold):
+                pair.append(make_problem(samples, rank))
+        times = np.array([[fresh_seconds(problem, 3) for problem in pair] for _ in range(rounds)])
+        detail = "{:.1f} ms against {:.1f} ms".format(*1e3 * np.median(times, axis=0))
+        report(
+            f"dense over sparse, rank {rank}, {share:.0%} seen", times[:, 0] / times[:, 1], detail
+        )

@@ -2,7 +2,7 @@
 
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 
 
 def seconds(function: Callable[[], object]) -> float:
@@ -12,7 +12,8 @@ def seconds(function: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def report(name: str, ratios: Sequence[float], detail: str, form: str = "{:.1f}x") -> None:
+def report(name: str, ratios: Iterable[float], detail: str, form: str = "{:.1f}x") -> None:
     """Print the median of some ratios, with their range."""
+    ratios = list(ratios)
     low, middle, high = (form.format(f(ratios)) for f in (min, statistics.median, max))
     print(f"{name:<46} {middle:>8}  [{low}, {high}]  {detail}", flush=True)

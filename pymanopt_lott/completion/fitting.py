@@ -77,11 +77,15 @@ class Fitter:
             fit.validation_error <= max(3 * self._tolerance, 1e-5)
         )
 
-    def descend(self, cores: Cores, penalty: Penalty | None, patient: bool = False) -> Fit:
+    def descend(
+        self, cores: Cores, penalty: Penalty | None, *, patient: bool = False, limit: int = 0
+    ) -> Fit:
         """A short stage under a penalty; or with none, least squares for as long as it pays.
 
         A ``patient`` descent goes on through smaller gains, as it must to leave a plateau.
+        A ``limit`` replaces the usual number of steps.
         """
+        limit = limit or (_STAGE_STEPS if penalty else _LEAST_SQUARES_STEPS)
         settled = _SETTLED / 10 if patient else _SETTLED
         manifold = TrustingQuotient(shape_of(cores), ranks_of(cores), rng=0)
         problem = PenalizedProblem(manifold, self.training.misfit, penalty)
@@ -98,7 +102,7 @@ class Fitter:
             else:
                 self._monitor.record(point, error, math.nan)
             if (
-                steps >= (_STAGE_STEPS if penalty else _LEAST_SQUARES_STEPS)
+                steps >= limit
                 or error <= max(ROUNDING_ERROR, 1e-3 * self._tolerance)
                 or (steps >= 3 and costs[-4] - cost < 3 * settled * problem.misfit)
                 or (error <= self._tolerance and self.is_solved(self._validate_latest()))

@@ -14,7 +14,7 @@ from pymanopt_lott.kernels.types import Array, Cores, IntArray
 from pymanopt_lott.tensor.algebra import derivative, derivative_adjoint
 from pymanopt_lott.tensor.ranks import Shape
 
-DENSE_SHARE = 0.5  # Of the entries, above which dense matrix products are faster.
+DENSE_SHARE = 0.7  # Of the entries, above which dense matrix products are faster.
 
 
 class Misfit(Protocol):

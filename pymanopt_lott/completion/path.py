@@ -35,6 +35,8 @@ _SLOW_COOLING = 0.9  # While no structure has been found.
 _HIGHEST_LEVEL = 1.5  # Over the held-out error, which bounds the noise.
 _LOWEST_LEVEL = 0.4  # Over the held-out error; lower only while that error still falls.
 _MAX_STAGES = 150
+_SCOUTING_LEVEL = 1.6  # Over the error of the mean.
+_SCOUTING_STEPS = 6
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Path:
     def advance(self, level: float, patient: bool = False) -> Stage:
         """Run one stage, and make room for the next."""
         penalty, thresholds = self._penalty(level)
-        fit = self._fitter.descend(self._cores, penalty, patient)
+        fit = self._fitter.descend(self._cores, penalty, patient=patient)
         self._cores = fit.cores
         active = self._weigh_directions(thresholds)
         if dimension(self._shape, active) <= self._fitter.training.summary.count:
@@ -82,6 +84,11 @@ class Path:
             self._cores = resize(fit.cores, ranks, _NEW_DIRECTION * thresholds, self._rng)
         grown = zip(active, fit.rank, ranks_of(self._cores), strict=True)
         return Stage(fit, active, any(used == old < new for used, old, new in grown))
+
+    def scout(self, spread: float) -> list[Array]:
+        """A few steps under a heavy penalty, which turn random cores toward the data."""
+        penalty = self._penalty(_SCOUTING_LEVEL * spread)[0]
+        return self._fitter.descend(self._cores, penalty, limit=_SCOUTING_STEPS).cores
 
     def adopt_ranks(self, level: float) -> None:
         """Take the ranks that the cores have at this level, plus spares: higher or lower."""

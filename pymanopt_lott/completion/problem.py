@@ -1,5 +1,6 @@
 """Completion as a Pymanopt problem."""
 
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,12 @@ from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.kernels.threads import MAX_THREADS, kernel_threads
 from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.validation import as_integer, as_option, describe
+
+
+@dataclass
+class _Evaluation:
+    cost: float
+    gradient: list[Array] | None
 
 
 class CompletionProblem(pymanopt.Problem):
@@ -47,8 +54,8 @@ class CompletionProblem(pymanopt.Problem):
         self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
         self._threads = as_threads(threads)
         self._misfit = samples._misfit(Selection())
-        self._costs: PointCache[float] = PointCache()
-        self._gradients: PointCache[list[Array]] = PointCache()
+        self._evaluations: PointCache[_Evaluation] = PointCache()
+        self._trials, self._first_trials_succeed = 0, True  # Trials since the last gradient.
         decorate = pymanopt.function.numpy(manifold)
         product = decorate(lambda *arguments: self._apply_hessian(arguments))
         super().__init__(
@@ -70,16 +77,24 @@ class CompletionProblem(pymanopt.Problem):
         return rebuild, (self.manifold, self._samples)
 
     def _evaluate_cost(self, point: Cores) -> float:
-        with kernel_threads(self._threads):
-            return self._costs.get(self.manifold._cores(point, "point"), self._misfit.cost)
+        return self._evaluations.get(self.manifold._cores(point, "point"), self._evaluate).cost
 
     def _evaluate_gradient(self, point: Cores) -> list[Array]:
+        cores = self.manifold._cores(point, "point")
+        self._first_trials_succeed = self._trials <= 1
+        known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
+        if known.gradient is None:
+            known.gradient = self._evaluate(cores, with_gradient=True).gradient
+        self._trials = 0
+        return [block.copy() for block in known.gradient or ()]
+
+    def _evaluate(self, cores: Cores, with_gradient: bool = False) -> _Evaluation:
+        """While line searches accept their first trial, its gradient comes in the same pass."""
+        self._trials += 1
         with kernel_threads(self._threads):
-            gradient = self._gradients.get(
-                self.manifold._cores(point, "point"),
-                lambda cores: self._misfit.cost_and_gradient(cores)[1],
-            )
-        return [block.copy() for block in gradient]
+            if with_gradient or (self._first_trials_succeed and self._trials == 1):
+                return _Evaluation(*self._misfit.cost_and_gradient(cores))
+            return _Evaluation(self._misfit.cost(cores), None)
 
     def _apply_hessian(self, arguments: Cores) -> Any:
         """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""

@@ -30,6 +30,7 @@ from pymanopt_lott.tensor.rounding import round_cores
 _ATTEMPTS = ((SPARE_RANK, FIRST_LEVEL), (8, 0.7), (8, 0.7))
 _AS_GOOD = 1.005  # A lower rank is kept if its held-out error is within this factor.
 _CLEARLY_WORSE = 1.25
+_WORTH_A_RETRY = 0.2  # A lean fit is tried again once the error has fallen by this factor.
 _LEAN_LEVEL = 0.6  # Of a stage's level, once its spare directions are gone.
 # Held-out errors, over that of the mean:
 _STRUCTURE = 0.85  # the path has found something;
@@ -83,7 +84,9 @@ class Search:
         if initial is not None and not self._is_solved():
             self._try_start(initial)
         elif self._request.fixed and not self._is_solved():
-            self._offer(self._fitter.descend(context.first_guess(self._request.limit), None))
+            path = context.path(self._fitter, context.first_guess(context.ceiling))
+            start = context.resize(path.scout(self.spread), self._request.limit)
+            self._offer(self._fitter.descend(start, None))
         for first_rank, first_level in _ATTEMPTS:
             if not self._is_solved():
                 self._follow_path(first_rank, first_level)
@@ -133,15 +136,16 @@ class Search:
                 ranks = context.within_ceiling([first_rank] * len(ranks))
             path = context.path(self._fitter, context.first_guess(ranks))
             level = first_level * self.spread
-        tried: set[Ranks] = set()
+        tried: dict[Ranks, float] = {}  # The error of the stage that each lean fit came from.
         self._trials, previous = [Trial(self._baseline, self._baseline.rank, False)], None
         for stage in path.stages(level, self.spread):
             self._unproven = None
             self._offer(stage.fit)
             self._trials.append(Trial(stage.fit, stage.active, True))
-            ranks = context.within_limit(stage.active)
-            if stage.active == previous and ranks not in tried and not self._is_solved():
-                tried.add(ranks)
+            ranks, error = context.within_limit(stage.active), stage.fit.validation_error
+            is_new = error < _WORTH_A_RETRY * tried.get(ranks, math.inf)
+            if stage.active == previous and is_new and not self._is_solved():
+                tried[ranks] = error
                 self._trials.append(Trial(self._lean_fit(stage.fit, ranks), ranks, False))
             if self._is_solved():
                 return
@@ -151,7 +155,7 @@ class Search:
         """With no spare directions to suppress, little or no penalty is needed."""
         assert fit.penalty is not None
         penalty = fit.penalty.scaled(_LEAN_LEVEL)
-        promising = fit.validation_error < _PROMISING * self.spread
+        promising = fit.validation_error < _PROMISING * self.spread or not self.validates
         lean = self._fitter.descend(round_cores(fit.cores, ranks), None if promising else penalty)
         self._offer(lean)
         return lean

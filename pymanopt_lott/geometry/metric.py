@@ -15,7 +15,13 @@ import numpy as np
 
 from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.ranks import MAX_ORDER
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
+from pymanopt_lott.tensor.sweeps import (
+    left_product,
+    multiply_left,
+    multiply_right,
+    right_product,
+    symmetric_eigen,
+)
 from pymanopt_lott.tensor.validation import as_integer, describe
 
 Metric: TypeAlias = tuple[int, ...]
@@ -65,7 +71,7 @@ class Gram:
     """
 
     def __init__(self, matrix: Array) -> None:
-        values, self.vectors = np.linalg.eigh(matrix)
+        values, self.vectors = symmetric_eigen(matrix)
         floor = max(_EIGENVALUE_FLOOR * values[-1], _SMALLEST_EIGENVALUE)
         if values[-1] < floor:  # The zero matrix, which has no scale of its own.
             floor = 1.0
@@ -82,11 +88,19 @@ class Gram:
         """``G⁻¹``."""
         return self.function(1.0 / self.values)
 
-    def weigh(self, matrix: Array, weights: Array) -> Array:
-        """``matrix``, with its entries in the eigenbasis multiplied by ``weights``."""
+    def solve_lyapunov(self, right_side: Array) -> Array:
+        """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = right_side``.
+
+        The equation is diagonal in the eigenbasis, with factors between 0 and 1.
+        """
         vectors = self.vectors
-        result: Array = vectors @ (weights * (vectors.T @ matrix @ vectors)) @ vectors.T
+        result: Array = vectors @ (self._shares * (vectors.T @ right_side @ vectors)) @ vectors.T
         return result
+
+    @cached_property
+    def _shares(self) -> Array:
+        column = self.values[:, None]
+        return column / (column + self.values)
 
 
 class GramChains:

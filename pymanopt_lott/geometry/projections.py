@@ -8,13 +8,9 @@ from pymanopt_lott.tensor.sweeps import left_product, multiply_right
 
 
 def normal_coefficient(core: Array, gram: Gram, vector: Array) -> Array:
-    """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = L(X)ᵀ L(ζ) + L(ζ)ᵀ L(X)``.
-
-    The Lyapunov equation is diagonal in the eigenbasis of ``G``, and the factors there
-    lie between 0 and 1.
-    """
-    overlap, values = left_product(core, vector), gram.values[:, None]
-    return gram.weigh(overlap + overlap.T, values / (values + values.T))
+    """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = L(X)ᵀ L(ζ) + L(ζ)ᵀ L(X)``."""
+    overlap = left_product(core, vector)
+    return gram.solve_lyapunov(overlap + overlap.T)
 
 
 def tangent_projection(frame: Frame, vector: Cores) -> list[Array]:

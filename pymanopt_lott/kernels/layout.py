@@ -1,5 +1,6 @@
 """Where the sweep finds each number, for one plan and one set of ranks."""
 
+import operator
 from functools import cached_property
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from pymanopt_lott.kernels.plan import Plan
 from pymanopt_lott.kernels.simd import LANES
+from pymanopt_lott.kernels.sweep import ADJOINTS, ROWS
 from pymanopt_lott.kernels.types import Array, Cores, IntArray
 
 _PADDING = np.zeros(1)
@@ -20,7 +22,10 @@ class Layout:
 
     Attributes:
         table: For each level, the columns that `sweep` names.
-        row_space: The room that one block's rows take.
+        row_space: The room that one block's rows take, when all levels are kept.
+        forward_table: The table for a pass that does not go backward.
+        short_space: The room for that pass's rows, or for adjoints. A level is needed only
+            by the next, so each tree takes turns between two slots, which stay in cache.
         work: Roughly the multiply-adds of one pass.
     """
 
@@ -33,16 +38,20 @@ class Layout:
             for mode in plan.modes
         ]
         self._slices = _flatten(self._stacks)
+        widths = [_padded(stack.shape[2]) for stack in self._stacks]
+        slot = max(map(operator.mul, plan.most_nodes, widths))
         table, slices, transposed, self.row_space, self.work = [], 0, 0, 0, 0
         for level, (size, height, rank) in enumerate(stack.shape for stack in self._stacks):
-            width = _padded(rank)
-            table.append((rank, width, slices, transposed, self.row_space))
+            width, turn = widths[level], 2 * (level >= plan.bond) + level % 2
+            table.append((rank, width, slices, transposed, self.row_space, turn * slot))
             slices += size * height * width
             transposed += 0 if level in (0, plan.bond) else size * rank * _padded(height)
             self.row_space += plan.most_nodes[level] * width
             self.work += plan.total_nodes[level] * height * width
         self.work += plan.count * (width + 8)
         self.table = np.array(table, dtype=np.int64)
+        self.forward_table, self.short_space = self.table.copy(), 4 * slot
+        self.forward_table[:, ROWS] = self.table[:, ADJOINTS]
 
     def pack(self, cores: Cores, backward: bool) -> tuple[Array, Array]:
         """The slices, and if the pass goes ``backward`` too, the inner ones transposed."""

@@ -28,20 +28,19 @@ class SparseKernel(Kernel):
         slices, transposed = layout.pack(cores, backward)
         inputs = (
             *(plan.count, plan.bond, (plan.sizes, plan.runs, plan.parents, plan.leaves)),
-            *(_IDENTITY, layout.table, slices, transposed),
+            *(_IDENTITY, layout.table if backward else layout.forward_table, slices, transposed),
             *(_NOTHING if data is None else data, _NOTHING if weights is None else weights),
         )
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:
-            block, space = plan.leaves.shape[2], layout.row_space
-            scratch = aligned(block + space + backward * (space + len(slices)))
-            values, rows = scratch[:block], scratch[block : block + space]
-            adjoints, gradient = scratch[block + space :][:space], scratch[block + 2 * space :]
-            gradient.fill(0.0)
+            values, rows = np.empty(plan.leaves.shape[2]), aligned(layout.short_space)
+            adjoints = gradient = _NOTHING
+            if backward:
+                adjoints, rows, gradient = rows, aligned(layout.row_space), aligned(len(slices))
+                gradient.fill(0.0)
             return sweep(task, (start, stop), *inputs, values, rows, adjoints, gradient), gradient
 
-        work = layout.work * (3 if backward else 1)
-        (total, gradient), *others = map_ranges(run_share, len(plan.sizes), work)
+        (total, gradient), *others = map_ranges(run_share, len(plan.sizes), layout.work)
         for other_total, other_gradient in others:
             total += other_total
             gradient += other_gradient

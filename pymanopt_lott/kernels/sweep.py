@@ -7,7 +7,7 @@ from pymanopt_lott.kernels.simd import LANES, store, zeros
 from pymanopt_lott.kernels.types import Array, IntArray
 
 # The columns of ``layout``, which has one row for each level.
-RANK, WIDTH, SLICES, TRANSPOSED, ROWS = range(5)
+RANK, WIDTH, SLICES, TRANSPOSED, ROWS, ADJOINTS = range(6)
 
 
 @helper
@@ -34,8 +34,8 @@ def _ascend(
 
 
 @helper
-def _clear(adjoints: Array, start: int, length: int) -> None:
-    for position in range(start, start + length, LANES):
+def _clear(adjoints: Array, length: int) -> None:
+    for position in range(0, length, LANES):
         store(adjoints, position, zeros(LANES))
 
 
@@ -56,16 +56,16 @@ def _descend(
     for level in range(len(layout) - 1, -1, -1):
         here, before = layout[level], layout[level - 1]
         level_runs, core = runs[level, : sizes[level, 0]], gradient[here[SLICES] :]
-        adjoint = adjoints[here[ROWS] :]
+        adjoint = adjoints[here[ADJOINTS] :]
         if level == 0 or level == bond:
             tiles.add_to_slices(here[WIDTH], level_runs, core, adjoint)
             continue
         factors = rows[before[ROWS] :], parents[level], before[WIDTH], adjoint
         tiles.add_outer_products(here[WIDTH], level_runs, core, before[RANK], *factors)
-        _clear(adjoints, before[ROWS], sizes[level - 1, 1] * before[WIDTH])
+        _clear(adjoints[before[ADJOINTS] :], sizes[level - 1, 1] * before[WIDTH])
         core = transposed[here[TRANSPOSED] :]
         source = adjoint, identity, here[WIDTH]
-        target = adjoints[before[ROWS] :], parents[level], True
+        target = adjoints[before[ADJOINTS] :], parents[level], True
         tiles.multiply_by_slices(before[WIDTH], level_runs, core, here[RANK], *source + target)
 
 
@@ -106,13 +106,15 @@ def sweep(
 ) -> float:
     """Do ``task`` for a range of blocks. ``values``, ``rows`` and ``adjoints`` are scratch."""
     sizes, runs, parents, leaves = trees
-    width, left, right = layout[-1, WIDTH], layout[bond - 1, ROWS], layout[-1, ROWS]
+    width, left, right = layout[-1, WIDTH], layout[bond - 1], layout[-1]
+    left_rows, right_rows = rows[left[ROWS] :], rows[right[ROWS] :]
+    ends = adjoints[left[ADJOINTS] :], adjoints[right[ADJOINTS] :]
     total = 0.0
     for block in range(blocks[0], blocks[1]):
         start = block * len(values)
         size, block_data = min(len(values), count - start), data[start:]
         tree = bond, sizes[block], runs[block], parents[block], identity, layout
-        pairs = width, size, rows[left:], leaves[block, 0], rows[right:], leaves[block, 1]
+        pairs = width, size, left_rows, leaves[block, 0], right_rows, leaves[block, 1]
         _ascend(*tree, slices, rows)
         if task != PULL_BACK:
             tiles.dot_rows(*pairs, values)
@@ -122,9 +124,9 @@ def sweep(
         elif task != PULL_BACK:
             total += _weigh_residuals(size, values, block_data, weights[start:])
         if task >= GRADIENT:
-            _clear(adjoints, left, sizes[block, bond - 1, 1] * width)
-            _clear(adjoints, right, sizes[block, -1, 1] * width)
+            _clear(ends[0], sizes[block, bond - 1, 1] * width)
+            _clear(ends[1], sizes[block, -1, 1] * width)
             coefficients = block_data if task == PULL_BACK else values
-            tiles.spread_rows(*pairs, coefficients, adjoints[left:], adjoints[right:])
+            tiles.spread_rows(*pairs, coefficients, ends[0], ends[1])
             _descend(*tree, transposed, rows, adjoints, gradient)
     return total

@@ -18,7 +18,7 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 MAX_THREADS = 1024
-_WORK_PER_THREAD = 1_500_000  # Multiply-adds that pay for waking a thread.
+_WORK_PER_THREAD = 800_000  # Multiply-adds that pay for waking a thread.
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 T = TypeVar("T")

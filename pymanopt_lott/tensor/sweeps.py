@@ -9,10 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.blas import dnrm2
+from scipy.linalg.lapack import dsyevd
 
 from pymanopt_lott.kernels.types import Array, Cores
 
 Factorization = Callable[[Array], tuple[Array, Array]]
+
+_SMALL_MATRIX = 24
 
 
 def left_unfolding(core: Array) -> Array:
@@ -52,6 +55,17 @@ def positive_qr(matrix: Array) -> tuple[Array, Array]:
     orthonormal, triangular = np.linalg.qr(matrix)
     signs = np.where(np.diagonal(triangular) < 0, -1.0, 1.0)
     return orthonormal * signs, signs[:, None] * triangular
+
+
+def symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
+    """Ascending eigenvalues, and eigenvectors as columns."""
+    # NumPy's wrapper costs more than a small decomposition. Large ones stay with NumPy,
+    # since SciPy's BLAS has threads of its own, which would contend with NumPy's.
+    if len(matrix) <= _SMALL_MATRIX:
+        values, vectors, failure = dsyevd(matrix)
+        if not failure:
+            return values, vectors
+    return np.linalg.eigh(matrix)
 
 
 def left_orthogonalize(cores: Cores, factorize: Factorization = positive_qr) -> list[Array]:
