@@ -3,7 +3,7 @@
 The names in ``__all__`` are the public interface. The subpackages are private.
 """
 
-from pymanopt_lott import baselines, checks, functions, synthetic
+from pymanopt_lott import baselines, checks, distributed, functions, synthetic
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.line_search import QuadraticLineSearcher
 from pymanopt_lott.completion.problem import CompletionProblem
@@ -39,6 +39,7 @@ __all__ = [
     "baselines",
     "checks",
     "complete",
+    "distributed",
     "functions",
     "metrics",
     "synthetic",

@@ -1,5 +1,6 @@
 """`complete`: the one call."""
 
+import contextlib
 import math
 import warnings
 from collections.abc import Callable
@@ -15,7 +16,13 @@ from pymanopt_lott.completion.fitting import Fit
 from pymanopt_lott.completion.inputs import read_data
 from pymanopt_lott.completion.monitor import Monitor, Stop
 from pymanopt_lott.completion.problem import as_threads
-from pymanopt_lott.completion.result import Completion, CompletionWarning, Progress, StopReason
+from pymanopt_lott.completion.result import (
+    Completion,
+    CompletionWarning,
+    DataLostError,
+    Progress,
+    StopReason,
+)
 from pymanopt_lott.completion.source import Selection, Summary
 from pymanopt_lott.completion.starts import fill_unseen_slices
 from pymanopt_lott.completion.strategy import Search
@@ -56,7 +63,7 @@ def complete(
     Args:
         data: An array whose holes are NaN, a masked array, `Samples`, a SciPy sparse array
             (its stored entries are the known ones), an xarray ``DataArray``, or a pandas
-            ``Series`` with a ``MultiIndex``.
+            ``Series`` with a ``MultiIndex``; on Dask, a chunked array or `DistributedSamples`.
         rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
             rank of each bond is found from the data.
         observed: For an array, a boolean array that is true at the known entries.
@@ -89,15 +96,8 @@ def complete(
 
     with kernel_threads(threads), serial_blas:
         search = Search(source, summary, request, monitor, generator)
-        try:
-            fit = search.run()
-            reason = verdict.judge(search, fit, request.tolerance, summary)
-        except Stop as stop:
-            fit, reason = search.best_so_far(), stop.reason
-        except KeyboardInterrupt:
-            fit, reason = search.best_so_far(), StopReason.INTERRUPTED
-        finally:
-            monitor.close()
+        with contextlib.closing(monitor):
+            fit, reason, loss = _run(search, request, summary)
         tensor = _final_tensor(fit, summary, request, monitor.unit, generator)
 
     shortage = not search.validates and verdict.too_few_samples(summary, source.shape, tensor.rank)
@@ -108,7 +108,27 @@ def complete(
     validation_error = fit.validation_error if search.validates else math.nan
     monitor.record(tensor, fit.training_error, validation_error)
     history = tuple(monitor.history)
-    return Completion(tensor, reason, fit.training_error, validation_error, history, _fill=fill)
+    result = Completion(tensor, reason, fit.training_error, validation_error, history, _fill=fill)
+    if loss is not None:
+        loss.best = result
+        loss.add_note("The best fit so far is this error's .best: save its .tensor, and resume.")
+        raise loss
+    return result
+
+
+def _run(
+    search: Search, request: Request, summary: Summary
+) -> tuple[Fit, StopReason, DataLostError | None]:
+    try:
+        try:
+            fit = search.run()
+            return fit, verdict.judge(search, fit, request.tolerance, summary), None
+        except Stop as stop:
+            return search.best_so_far(), stop.reason, None
+        except KeyboardInterrupt:
+            return search.best_so_far(), StopReason.INTERRUPTED, None
+    except DataLostError as loss:
+        return search.best_so_far(has_data=False), StopReason.DATA_LOST, loss
 
 
 def _make_monitor(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -> Monitor:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from pymanopt_lott.completion.misfit import Misfit
 from pymanopt_lott.completion.monitor import Monitor
-from pymanopt_lott.completion.penalty import PenalizedProblem, Penalty
+from pymanopt_lott.completion.penalty import PenalizedCost, Penalty
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
 from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.kernels.types import Array, Cores
@@ -88,12 +88,12 @@ class Fitter:
         limit = limit or (_STAGE_STEPS if penalty else _LEAST_SQUARES_STEPS)
         settled = _SETTLED / 10 if patient else _SETTLED
         manifold = TrustingQuotient(shape_of(cores), ranks_of(cores), rng=0)
-        problem = PenalizedProblem(manifold, self.training.misfit, penalty)
+        objective = PenalizedCost(manifold, self.training.misfit, penalty)
         costs: list[float] = []
         checks: list[float] = []
 
         def should_stop(point: Cores, cost: float, _: float) -> bool:
-            error = _relative_error(self.training, problem.misfit)
+            error = _relative_error(self.training, objective.misfit)
             self.latest = Fit(list(point), error, math.nan, penalty)
             steps = len(costs)
             costs.append(cost)
@@ -104,7 +104,7 @@ class Fitter:
             if (
                 steps >= limit
                 or error <= max(ROUNDING_ERROR, 1e-3 * self._tolerance)
-                or (steps >= 3 and costs[-4] - cost < 3 * settled * problem.misfit)
+                or (steps >= 3 and costs[-4] - cost < 3 * settled * objective.misfit)
                 or (error <= self._tolerance and self.is_solved(self._validate_latest()))
             ):
                 return True
@@ -116,8 +116,8 @@ class Fitter:
             return False
 
         # The vertical part of a direction changes no tensor, so φ is not worth its cost.
-        optimizer = ConjugateDescent(problem.curvature, manifold.tangent_projection, should_stop)
-        optimizer.run(problem, initial_point=list(cores))
+        optimizer = ConjugateDescent(objective.curvature, manifold.tangent_projection, should_stop)
+        optimizer.run(objective.problem(), initial_point=list(cores))
         return self._validate_latest()
 
     def _validate_latest(self) -> Fit:

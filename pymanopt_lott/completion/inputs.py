@@ -12,6 +12,7 @@ from pymanopt_lott.completion.samples import Samples
 from pymanopt_lott.completion.source import SampleSource
 from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.validation import is_lazy
 
 Fill = Callable[[TensorTrain], Any]
 
@@ -24,6 +25,12 @@ def read_data(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
         from pymanopt_lott.edges.labelled import read_labelled
 
         return read_labelled(data, observed)
+    if is_lazy(data):
+        from pymanopt_lott.distributed import DistributedSamples
+
+        return read_data(DistributedSamples.from_array(data, observed=observed), None)
+    if _is_from(data, "dask.dataframe", "DataFrame", "Series"):
+        raise TypeError("data is a Dask table: pass DistributedSamples.from_dataframe(...) of it.")
     is_sparse = _is_from(data, "scipy.sparse", "sparray", "spmatrix")
     if observed is not None and (is_sparse or isinstance(data, SampleSource)):
         raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")

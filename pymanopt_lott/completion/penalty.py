@@ -55,31 +55,37 @@ class Penalty:
         return result
 
 
-class PenalizedProblem(pymanopt.Problem):
-    """The penalised cost, for an optimizer that never edits its points.
+class PenalizedCost:
+    """The penalised cost, for an optimizer that asks for a gradient only at its last trial.
 
     A trial point is nearly always accepted, so one pass gives the cost and the gradient.
+
+    Attributes:
+        misfit: The misfit alone, at the point of the last gradient.
     """
 
     def __init__(
         self, manifold: LeftOrthogonalTTQuotient, misfit: Misfit, penalty: Penalty | None
     ) -> None:
-        self._misfit, self._penalty = misfit, penalty
-        decorate = pymanopt.function.numpy(manifold)
-        super().__init__(
-            manifold,
+        self._manifold, self._misfit, self._penalty = manifold, misfit, penalty
+
+    def problem(self) -> pymanopt.Problem:
+        """This cost as a Pymanopt problem."""
+        decorate = pymanopt.function.numpy(self._manifold)
+        return pymanopt.Problem(
+            self._manifold,
             decorate(lambda *cores: self._evaluate(cores)),
             riemannian_gradient=decorate(lambda *cores: self._gradient(cores)),
         )
 
     def _evaluate(self, point: Cores) -> float:
         self._trial = self._misfit.cost_and_gradient(point)
-        extra = self._penalty.value(self.manifold._frame(point)) if self._penalty else 0.0
+        extra = self._penalty.value(self._manifold._frame(point)) if self._penalty else 0.0
         return self._trial[0] + extra
 
     def _gradient(self, point: Cores) -> TangentVector:
         """The gradient at the point whose cost was taken last."""
-        frame = self._frame = self.manifold._frame(point)
+        frame = self._frame = self._manifold._frame(point)
         self.misfit, partials = self._trial
         vector = frame.lift(partials)
         if self._penalty:

@@ -26,8 +26,8 @@ class CompletionProblem(pymanopt.Problem):
     The cost and its derivatives run on the compiled kernels.
 
     Args:
-        manifold: A `LeftOrthogonalTTQuotient`.
-        samples: The observed entries, of a tensor of the manifold's shape.
+        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`.
+        samples: The observed entries, as `Samples` or `DistributedSamples`.
         hessian: ``"exact"``, or ``"gauss_newton"``, which drops every term with a residual.
             That one is cheaper and never indefinite, and the two agree at an exact fit.
         threads: The kernels' threads. By default ``NUMBA_NUM_THREADS``, or every core.

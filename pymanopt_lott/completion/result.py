@@ -21,10 +21,22 @@ class StopReason(enum.Enum):
     MAX_TIME = "max_time was reached"
     CALLBACK = "the callback asked to stop"
     INTERRUPTED = "the run was interrupted"
+    DATA_LOST = "the cluster that held the samples was lost"
 
 
 class CompletionWarning(UserWarning):
     """The samples do not determine the tensor, or the fit did not recover it."""
+
+
+class DataLostError(ConnectionError):
+    """The cluster that held the samples is gone.
+
+    Attributes:
+        best: From `complete`, the best fit so far, to pass as ``initial=`` to a new run.
+            None if no fit had begun.
+    """
+
+    best: "Completion | None" = None
 
 
 class Record(NamedTuple):

@@ -40,7 +40,7 @@ class Samples(SampleSource):
         self._store(indices, values, as_shape(shape), weights)
         if not len(self):
             raise ValueError("There are no samples: at least one entry must be observed.")
-        if self._weights is not None and not self._weights.any():
+        if not self._has_weight():
             raise ValueError("weights is zero everywhere: at least one must be positive.")
 
     @classmethod
@@ -97,6 +97,9 @@ class Samples(SampleSource):
                 "one number for each row of indices."
             )
         return column
+
+    def _has_weight(self) -> bool:
+        return bool(len(self) if self._weights is None else self._weights.any())
 
     def _summary(self, selection: Selection) -> Summary:
         return Summary.of(*self._rows(selection))

@@ -14,6 +14,8 @@ from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tensor.train import TensorTrain
 
+_SKETCH = 4096
+
 
 @dataclass(frozen=True)
 class Selection:
@@ -43,11 +45,13 @@ class Summary:
 
     Attributes:
         count: The number of samples.
-        distinct: The number of different indices, counted within each shard.
+        distinct: The number of different indices. Where shards repeat each other's, and
+            there are more than the sketch holds, it is an estimate from above.
         mean_weight: The mean of the weights.
         mean: The mean of the values.
         rms: The root of the mean of the squared values.
         slice_counts: For each mode, the number of samples in each slice.
+        sketch: The lowest hashes of the indices. Their density tells how many there are.
     """
 
     count: int
@@ -56,6 +60,7 @@ class Summary:
     mean: float
     rms: float
     slice_counts: list[IntArray]
+    sketch: NDArray[np.uint64]
 
     @classmethod
     def of(cls, indices: IntArray, values: Array, weights: Array | None, shape: Shape) -> Self:
@@ -64,11 +69,13 @@ class Summary:
             np.bincount(indices[:, mode], minlength=size) for mode, size in enumerate(shape)
         ]
         if not len(values):
-            return cls(0, 0, 0.0, 0.0, 0.0, counts)
+            return cls(0, 0, 0.0, 0.0, 0.0, counts, np.empty(0, np.uint64))
         hashes = fingerprints(indices, 0)
         hashes.sort()
-        distinct = 1 + int(np.count_nonzero(hashes[1:] != hashes[:-1]))
-        return cls(len(values), distinct, *_moments(values, values, weights), counts)
+        hashes = hashes[np.append(True, hashes[1:] != hashes[:-1])]
+        distinct, sketch = len(hashes), hashes[:_SKETCH].copy()
+        del hashes
+        return cls(len(values), distinct, *_moments(values, values, weights), counts, sketch)
 
     @classmethod
     def merge(cls, parts: Sequence[Self]) -> Self:
@@ -80,12 +87,17 @@ class Summary:
         weights = np.array([part.mean_weight * (part.count / count) for part in parts])
         means, rms = np.array([(part.mean, part.rms) for part in parts]).T
         slice_counts = zip(*(part.slice_counts for part in parts), strict=True)
+        sketch = np.unique(np.concatenate([part.sketch for part in parts]))[:_SKETCH]
+        distinct = len(sketch)
+        if distinct == _SKETCH:  # The estimate is good to 1.6%, so 8% more is safely above.
+            distinct = round(1.08 * _SKETCH * 2.0**64 / float(sketch[-1]))
         return cls(
             count,
-            sum(part.distinct for part in parts),
+            min(distinct, sum(part.distinct for part in parts)),
             float(weights.sum()),
             *_moments(means, rms, weights)[1:],
             [np.sum(counts, axis=0) for counts in slice_counts],
+            sketch,
         )
 
 

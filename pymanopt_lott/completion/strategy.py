@@ -101,17 +101,22 @@ class Search:
             self._refit()
         return self.best
 
-    def best_so_far(self) -> Fit:
-        """The fit to return from a run that was cut short, within the rank limit."""
-        best = self._unproven or self.best
+    def best_so_far(self, *, has_data: bool = True) -> Fit:
+        """The fit to return from a run that was cut short, within the rank limit.
+
+        With no data to score on, the latest point stands in if no fit has beaten the mean.
+        """
+        best, latest = self._unproven or self.best, self._fitter.latest
         if self._refitting and self._final.latest is not None:
             best = replace(self._final.latest, validation_error=best.validation_error)
-        elif not self._refitting and self._fitter.latest is not None:
-            latest = self._fitter.score(self._fitter.latest.cores)
-            best = min(best, latest, key=lambda fit: fit.validation_error)
+        elif not self._refitting and latest is not None and has_data:
+            best = min(best, self._fitter.score(latest.cores), key=lambda f: f.validation_error)
+        elif latest is not None and best is self._baseline:
+            best = latest
         ranks = self._context.within_limit(best.rank)
         if ranks != best.rank:
-            best = self._fitter.score(round_cores(best.cores, ranks))
+            cores = round_cores(best.cores, ranks)
+            best = self._fitter.score(cores) if has_data else Fit(cores, math.nan, math.nan)
         return replace(best, validation_error=math.nan) if self._unproven else best
 
     def _try_start(self, initial: Cores) -> None:

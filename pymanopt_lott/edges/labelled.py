@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.completion.inputs import Fill
+from pymanopt_lott.completion.inputs import Fill, read_data
 from pymanopt_lott.completion.samples import Samples, known_entries
+from pymanopt_lott.completion.source import SampleSource
 from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.train import TensorTrain
 
 
-def read_labelled(data: Any, observed: Any) -> tuple[Samples, Fill]:
+def read_labelled(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
     """The samples in an xarray or pandas object, and a function that fills its holes."""
     if hasattr(type(data), "data_vars"):
         raise TypeError("data is a Dataset: pass one variable of it, or data.to_dataarray().")
@@ -24,22 +25,22 @@ def read_labelled(data: Any, observed: Any) -> tuple[Samples, Fill]:
     return _read_data_frame(data, observed)
 
 
-def _read_data_array(array: Any, observed: Any) -> tuple[Samples, Fill]:
+def _read_data_array(array: Any, observed: Any) -> tuple[SampleSource, Fill]:
     import xarray
 
     if isinstance(observed, xarray.DataArray):
         try:
             observed = xarray.align(array, observed, join="exact")[1]
-            observed = observed.broadcast_like(array).transpose(*array.dims).to_numpy()
+            observed = observed.broadcast_like(array).transpose(*array.dims).data
         except ValueError as error:
             raise ValueError(f"observed must have the labels of data: {error}") from None
-    samples = Samples.from_array(array.to_numpy(), observed=observed)
+    samples, fill = read_data(array.data, observed)
     labels = array.copy(data=np.broadcast_to(0.0, array.shape))
-    return samples, partial(_fill_data_array, labels, samples)
+    return samples, partial(_fill_data_array, labels, fill)
 
 
-def _fill_data_array(labels: Any, samples: Samples, tensor: TensorTrain) -> Any:
-    return labels.copy(data=samples._fill(tensor))
+def _fill_data_array(labels: Any, fill: Fill, tensor: TensorTrain) -> Any:
+    return labels.copy(data=fill(tensor))
 
 
 def _read_data_frame(frame: Any, observed: Any) -> tuple[Samples, Fill]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Self, overload
+from typing import Any, Self, cast, overload
 
 from numpy.typing import ArrayLike
 
@@ -19,7 +19,7 @@ from pymanopt_lott.tensor.ranks import (
     ranks_of,
     shape_of,
 )
-from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative
+from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative, is_lazy
 
 
 class CoreSequence(Sequence[Array]):
@@ -108,7 +108,14 @@ class TensorTrain(CoreSequence):
         return ranks_of(self._cores)
 
     def at(self, indices: ArrayLike) -> Array:
-        """The entries at ``indices``, an integer array of shape ``(m, d)`` counted from 0."""
+        """The entries at ``indices``, an integer array of shape ``(m, d)`` counted from 0.
+
+        For a Dask array of indices, the result is a lazy Dask array.
+        """
+        if is_lazy(indices):
+            from pymanopt_lott.edges.lazy import lazy_entries
+
+            return cast(Array, lazy_entries(self, indices))
         return algebra.entries(self._cores, as_indices(indices, self.shape))
 
     def to_dense(self) -> Array:

@@ -46,6 +46,11 @@ def describe(value: Any) -> str:
     return repr(value) if small and len(repr(value)) <= 60 else f"a {type(value).__name__}"
 
 
+def is_lazy(value: Any) -> bool:
+    """Whether ``value`` is a Dask array."""
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "numblocks")
+
+
 def as_real_array(value: Any, name: str) -> NDArray[Any]:
     """``value`` as an array of real numbers, in its own dtype and with no copy."""
     if np.ma.is_masked(value):

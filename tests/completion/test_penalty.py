@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pymanopt_lott import LeftOrthogonalTTQuotient, Samples
-from pymanopt_lott.completion.penalty import PenalizedProblem, Penalty
+from pymanopt_lott.completion.penalty import PenalizedCost, Penalty
 from pymanopt_lott.completion.source import Selection
 from tests.support import SIZES
 
@@ -30,11 +30,12 @@ def case(request, manifold, rng):
         return cost
 
     misfit = Samples(indices, values, shape)._misfit(Selection())
-    return PenalizedProblem(manifold, misfit, penalty), point, dense_cost
+    return PenalizedCost(manifold, misfit, penalty), point, dense_cost
 
 
 def test_cost_and_gradient_match_the_dense_formula(manifold, case):
-    problem, point, dense_cost = case
+    objective, point, dense_cost = case
+    problem = objective.problem()
     assert problem.cost(point) == pytest.approx(dense_cost(point))
     gradient = problem.riemannian_gradient(point)
     for _ in range(3):
@@ -47,9 +48,10 @@ def test_cost_and_gradient_match_the_dense_formula(manifold, case):
 
 
 def test_the_step_from_the_curvature_lowers_the_cost(manifold, case):
-    problem, point, dense_cost = case
+    objective, point, dense_cost = case
+    problem = objective.problem()
     cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
     square = manifold.inner_product(point, gradient, gradient)
-    curvature = problem.curvature(point, gradient)
-    assert problem.curvature(point, 3 * gradient) == pytest.approx(9 * curvature)
+    curvature = objective.curvature(point, gradient)
+    assert objective.curvature(point, 3 * gradient) == pytest.approx(9 * curvature)
     assert dense_cost(manifold.retraction(point, -0.4 * square / curvature * gradient)) < cost
