@@ -182,7 +182,11 @@ class Search:
                 if too_large or fit.validation_error <= _AS_GOOD * self.best.validation_error:
                     self.best = fit
         self.limit_cost = self.best.validation_error / max(chosen.validation_error, ROUNDING_ERROR)
-        self.best = replace(self.best, validation_error=error * self.limit_cost)
+        # The first fold tells what the change of rank added to the squared error of all.
+        added = self.best.validation_error**2 - chosen.validation_error**2
+        self.best = replace(
+            self.best, validation_error=math.sqrt(max(error**2 + added, 0)) or error
+        )
 
     def _drop_negligible_directions(self) -> None:
         for margin in (10, 1):
