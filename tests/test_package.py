@@ -1,0 +1,45 @@
+"""What the package promises as a whole."""
+
+import subprocess
+import sys
+
+import pytest
+
+import pymanopt_lott as lott
+
+OPTIONAL = ("dask", "distributed", "matplotlib", "pandas", "xarray")
+
+RELEASED = {
+    lott: """BarzilaiBorwein Completion CompletionProblem CompletionWarning
+        LeftOrthogonalTTQuotient Progress QuadraticLineSearcher Record Samples StopReason
+        TangentVector TensorTrain baselines checks complete distributed functions metrics
+        synthetic""",
+    lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
+    lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
+    lott.distributed: "DataLostError DistributedSamples",
+    lott.functions: "apply_operator entries expectation inner norm_squared to_dense",
+    lott.synthetic: """SampleSet coherent_target condition_number conditioned_target
+        gaussian_target generic_target positive_target random_indices sample""",
+}
+
+WITHOUT_EXTRAS = f"""
+import sys
+sys.modules.update(dict.fromkeys({OPTIONAL}))  # Importing any of them now fails.
+import numpy as np, pytest, pymanopt_lott as lott
+
+result = lott.complete([[1, 2, 3], [2, 4, 6], [3, 6, np.nan]], rng=0)
+assert abs(result.filled()[2, 2] - 9) < 1e-5
+with pytest.raises(ImportError, match="'plot' extra"):
+    result.plot()
+with pytest.raises(ImportError, match="'distributed' extra"):
+    lott.distributed.DistributedSamples.from_array(np.ones((2, 2)))
+"""
+
+
+@pytest.mark.parametrize("module", RELEASED, ids=lambda module: module.__name__)
+def test_the_public_names_are_those_released(module):
+    assert {name for name in module.__all__ if hasattr(module, name)} == {*RELEASED[module].split()}
+
+
+def test_it_works_without_the_extras_and_names_the_one_that_is_missing():
+    subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], check=True)
