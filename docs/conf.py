@@ -22,6 +22,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 napoleon_use_ivar = True
+python_use_unqualified_type_names = True
 
 
 def _write_inline(translator: Any, node: nodes.math) -> None:

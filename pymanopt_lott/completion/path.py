@@ -22,7 +22,7 @@ from pymanopt_lott.completion.fitting import ROUNDING_ERROR, Fit, Fitter
 from pymanopt_lott.completion.penalty import Penalty
 from pymanopt_lott.completion.starts import resize
 from pymanopt_lott.kernels.types import Array, Cores
-from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_of, shape_of
+from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, shape_of
 from pymanopt_lott.tensor.rounding import singular_values
 
 SPARE_RANK = 3
@@ -30,6 +30,7 @@ FIRST_LEVEL = 0.8  # Over the error of the mean.
 _SPARE_SHARE = 0.3  # At high ranks, the spare directions are this share of the active ones.
 _SMOOTHING = 0.6  # ε over t.
 _NEW_DIRECTION = 0.3  # The size of a new direction, over t.
+_DEAD = 1e-3  # The size of a direction that is replaced, over t.
 _COOLING = 0.8  # Of the level, from stage to stage.
 _SLOW_COOLING = 0.9  # While no structure has been found.
 _HIGHEST_LEVEL = 1.5  # Over the held-out error, which bounds the noise.
@@ -78,11 +79,12 @@ class Path:
         penalty, thresholds = self._penalty(level)
         fit = self._fitter.descend(self._cores, penalty, patient=patient)
         self._cores = fit.cores
-        active = self._weigh_directions(thresholds)
-        if dimension(self._shape, active) <= self._fitter.training.summary.count:
-            ranks = self._with_spares(active, at_least=fit.rank)
-            self._cores = resize(fit.cores, ranks, _NEW_DIRECTION * thresholds, self._rng)
-        grown = zip(active, fit.rank, ranks_of(self._cores), strict=True)
+        active, alive = self._weigh_directions(thresholds)
+        has_room = dimension(self._shape, active) <= self._fitter.training.summary.count
+        ranks = self._with_spares(active, at_least=fit.rank) if has_room else fit.rank
+        for target in (alive, ranks):  # A direction that has died would never grow again.
+            self._cores = resize(self._cores, target, _NEW_DIRECTION * thresholds, self._rng)
+        grown = zip(active, fit.rank, ranks, strict=True)
         return Stage(fit, active, any(used == old < new for used, old, new in grown))
 
     def scout(self, spread: float) -> list[Array]:
@@ -94,7 +96,7 @@ class Path:
         """Take the ranks that the cores have at this level, plus spares: higher or lower."""
         for _ in range(3):  # The thresholds and the ranks depend on each other.
             thresholds = self._penalty(level)[1]
-            active = self._weigh_directions(thresholds)
+            active, _ = self._weigh_directions(thresholds)
         ranks = self._with_spares(active, at_least=active)
         self._cores = resize(self._cores, ranks, _NEW_DIRECTION * thresholds, self._rng)
 
@@ -105,13 +107,17 @@ class Path:
         thresholds = level * np.sqrt(parameters * sparsity)
         return Penalty(level**2 * parameters, _SMOOTHING * thresholds), thresholds
 
-    def _weigh_directions(self, thresholds: Array) -> Ranks:
-        """The active ranks. Also updates their soft count, which sets each ``D_k``."""
+    def _weigh_directions(self, thresholds: Array) -> tuple[Ranks, Ranks]:
+        """The ranks that are active, and alive. Also updates the soft count that sets ``D_k``."""
         spectra = singular_values(self._cores)
         ratios = [(values / t) ** 2 for values, t in zip(spectra, thresholds, strict=True)]
         self._effective_ranks[1:-1] = [max(1, np.sum(ratio / (1 + ratio))) for ratio in ratios]
-        active = (1, *(max(1, int(np.sum(ratio > 1))) for ratio in ratios), 1)
-        return feasible_ranks(active, self._shape)
+
+        def ranks_above(least: float) -> Ranks:
+            counts = (max(1, int(np.sum(ratio > least**2))) for ratio in ratios)
+            return feasible_ranks((1, *counts, 1), self._shape)
+
+        return ranks_above(1.0), ranks_above(_DEAD)
 
     def _with_spares(self, active: Ranks, at_least: Ranks) -> Ranks:
         used = np.maximum(active, np.round(self._effective_ranks))

@@ -44,8 +44,9 @@ def resize(cores: Cores, ranks: Ranks, sizes: Array, rng: np.random.Generator) -
     resized, norm = pad_cores(rounded, ranks, rng), array_norm(rounded[-1])
     for k, mode_size in enumerate(shape_of(cores)[1:], start=1):
         new_rows = resized[k][len(rounded[k]) :]
-        # The cores after an inner one carry the tensor's norm.
-        weight = 1.0 if k == len(cores) - 1 else norm or 1.0
+        # The cores after an inner one carry the tensor's norm. New rows must stay smaller
+        # than the old, or their product over many cores would explode.
+        weight = 1.0 if k == len(cores) - 1 else max(norm, 3 * sizes[k - 1]) or 1.0
         new_rows += rng.standard_normal(new_rows.shape) * (sizes[k - 1] / weight / mode_size**0.5)
     return left_orthogonalize(resized)
 

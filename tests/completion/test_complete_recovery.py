@@ -124,3 +124,14 @@ def test_a_warning_claims_no_held_out_entries_where_there_were_none():
         complete(array, 1, tolerance=0)
     assert "did not recover" in str(caught[0].message)
     assert "held-out" not in str(caught[0].message)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_signal_folded_into_many_small_modes_is_recovered(seed):
+    # With no mean and a high order, the first stages shrink the fit to almost nothing.
+    time = np.linspace(0, 1, 2**12)
+    signal = (np.sin(40 * time) * np.exp(-2 * time)).reshape((2,) * 12)
+    observed = np.random.default_rng(seed).random(signal.shape) < 0.3
+    result = complete(signal, observed=observed, rng=seed)
+    assert max(result.tensor.rank) == 2
+    assert np.abs(result.filled() - signal).max() < 1e-5
