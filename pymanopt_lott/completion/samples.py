@@ -10,9 +10,12 @@ from pymanopt_lott.completion.misfit import LocalMisfit, Misfit
 from pymanopt_lott.completion.source import SampleSource, Selection, Summary
 from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.ranks import Shape, as_shape
 from pymanopt_lott.tensor.train import TensorTrain
 from pymanopt_lott.tensor.validation import as_finite_array, as_real_array, first_position
+
+_FLOATS_PER_SLICE = 12  # At least: a padded slice, its gradient, and their positions.
 
 
 class Samples(SampleSource):
@@ -105,6 +108,8 @@ class Samples(SampleSource):
         return Summary.of(*self._rows(selection))
 
     def _misfit(self, selection: Selection) -> Misfit:
+        floats = _FLOATS_PER_SLICE * sum(self._shape)
+        require_memory(floats, "A pass over the samples", "Split long modes into several.")
         return LocalMisfit.build(*self._rows(selection))
 
     def _fill(self, tensor: TensorTrain) -> Array:
@@ -112,11 +117,9 @@ class Samples(SampleSource):
         indices, values, weights, _ = self._rows(Selection())
         entries, flat = array.reshape(-1), np.ravel_multi_index(tuple(indices.T), self._shape)
         entries[flat] = values
-        deviations = values - entries[flat]
-        if deviations.any():  # Repeated measurements that disagree.
+        if (values != entries[flat]).any():  # Repeated measurements that disagree.
             places, group = np.unique(flat, return_inverse=True)
-            shares = np.ones(len(flat)) if weights is None else weights / weights.max()
-            entries[places] += np.bincount(group, shares * deviations) / np.bincount(group, shares)
+            entries[places] = _means(group, values, weights)
         return array
 
     def _rows(self, selection: Selection) -> tuple[IntArray, Array, Array | None, Shape]:
@@ -165,6 +168,20 @@ def _as_mask(observed: Any, shape: Shape) -> NDArray[np.bool_]:
     if mask.dtype != bool and not ((mask == 0) | (mask == 1)).all():
         raise ValueError("observed must hold only true and false. For weights, use Samples.")
     return mask.astype(bool, copy=False)
+
+
+def _means(group: IntArray, values: Array, weights: Array | None) -> Array:
+    """The weighted mean of each group, at any scale, and exact where its values agree."""
+
+    def largest(numbers: Array) -> Array:
+        result = np.full(group.max() + 1, -np.inf)
+        np.maximum.at(result, group, numbers)
+        return result
+
+    shares = np.ones(len(values)) if weights is None else weights / largest(weights)[group]
+    shares /= np.bincount(group, shares)[group]
+    means: Array = np.bincount(group, shares * values).clip(-largest(-values), largest(values))
+    return means
 
 
 def _read_only(array: Array) -> Array:

@@ -5,6 +5,8 @@ time, so that they stay in cache. Holes are places of weight zero.
 """
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 
@@ -34,7 +36,7 @@ class DenseKernel(Kernel):
         self, task: int, cores: Cores, data: Array | None, weights: Array | None
     ) -> tuple[float, list[Array]]:
         """One pass over the tensor."""
-        with serial_blas:
+        with serial_blas, _silent_overflow():
             mirrored = [core.T for core in reversed(cores[self._bond :])]
             left, right = _Half(cores[: self._bond]), _Half(mirrored)
             total, to_left, to_right = _meet(task, left.rows, right.rows, data, weights)
@@ -47,6 +49,13 @@ class DenseKernel(Kernel):
 def balanced_bond(shape: tuple[int, ...]) -> int:
     """The number of leading modes that cuts the tensor into the squarest matrix."""
     return min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))
+
+
+@contextmanager
+def _silent_overflow() -> Iterator[None]:
+    """Overflow to infinity as the compiled kernel does. Each thread must set this itself."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        yield
 
 
 class _Half:
@@ -76,6 +85,7 @@ def _meet(
     columns, to_left = len(right), np.empty_like(left)
     height, transposed = max(_ENTRIES_AT_ONCE // columns, 8), np.ascontiguousarray(right.T)
 
+    @_silent_overflow()
     def run_share(start: int, stop: int) -> tuple[float, Array]:
         total, to_right = 0.0, np.zeros_like(transposed)
         for first in range(start, stop, height):

@@ -20,10 +20,9 @@ def as_shape(shape: Any) -> Shape:
     """``shape`` as a tuple of two or more positive ints."""
     if not _is_sequence(shape):
         raise TypeError(f"shape must be a sequence of mode sizes, got {describe(shape)}.")
-    sizes = tuple(shape)
-    if not 2 <= len(sizes) <= MAX_ORDER:
-        raise ValueError(f"shape has order {len(sizes)}: it needs from 2 to {MAX_ORDER} modes.")
-    return tuple(as_integer(size, f"shape[{k}]", 1, MAX_MODE_SIZE) for k, size in enumerate(sizes))
+    if not 2 <= len(shape) <= MAX_ORDER:
+        raise ValueError(f"shape has order {len(shape)}: it needs from 2 to {MAX_ORDER} modes.")
+    return tuple(as_integer(size, f"shape[{k}]", 1, MAX_MODE_SIZE) for k, size in enumerate(shape))
 
 
 def as_ranks(rank: Any, shape: Shape, name: str = "rank") -> Ranks:
@@ -48,14 +47,14 @@ def as_rank_bounds(rank: Any, shape: Shape, name: str) -> Ranks:
     order = len(shape)
     if not _is_sequence(rank):
         return (1, *[as_integer(rank, name)] * (order - 1), 1)
+    if len(rank) not in (order - 1, order + 1):
+        raise ValueError(
+            f"{name} has length {len(rank)}: shape {shape} needs one int, "
+            f"the {order - 1} inner ranks, or all {order + 1}."
+        )
     ranks = tuple(as_integer(value, f"{name}[{k}]") for k, value in enumerate(rank))
     if len(ranks) == order - 1:
         return (1, *ranks, 1)
-    if len(ranks) != order + 1:
-        raise ValueError(
-            f"{name} has length {len(ranks)}: shape {shape} needs one int, "
-            f"the {order - 1} inner ranks, or all {order + 1}."
-        )
     for end in (0, order):
         if ranks[end] != 1:
             raise ValueError(f"{name}[{end}] = {ranks[end]} is a boundary rank: it must be 1.")

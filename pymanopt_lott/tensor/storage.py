@@ -12,6 +12,7 @@ against the size of the file.
 """
 
 import contextlib
+import io
 import math
 import os
 import shutil
@@ -119,12 +120,14 @@ def _read_integer(archive: zipfile.ZipFile, name: str) -> int:
 
 def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
     with archive.open(f"{name}.npy") as member:
-        shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(member)](member)
-        if dtype.kind != kind or (kind == "f" and dtype.itemsize != 8):
-            raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
-        claimed = math.prod(shape) * dtype.itemsize
-        present = archive.getinfo(f"{name}.npy").file_size - member.tell()
-        if claimed != present or min(shape, default=0) < 0:
-            raise ValueError(f"the header of {name} claims {claimed} bytes, and has {present}.")
-        data = np.frombuffer(member.read(), dtype)  # Reading to the end checks the CRC.
+        # With no size, zipfile inflates a gigabyte before it cuts. The CRC is checked at the end.
+        content = member.read(archive.getinfo(member.name).file_size)
+    header = io.BytesIO(content)
+    shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(header)](header)
+    if dtype.kind != kind or (kind == "f" and dtype.itemsize != 8):
+        raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
+    claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
+    if claimed != present or min(shape, default=0) < 0:
+        raise ValueError(f"the header of {name} claims {claimed} bytes, and has {present}.")
+    data = np.frombuffer(content, dtype, offset=header.tell())
     return data.reshape(shape, order="F" if fortran_order else "C")
