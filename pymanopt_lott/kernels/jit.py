@@ -23,8 +23,8 @@ def helper(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL, and cached on disk.
 
-    Numba notices edits to the entry point's own file only. After editing a helper
-    in another file, touch that one too.
+    Numba notices changes to the content of the entry point's own file only. After editing
+    a helper in another file, delete the ``.nbi`` files in ``kernels/__pycache__``.
     """
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Function
