@@ -24,7 +24,7 @@ from benchmarks.problems import CUBE, Problem, gaussian, sampled
 from benchmarks.runner import Row, run_trials
 from pymanopt_lott import synthetic
 
-FIRST_SEED = 1000
+FIRST_SEED = 2000
 RECOVERED = 1e-3
 
 

@@ -1,6 +1,8 @@
 """How the kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -21,11 +23,11 @@ def helper(function: Function) -> Function:
 
 
 def entry_point(function: Function) -> Function:
-    """Compile a function that Python calls: free of the GIL, and cached on disk.
-
-    Numba notices changes to the content of the entry point's own file only. After editing
-    a helper in another file, delete the ``.nbi`` files in ``kernels/__pycache__``.
-    """
+    """Compile a function that Python calls: free of the GIL, and cached on disk."""
+    # Numba notices changes to the entry point's own file only. The cache is filed under the
+    # function's name, so a digest there keeps an upgrade from running stale helpers.
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     compiled: Function
     try:
