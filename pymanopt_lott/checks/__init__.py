@@ -1,9 +1,8 @@
 """Numerical checks of a Pymanopt problem, on this package's manifolds or on any other.
 
 Each returns a `Verdict`, which is true if the check passed. By default it looks at a
-random point, along a random direction, both drawn from ``rng``. Random points have a
-norm near 1: if the data's is far from that, pass a point of its scale, or a small mistake
-may drown in the cost's rounding.
+random point, along a random direction, both drawn from ``rng``. If the data's scale is
+far from 1, give the manifold its ``typical_norm``, or a small mistake may drown in rounding.
 """
 
 from pymanopt_lott.checks._checks import (

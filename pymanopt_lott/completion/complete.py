@@ -20,18 +20,20 @@ from pymanopt_lott.completion.result import (
     Completion,
     CompletionWarning,
     DataLostError,
+    Labels,
     Progress,
     StopReason,
 )
 from pymanopt_lott.completion.source import Selection, Summary
 from pymanopt_lott.completion.starts import fill_unseen_slices
 from pymanopt_lott.completion.strategy import Search
+from pymanopt_lott.completion.units import Units, slice_spreads
+from pymanopt_lott.kernels.sparse import compile_kernels
 from pymanopt_lott.kernels.threads import kernel_threads, serial_blas
-from pymanopt_lott.kernels.types import Array, Seed
+from pymanopt_lott.kernels.types import Seed
 from pymanopt_lott.tensor import ranks
-from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.memory import require_memory
-from pymanopt_lott.tensor.rounding import pad_cores, round_cores
+from pymanopt_lott.tensor.rounding import pad_cores
 from pymanopt_lott.tensor.train import TensorTrain
 from pymanopt_lott.tensor.validation import as_cores, as_integer, as_non_negative, describe
 
@@ -47,6 +49,7 @@ def complete(
     observed: Any = None,
     max_rank: ranks.RankLike | None = None,
     initial: Any = None,
+    standardize: int | str | None = None,
     tolerance: float = 1e-8,
     max_iterations: int | None = None,
     max_time: float | None = None,
@@ -69,9 +72,12 @@ def complete(
         observed: For an array, a boolean array that is true at the known entries.
         max_rank: Caps the ranks that are found; by default at 512.
         initial: A `Completion`, a `TensorTrain` or any cores, to start or resume from.
+        standardize: A mode, by number or name, whose slices are variables of different size.
+            Each slice is fitted in units of its own standard deviation, so that all count
+            alike. The errors are in those units, and the fit is in the data's.
         tolerance: The relative residual on the samples at which to stop.
         max_iterations: The most steps to take, over all stages.
-        max_time: The seconds after which to take no further step.
+        max_time: The seconds after which to take no further step, compilation aside.
         threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
         progress: Whether to show a progress bar. By default, one appears after two seconds
             on a terminal or in a notebook.
@@ -84,12 +90,16 @@ def complete(
     """
     monitor = _make_monitor(max_iterations, max_time, callback, progress)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
-    source, fill = read_data(data, observed)
+    source, fill, labels = read_data(data, observed)
     request = _make_request(source.shape, rank, max_rank, tolerance, initial)
-    summary = source._summary(Selection())
-    monitor.unit = _unit(summary, source.shape)
+    _check_labels(initial, labels)
+    slices = None
+    if standardize is not None:
+        slices = slice_spreads(source, _as_mode(standardize, labels, len(source.shape)))
+    summary = source._summary(Selection(slice_units=slices))
+    units = monitor.units = Units.of(summary, source.shape, slices)
     if request.initial is not None:
-        request = replace(request, initial=_in_units(request.initial, monitor.unit))
+        request = replace(request, initial=units.from_data(request.initial))
     _warn(verdict.unseen_slices(summary))
     if request.fixed:
         _warn(verdict.too_few_samples(summary, source.shape, request.limit))
@@ -98,7 +108,7 @@ def complete(
         search = Search(source, summary, request, monitor, generator)
         with contextlib.closing(monitor):
             fit, reason, loss = _run(search, request, summary)
-        tensor = _final_tensor(fit, summary, request, monitor.unit, generator)
+        tensor = _final_tensor(fit, summary, request, units, generator)
 
     shortage = not search.validates and verdict.too_few_samples(summary, source.shape, tensor.rank)
     if not shortage:
@@ -108,7 +118,9 @@ def complete(
     validation_error = fit.validation_error if search.validates else math.nan
     monitor.record(tensor, fit.training_error, validation_error)
     history = tuple(monitor.history)
-    result = Completion(tensor, reason, fit.training_error, validation_error, history, _fill=fill)
+    result = Completion(
+        tensor, reason, fit.training_error, validation_error, history, labels, _fill=fill
+    )
     if loss is not None:
         loss.best = result
         loss.add_note("The best fit so far is this error's .best: save its .tensor, and resume.")
@@ -136,6 +148,8 @@ def _make_monitor(max_iterations: Any, max_time: Any, callback: Any, progress: A
         raise TypeError(f"callback must be a function, got {describe(callback)}.")
     if progress is not None and not isinstance(progress, bool | np.bool_):
         raise TypeError(f"progress must be True, False or None, got {describe(progress)}.")
+    if max_time is not None:
+        compile_kernels()  # Before the clock starts.
     return Monitor(
         math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
         math.inf if max_time is None else as_non_negative(max_time, "max_time"),
@@ -167,33 +181,34 @@ def _make_request(
     return Request(limit, rank is not None, as_non_negative(tolerance, "tolerance"), initial)
 
 
-def _unit(summary: Summary, shape: ranks.Shape) -> float:
-    """The size of the values. The last core will hold the norm of the whole tensor."""
-    if not summary.rms * math.sqrt(math.prod(shape)) < 1e305:
-        raise ValueError(
-            f"data has values near {summary.rms:.1e}, so the tensor's norm overflows: rescale it."
-        )
-    return summary.rms or 1.0
+def _check_labels(initial: Any, labels: Labels | None) -> None:
+    theirs = initial.labels if isinstance(initial, Completion) else None
+    if theirs is None or labels is None:
+        return
+    for (name, own), other in zip(labels.items(), theirs.values(), strict=True):
+        if set(own) == set(other) and not own.equals(other):
+            raise ValueError(
+                f"initial has the labels of {name!r} in another order: reorder the data to match "
+                "initial.labels."
+            )
 
 
-def _in_units(initial: list[Array], unit: float) -> list[Array] | None:
-    """The start as left-orthogonal cores of full rank; None for the zero tensor."""
-    with np.errstate(over="ignore"):
-        cores = [*initial[:-1], initial[-1] / unit]
-    if not np.isfinite(cores[-1]).all() or not TensorTrain._adopt(cores).norm() < 1e120:
-        raise ValueError("initial is vastly larger than the data: give it in the data's units.")
-    cores = round_cores(cores, None, 1e-14)
-    feasible = ranks.feasible_ranks(ranks.ranks_of(cores), ranks.shape_of(cores))
-    return round_cores(cores, feasible) if cores[-1].any() else None
+def _as_mode(mode: Any, labels: Labels | None, order: int) -> int:
+    names = list(labels or ())
+    if not isinstance(mode, str):
+        return as_integer(mode, "standardize", -order, order - 1) % order
+    if mode not in names:
+        raise ValueError(f"standardize = {mode!r} names no mode: give a number, or one of {names}.")
+    return names.index(mode)
 
 
 def _final_tensor(
-    fit: Fit, summary: Summary, request: Request, unit: float, rng: np.random.Generator
+    fit: Fit, summary: Summary, request: Request, units: Units, rng: np.random.Generator
 ) -> TensorTrain:
     cores = fill_unseen_slices(fit.cores, summary.slice_counts)
     if request.fixed:
         cores = pad_cores(cores, request.limit, rng)
-    return TensorTrain._adopt(scale(cores, unit))
+    return TensorTrain._adopt(units.to_data(cores))
 
 
 def _warn(message: str | None) -> None:

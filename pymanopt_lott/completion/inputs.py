@@ -4,10 +4,11 @@ import math
 import sys
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.completion.result import Labels
 from pymanopt_lott.completion.samples import Samples
 from pymanopt_lott.completion.source import SampleSource
 from pymanopt_lott.tensor.memory import require_memory
@@ -17,8 +18,16 @@ from pymanopt_lott.tensor.validation import is_lazy
 Fill = Callable[[TensorTrain], Any]
 
 
-def read_data(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
-    """The samples in ``data``, and a function that fills its holes from a fit."""
+class Data(NamedTuple):
+    """The samples, a function that fills the input's holes from a fit, and any labels."""
+
+    source: SampleSource
+    fill: Fill
+    labels: Labels | None = None
+
+
+def read_data(data: Any, observed: Any) -> Data:
+    """Whatever `complete` takes as its ``data``."""
     if _is_from(data, "xarray", "DataArray", "Dataset") or _is_from(
         data, "pandas", "Series", "DataFrame"
     ):
@@ -35,14 +44,14 @@ def read_data(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
     if observed is not None and (is_sparse or isinstance(data, SampleSource)):
         raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")
     if isinstance(data, SampleSource):
-        return data, data._fill
+        return Data(data, data._fill)
     if is_sparse:
         samples = _stored_entries(data)
-        return samples, partial(_fill_sparse, type(data), samples)
+        return Data(samples, partial(_fill_sparse, type(data), samples))
     samples = Samples.from_array(data, observed=observed)
     if isinstance(data, np.ma.MaskedArray):
-        return samples, partial(_fill_masked, samples)
-    return samples, samples._fill
+        return Data(samples, partial(_fill_masked, samples))
+    return Data(samples, samples._fill)
 
 
 def _is_from(data: Any, package: str, *classes: str) -> bool:

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.completion.result import Progress, Record, StopReason
+from pymanopt_lott.completion.units import Units
 from pymanopt_lott.kernels.types import Cores
-from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import ranks_of
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -36,7 +36,7 @@ class Monitor:
         progress: bool | None,
     ) -> None:
         self.history: list[Record] = []
-        self.unit = 1.0  # Of the cores that it is shown.
+        self.units = Units()  # Of the cores that it is shown.
         self._max_iterations, self._max_time, self._callback = max_iterations, max_time, callback
         self._start, self._iteration, self._lowest = time.perf_counter(), 0, math.nan
         self._bar: Any = None
@@ -64,7 +64,7 @@ class Monitor:
         if entry.time >= self._bar_delay:
             self._show(entry)
         if self._callback is not None:
-            tensor = TensorTrain(scale(cores, self.unit))
+            tensor = TensorTrain(self.units.to_data(cores))
             answer = self._callback(Progress(*entry[:3], self._lowest, tensor))
             if answer is True or answer is np.True_:  # Not a lambda's incidental result.
                 raise Stop(StopReason.CALLBACK)

@@ -2,12 +2,14 @@
 
 import enum
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.train import TensorTrain
+
+Labels = dict[Hashable, Any]
 
 
 class StopReason(enum.Enum):
@@ -88,6 +90,8 @@ class Completion:
             lie at random. NaN if nothing was held out, or if the run was cut short while
             the fit might still remember those entries from ``initial``.
         history: A `Record` for every point, from the first to the one returned.
+        labels: For xarray and pandas data, each mode's name with a ``pandas.Index`` of its
+            labels, in the order of ``tensor``'s indices. Else None.
     """
 
     tensor: TensorTrain
@@ -95,6 +99,7 @@ class Completion:
     training_error: float
     validation_error: float
     history: tuple[Record, ...]
+    labels: Labels | None
     _fill: Callable[[TensorTrain], Any] = field(kw_only=True)
 
     @property

@@ -1,6 +1,6 @@
 """The `Samples` class."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -104,6 +104,9 @@ class Samples(SampleSource):
     def _has_weight(self) -> bool:
         return bool(len(self) if self._weights is None else self._weights.any())
 
+    def _reduce(self, function: Callable[..., Any], combine: Callable[..., Any], *rest: Any) -> Any:
+        return combine([function(self, *rest)])
+
     def _summary(self, selection: Selection) -> Summary:
         return Summary.of(*self._rows(selection))
 
@@ -131,6 +134,9 @@ class Samples(SampleSource):
         if keep is not None:
             indices, values = np.compress(keep, indices.T, axis=1).T, values[keep]
             weights = None if weights is None else weights[keep]
+        if selection.slice_units is not None:
+            mode, units = selection.slice_units
+            values = values / units[indices[:, mode]]
         if selection.value_unit != 1:
             values = values / selection.value_unit
         return indices, values, weights, self._shape

@@ -2,9 +2,9 @@
 
 import abc
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,13 @@ from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tensor.train import TensorTrain
 
 _SKETCH = 4096
+
+
+class SliceUnits(NamedTuple):
+    """A unit for the values of each slice of one mode."""
+
+    mode: int
+    units: Array
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,7 @@ class Selection:
     seed: int = 0
     start: float = 0.0
     share: float = 1.0
+    slice_units: SliceUnits | None = None
 
     def contains(self, indices: IntArray) -> NDArray[np.bool_]:
         """Which of the indices are selected."""
@@ -114,6 +122,10 @@ class SampleSource(abc.ABC):
     @abc.abstractmethod
     def __len__(self) -> int:
         """The number of samples."""
+
+    @abc.abstractmethod
+    def _reduce(self, function: Callable[..., Any], combine: Callable[..., Any], *rest: Any) -> Any:
+        """``combine`` of the list of ``function(samples, *rest)``, over the local `Samples`."""
 
     @abc.abstractmethod
     def _summary(self, selection: Selection) -> Summary:

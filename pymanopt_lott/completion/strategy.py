@@ -57,8 +57,9 @@ class Search:
         monitor: Monitor,
         rng: np.random.Generator,
     ) -> None:
-        shape, mean = source.shape, summary.mean / monitor.unit
-        whole = Selection(monitor.unit, summary.mean_weight, seed=int(rng.integers(2**63)))
+        shape, units = source.shape, monitor.units
+        mean, seed = summary.mean / units.overall, int(rng.integers(2**63))
+        whole = Selection(units.overall, summary.mean_weight, seed, slice_units=units.slices)
         needed = dimension(shape, request.limit) if request.fixed else 0
         share = holdout.held_out_share(summary.distinct, needed)
         if request.fixed and summary.distinct == math.prod(shape):

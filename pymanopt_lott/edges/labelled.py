@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.completion.inputs import Fill, read_data
+from pymanopt_lott.completion.inputs import Data, Fill, read_data
+from pymanopt_lott.completion.result import Labels
 from pymanopt_lott.completion.samples import Samples, known_entries
-from pymanopt_lott.completion.source import SampleSource
 from pymanopt_lott.kernels.types import Array, IntArray
 from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.train import TensorTrain
 
 
-def read_labelled(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
-    """The samples in an xarray or pandas object, and a function that fills its holes."""
+def read_labelled(data: Any, observed: Any) -> Data:
+    """The samples in an xarray or pandas object, with its labels."""
     if hasattr(type(data), "data_vars"):
-        raise TypeError("data is a Dataset: pass one variable of it, or data.to_dataarray().")
+        raise TypeError(
+            "data is a Dataset: pass one variable of it, or data.to_dataarray() with "
+            "standardize='variable'."
+        )
     if hasattr(type(data), "dims"):
         return _read_data_array(data, observed)
     if data.ndim == 1:
@@ -25,7 +28,7 @@ def read_labelled(data: Any, observed: Any) -> tuple[SampleSource, Fill]:
     return _read_data_frame(data, observed)
 
 
-def _read_data_array(array: Any, observed: Any) -> tuple[SampleSource, Fill]:
+def _read_data_array(array: Any, observed: Any) -> Data:
     import xarray
 
     if isinstance(observed, xarray.DataArray):
@@ -34,16 +37,17 @@ def _read_data_array(array: Any, observed: Any) -> tuple[SampleSource, Fill]:
             observed = observed.broadcast_like(array).transpose(*array.dims).data
         except ValueError as error:
             raise ValueError(f"observed must have the labels of data: {error}") from None
-    samples, fill = read_data(array.data, observed)
-    labels = array.copy(data=np.broadcast_to(0.0, array.shape))
-    return samples, partial(_fill_data_array, labels, fill)
+    samples, fill, _ = read_data(array.data, observed)
+    template = array.copy(data=np.broadcast_to(0.0, array.shape))
+    labels = {name: array.get_index(name) for name in array.dims}
+    return Data(samples, partial(_fill_data_array, template, fill), labels)
 
 
-def _fill_data_array(labels: Any, fill: Fill, tensor: TensorTrain) -> Any:
-    return labels.copy(data=fill(tensor))
+def _fill_data_array(template: Any, fill: Fill, tensor: TensorTrain) -> Any:
+    return template.copy(data=fill(tensor))
 
 
-def _read_data_frame(frame: Any, observed: Any) -> tuple[Samples, Fill]:
+def _read_data_frame(frame: Any, observed: Any) -> Data:
     """A table whose rows and columns are the two modes of a matrix."""
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         raise TypeError(
@@ -51,7 +55,8 @@ def _read_data_frame(frame: Any, observed: Any) -> tuple[Samples, Fill]:
             "data.stack(), whose index has a level for each mode."
         )
     samples = Samples.from_array(_numbers(frame), observed=_aligned_mask(observed, frame))
-    return samples, partial(_fill_data_frame, frame.index, frame.columns, samples)
+    fill = partial(_fill_data_frame, frame.index, frame.columns, samples)
+    return Data(samples, fill, _by_name([axis.name for axis in frame.axes], frame.axes))
 
 
 def _fill_data_frame(index: Any, columns: Any, samples: Samples, tensor: TensorTrain) -> Any:
@@ -60,7 +65,7 @@ def _fill_data_frame(index: Any, columns: Any, samples: Samples, tensor: TensorT
     return pandas.DataFrame(samples._fill(tensor), index, columns)
 
 
-def _read_series(series: Any, observed: Any) -> tuple[Samples, Fill]:
+def _read_series(series: Any, observed: Any) -> Data:
     """Each level is a mode, with its labels sorted, so the order of the rows is of no account."""
     import pandas
 
@@ -87,7 +92,8 @@ def _read_series(series: Any, observed: Any) -> tuple[Samples, Fill]:
     known = np.full(len(series), np.nan)
     known[rows] = values
     index = pandas.MultiIndex(levels, codes, names=series.index.names)
-    return samples, partial(_fill_series, pandas.Series(known, index, name=series.name))
+    fill = partial(_fill_series, pandas.Series(known, index, name=series.name))
+    return Data(samples, fill, _by_name(series.index.names, levels))
 
 
 def _fill_series(known: Any, tensor: TensorTrain) -> Any:
@@ -109,11 +115,20 @@ def _fill_series(known: Any, tensor: TensorTrain) -> Any:
     return pandas.Series(values, index, name=known.name)
 
 
+def _by_name(names: Any, levels: Any) -> Labels:
+    """Modes go by their numbers unless each has a name of its own."""
+    distinct = len({*names} - {None}) == len(levels)
+    return dict(zip(names if distinct else range(len(levels)), levels, strict=True))
+
+
 def _numbers(data: Any) -> Array:
     for dtype in [data.dtype] if data.ndim == 1 else data.dtypes:
         if dtype.kind not in "biuf":
             kind = "complex" if dtype.kind == "c" else "not numeric"
-            raise TypeError(f"data has dtype {dtype}, which is {kind}: it must hold real numbers.")
+            hint = " For a long table, pass data.set_index([...])[column]." * (data.ndim == 2)
+            raise TypeError(
+                f"data has dtype {dtype}, which is {kind}: it must hold real numbers.{hint}"
+            )
     numbers: Array = data.astype("float64").to_numpy()
     return numbers
 

@@ -18,7 +18,7 @@ from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.random import orthonormal_cores
 from pymanopt_lott.tensor.sweeps import left_orthogonalize
 from pymanopt_lott.tensor.train import TensorTrain
-from pymanopt_lott.tensor.validation import as_cores, as_finite_array
+from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative
 
 
 class HasInnerProduct(Protocol):
@@ -37,11 +37,24 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
     A subclass gives the geometry. It keeps what it needs at a point in a *frame*.
     """
 
-    def __init__(self, name: str, shape: Iterable[int], rank: ranks.RankLike, rng: Seed) -> None:
+    def __init__(
+        self,
+        name: str,
+        shape: Iterable[int],
+        rank: ranks.RankLike,
+        rng: Seed,
+        typical_norm: float | None = None,
+    ) -> None:
         self._shape = ranks.as_shape(shape)
         self._rank = ranks.as_ranks(rank, self._shape)
         self._core_shapes = ranks.core_shapes(self._shape, self._rank)
         require_memory(ranks.parameter_count(self._shape, self._rank), "A point", "Lower the rank.")
+        if (
+            typical_norm is not None
+            and not 0 < as_non_negative(typical_norm, "typical_norm") < math.inf
+        ):
+            raise ValueError(f"typical_norm = {typical_norm} must be positive and finite.")
+        self._typical_norm = typical_norm
         self._rng = np.random.default_rng(rng)
         self._frames: PointCache[FrameT] = PointCache()
         super().__init__(
@@ -65,12 +78,12 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     @property
     def typical_dist(self) -> float:
-        """The largest radius of ``TrustRegions``: the norm of a tensor with entries near 1.
+        """The largest radius of ``TrustRegions``: the ``typical_norm``, if one was given.
 
-        A radius that is too large costs a few rejected steps, and one that is too
-        small costs many, so this errs on the large side, up to 1e6.
+        Else it is the norm of a tensor with entries near 1, up to 1e6. A radius that is too
+        large costs a few rejected steps, and one that is too small costs many.
         """
-        return math.sqrt(max(self.dim, min(math.prod(self._shape), 10**12)))
+        return self._typical_norm or math.sqrt(max(self.dim, min(math.prod(self._shape), 10**12)))
 
     def point_from(self, tensor: ArrayLike | Iterable[ArrayLike]) -> TensorTrain:
         """A full NumPy array, or any sequence of cores, as a point of this manifold.
@@ -108,7 +121,10 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def random_point(self) -> TensorTrain:
         """The paper's start: cores uniform on [0, 1), all but the last orthonormalised."""
-        return TensorTrain._adopt(orthonormal_cores(self._shape, self._rank, self._rng.random))
+        cores = orthonormal_cores(self._shape, self._rank, self._rng.random)
+        if self._typical_norm:
+            cores[-1] *= self._typical_norm / np.linalg.norm(cores[-1])
+        return TensorTrain._adopt(cores)
 
     def random_tangent_vector(self, point: Cores) -> TangentVector:
         """The projection of Gaussian cores, scaled to unit length."""

@@ -39,6 +39,8 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         metric: ``"full"``, ``"euclidean"``, or a tuple from `metrics`, which says for each
             bond how many of the following cores weigh it.
         retraction: ``"polar"``, ``"recursive_polar"`` or ``"recursive_qr"``.
+        typical_norm: The norm that you expect of the solution. Random points get this norm,
+            and ``TrustRegions`` takes its radii from it. Give it for data far from size 1.
         rng: The seed or generator for random points and tangent vectors.
     """
 
@@ -49,9 +51,10 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         *,
         metric: str | Sequence[int] = "full",
         retraction: str = "polar",
+        typical_norm: float | None = None,
         rng: Seed = None,
     ) -> None:
-        super().__init__("Left-orthogonal quotient manifold", shape, rank, rng)
+        super().__init__("Left-orthogonal quotient manifold", shape, rank, rng, typical_norm)
         self._metric = as_metric(metric, len(self.shape))
         self._retract = RETRACTIONS[as_option(retraction, "retraction", RETRACTIONS)]
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pymanopt_lott.kernels.base import GRADIENT, Kernel
 from pymanopt_lott.kernels.layout import Layout, aligned
-from pymanopt_lott.kernels.plan import Plan
+from pymanopt_lott.kernels.plan import Plan, make_plan
 from pymanopt_lott.kernels.sweep import sweep
 from pymanopt_lott.kernels.threads import map_ranges
 from pymanopt_lott.kernels.types import Array, Cores
@@ -54,3 +54,8 @@ class SparseKernel(Kernel):
         layout = Layout(self._plan, shapes)
         self._layouts = (layout, *known[:1])
         return layout
+
+
+def compile_kernels() -> None:
+    """Compile the kernels, or load them from disk, unless this process already has."""
+    SparseKernel(make_plan(np.zeros((1, 2), np.uint8), (1, 1))).values([np.ones((1, 1, 1))] * 2)

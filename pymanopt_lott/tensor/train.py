@@ -46,6 +46,8 @@ class CoreSequence(Sequence[Array]):
     @overload
     def __getitem__(self, index: slice) -> list[Array]: ...
     def __getitem__(self, index: int | slice) -> Array | list[Array]:
+        if isinstance(index, tuple):
+            raise TypeError("Brackets select a core. For an entry of a train, use .at([index]).")
         return self._cores[index]
 
     def __setitem__(self, index: int, core: ArrayLike) -> None:

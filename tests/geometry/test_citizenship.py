@@ -119,3 +119,15 @@ def test_that_rules_out_the_derivative_free_optimizers(optimizer):
     problem, _, _ = completion_problem()
     with pytest.raises(NotImplementedError, match=r"'(log|dist)'"):
         optimizer(verbosity=0).run(problem)
+
+
+def test_typical_norm_scales_random_points_and_trust_regions(rng):
+    target = 1e6 * lott.synthetic.generic_target((6, 7, 8), 2, rng=rng).to_dense()
+    norm = np.linalg.norm(target)
+    manifold = lott.LeftOrthogonalTTQuotient(target.shape, 2, typical_norm=norm, rng=rng)
+    assert manifold.random_point().norm() == pytest.approx(norm)
+    problem = lott.CompletionProblem(manifold, lott.Samples.from_array(target))
+    optimizer = pymanopt.optimizers.TrustRegions(max_iterations=25, verbosity=0)
+    assert np.linalg.norm(optimizer.run(problem).point.to_dense() - target) < 1e-9 * norm
+    with pytest.raises(ValueError, match="typical_norm"):
+        lott.LeftOrthogonalTTQuotient(target.shape, 2, typical_norm=0)
