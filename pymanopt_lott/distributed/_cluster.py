@@ -5,6 +5,7 @@ import uuid
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 from pymanopt_lott.completion.result import DataLostError
@@ -12,6 +13,7 @@ from pymanopt_lott.edges.optional import require
 from pymanopt_lott.kernels.threads import kernel_threads, thread_count
 
 _FAN_IN = 8
+_INLINE_BYTES = 2**20  # Of arguments, over all shards, that the scheduler can send cheaply.
 _POLL_SECONDS = 1.0
 
 
@@ -69,26 +71,37 @@ class Cluster:
 
         The workers combine the parts along a fixed tree, so timing cannot change the rounding.
         """
-        shared = constant((function, arguments))
-        parts = [task(_apply, shard, shared, name="shard") for shard in shards]
+        call, name = (function, arguments), function.__name__.strip("_")
+        size = require("dask.sizeof", "distributed").sizeof(arguments)
+        if size * len(shards) <= _INLINE_BYTES:  # Saves a task, and a hop between workers.
+            parts = [task(partial(_apply, call), shard, name=name) for shard in shards]
+        else:
+            shared = constant(call)
+            parts = [task(_apply, shared, shard, name=name) for shard in shards]
         while len(parts) > 1:
             groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
             parts = [task(combine, group, name="combine") for group in groups]
         if self._client is None:
             return parts[0].compute(scheduler="threads", num_workers=thread_count())
         self._check_connection()
-        return self._result(self._client.compute(parts[0], optimize_graph=False))
+        future = self._client.compute(parts[0], optimize_graph=False)
+        try:
+            return self._result(future)
+        finally:  # The client keeps a task's error, whose traceback would hold the shards for ever.
+            future.release()
 
     def _result(self, future: Any) -> Any:
         """Dask would wait for ever on a cluster that has lost all its workers."""
         killed = require("distributed", "distributed").KilledWorker
-        last_worker_seen = time.monotonic()
+        last_worker_seen, patience = time.monotonic(), _POLL_SECONDS
         while True:
             try:
-                return future.result(timeout=_POLL_SECONDS)
-            except TimeoutError:
+                return future.result(timeout=patience)
+            except OSError:  # A timeout or a broken connection, unless a task raised it.
                 if future.status == "error":
                     raise
+                if future.status == "finished":  # Each try fetches the result from its start.
+                    patience *= 2
             except (CancelledError, killed) as error:
                 raise DataLostError(f"The cluster dropped the samples: {error}") from error
             if self._has_workers():
@@ -120,7 +133,7 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.value
 
 
-def _apply(shard: Held, call: tuple[Callable[..., Any], tuple[Any, ...]]) -> Any:
+def _apply(call: tuple[Callable[..., Any], tuple[Any, ...]], shard: Held) -> Any:
     # Dask runs as many tasks at once as a worker has threads, so each takes just one.
     with kernel_threads(1):
         return call[0](shard.value, *call[1])

@@ -1,7 +1,8 @@
 """The `DistributedSamples` class."""
 
 import math
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
 from itertools import accumulate, chain, product
 from typing import Any, Self
 
@@ -89,9 +90,11 @@ class DistributedSamples(SampleSource):
         columns = [*indices, values, *([] if weights is None else [weights])]
         if missing := [name for name in columns if name not in frame.columns]:
             raise ValueError(f"frame has no column {missing[0]!r}: it has {list(frame.columns)}.")
+        with require("dask", "distributed").config.set({"optimization.tune.active": False}):
+            parts = frame[columns].to_delayed()  # Tuning joins partitions, and idles workers.
         shards = [
             task(_shards.from_partition, number, shape, part, weights is not None, name="samples")
-            for number, part in enumerate(frame[columns].to_delayed())
+            for number, part in enumerate(parts)
         ]
         return object.__new__(cls)._hold(shape, shards, worker_timeout)
 
@@ -140,6 +143,9 @@ class DistributedSamples(SampleSource):
             raise ValueError("weights is zero everywhere: at least one must be positive.")
         return self
 
+    def _reduce(self, function: Callable[..., Any], combine: Callable[..., Any], *rest: Any) -> Any:
+        return self._cluster.map_reduce(function, combine, self._shards, *rest)
+
     def _summary(self, selection: Selection) -> Summary:
         summary: Summary = self._cluster.map_reduce(
             Samples._summary, Summary.merge, self._shards, selection
@@ -147,8 +153,8 @@ class DistributedSamples(SampleSource):
         return summary
 
     def _misfit(self, selection: Selection) -> Misfit:
-        shared = constant(selection)
-        prepared = [task(_shards.prepare, shard, shared, name="misfit") for shard in self._shards]
+        prepare = partial(_shards.prepare, selection=selection)
+        prepared = [task(prepare, shard, name="misfit") for shard in self._shards]
         return DistributedMisfit(self._cluster, self._cluster.persist(prepared))
 
     def _fill(self, tensor: TensorTrain) -> Any:
