@@ -44,6 +44,7 @@ def local_step(directory: Path, rounds: int) -> list[float]:
 def cluster_step(directory: Path, workers: int, rounds: int, fit: bool = False) -> list[float]:
     """The times of a step on so many one-thread workers. With ``fit``, also run `complete`."""
     options: dict[str, Any] = {"threads_per_worker": 1, "dashboard_address": None}
+    options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # Its HTTP routes.
     with LocalCluster(n_workers=workers, host="127.0.0.1", **options) as cluster, Client(cluster):
         frame = dask.dataframe.read_parquet(directory)
         samples = lott.distributed.DistributedSamples.from_dataframe(frame, COLUMNS, "value", SHAPE)
