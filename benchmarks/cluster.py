@@ -67,6 +67,8 @@ def main() -> None:
         large = Path(name) / "large"
         in_new_process(write_samples, large, count, 8)
         local = np.array(in_new_process(local_step, large, rounds))
+        shard = np.median(in_new_process(local_step, large / "000.parquet", rounds))
+        print(f"local Samples of each of the 8 shards by itself take {8 * shard:.2f} s in all")
         one, two = (np.array(cluster_step(large, n, rounds, fit=n == 2)) for n in (1, 2))
         detail = "{:.2f} s against {:.2f} s".format
         report("two workers over one", one / two, detail(*map(np.median, (one, two))), "{:.2f}x")

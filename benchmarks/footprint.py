@@ -1,5 +1,6 @@
 """Memory and start-up, each measured in a process of its own."""
 
+import compileall
 import multiprocessing
 import os
 import resource
@@ -92,6 +93,7 @@ def start_up(rounds: int) -> None:
     def files(cache: str) -> dict[Path, float]:
         return {path: path.stat().st_mtime for path in Path(cache).rglob("*.nb?")}
 
+    compileall.compile_dir(lott.__path__[0], quiet=1)  # As pip does for an installed package.
     rows, changed = [], 0
     for _ in range(rounds):
         with tempfile.TemporaryDirectory() as cache:

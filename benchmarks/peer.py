@@ -97,8 +97,10 @@ def pines(rounds: int) -> tuple[Trace, Trace]:
     problem, rows = problems.pines(0), []
     settings = [(teneva.rand, [1, *ranks, 1], 1e-3) for ranks in PINES_RANKS]
     for _ in range(rounds):
-        with threadpool_limits(2):
-            theirs = best_teneva_trace(problem, settings, 0.064, limit=40)
+        theirs = best_teneva_trace(problem, settings, 0.064, limit=40)
+        with threadpool_limits(2):  # BLAS threads can help it or hinder it.
+            threaded = best_teneva_trace(problem, settings, 0.064, limit=min(theirs.seconds, 40))
+        theirs = min(theirs, threaded, key=lambda trace: trace.seconds)
         ours = our_trace(problem, None, 0.046, threads=2)
         rows.append((theirs.seconds, ours.seconds))
     times = np.array(rows)
@@ -116,7 +118,7 @@ def plot(traces: dict[str, tuple[Trace, Trace]], path: Path) -> None:
         axes.loglog(theirs.times, theirs.errors, ".-", label="teneva als")
         axes.set(title=name, xlabel="seconds")
     panels[0].set_ylabel("relative error")
-    panels[0].legend()
+    panels[-1].legend()
     path.parent.mkdir(parents=True, exist_ok=True)
     figure.savefig(path, dpi=110)
     print(f"Saved {path}")

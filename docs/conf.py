@@ -13,7 +13,7 @@ copyright = "2026, the pymanopt-lott developers"
 
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath"]
-myst_heading_anchors = 2
+myst_heading_anchors = 3
 html_theme = "furo"
 html_title = project
 html_math_renderer = "mathml"

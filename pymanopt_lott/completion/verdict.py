@@ -12,7 +12,7 @@ from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, shape_of
 
 # A fit failed if, for any one pair, its held-out error is more than that share of the
 # mean's, and more than that multiple of its training error.
-_FAILURES = ((0.9, 0.0), (0.7, 1.5), (0.4, 3.0), (0.1, 5.0), (1e-3, 10.0))
+_FAILURES = ((0.9, 0.0), (0.7, 1.5), (0.3, 2.5), (0.1, 5.0), (1e-3, 10.0))
 
 
 def judge(search: Search, fit: Fit, tolerance: float, summary: Summary) -> StopReason:
