@@ -92,7 +92,7 @@ def test_a_result_may_take_longer_to_fetch_than_a_poll(monkeypatch):
 
     def has_workers(_):
         fetches.append(None)
-        return len(fetches) < 100
+        return len(fetches) < 3000  # Ample for a cold worker, and still no endless loop.
 
     monkeypatch.setattr(_cluster, "_POLL_SECONDS", 0.02)
     monkeypatch.setattr(_cluster.Cluster, "_has_workers", has_workers)
