@@ -79,7 +79,7 @@ def load_cores(path: PathLike) -> list[Array]:
             raise
         except ValueError as error:
             cause = str(error)
-    raise ValueError(f"Cannot load {path}: {cause}")
+    raise ValueError(f"Cannot load {path}: {cause:.300}")
 
 
 def _check_sizes(archive: zipfile.ZipFile, file_size: int) -> None:
@@ -123,7 +123,10 @@ def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
         # With no size, zipfile inflates a gigabyte before it cuts. The CRC is checked at the end.
         content = member.read(archive.getinfo(member.name).file_size)
     header = io.BytesIO(content)
-    shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(header)](header)
+    try:
+        shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(header)](header)
+    except MemoryError:  # How Python's parser refuses deep nesting.
+        raise ValueError(f"the header of {name} is damaged.") from None
     if dtype.kind != kind or (kind == "f" and dtype.itemsize != 8):
         raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
     claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
