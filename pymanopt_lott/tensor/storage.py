@@ -130,7 +130,7 @@ def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
     if dtype.kind != kind or (kind == "f" and dtype.itemsize != 8):
         raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
     claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
-    if claimed != present or min(shape, default=0) < 0:
+    if claimed != present or min((*shape, dtype.itemsize)) < 1:  # Empty ones hide any shape.
         raise ValueError(f"the header of {name} claims {claimed} bytes, and has {present}.")
     data = np.frombuffer(content, dtype, offset=header.tell())
     return data.reshape(shape, order="F" if fortran_order else "C")

@@ -145,3 +145,9 @@ def test_missing_file_or_directory(path):
         TensorTrain.load(path)
     with pytest.raises(FileNotFoundError, match="directory does not exist"):
         TRAIN.save(path / "train.npz")
+
+
+def test_an_empty_member_of_a_vast_shape_is_refused(tmp_path):
+    np.savez(tmp_path / "train.npz", format=np.empty((10**12, 0), dtype="U1"))
+    with pytest.raises(ValueError, match="header of format"):
+        TensorTrain.load(tmp_path / "train.npz")
