@@ -1,7 +1,7 @@
 """How often, and how well, `complete` recovers its target with its defaults.
 
-Run ``python -m benchmarks.recovery``. It resumes from the tables in ``build/``; delete
-them to start afresh. The defaults were developed on other seeds than these.
+Run ``python -m benchmarks.recovery``. It resumes from the tables in ``build/`` if the code
+is unchanged. The defaults were developed on other seeds than these.
 """
 
 import argparse

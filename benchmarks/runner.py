@@ -1,10 +1,14 @@
-"""Running many seeded trials on all cores, into a table that a later run resumes."""
+"""Running many seeded trials on all cores, into a table that the same code can resume."""
 
 import csv
+import hashlib
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import cache
+from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +18,9 @@ from tqdm import tqdm
 
 Row = dict[str, Any]
 
+ROOT = Path(__file__).parent.parent
+_SOURCES = ("pymanopt_lott", "benchmarks", "examples", "experiments")
+
 
 def run_trials(
     trial: Callable[..., Row], cases: Iterable[Row], table: Path, processes: int | None = None
@@ -22,8 +29,10 @@ def run_trials(
 
     A row holds the case and its outcome. It is written as soon as it is known. With
     ``processes=1`` the trials run one by one in this process, as timed ones should.
+    A table that other code wrote is started afresh.
     """
     cases = list(cases)
+    _discard_if_stale(table)
     rows = _read(table, list(cases[0]))
     missing = [case for case in cases if _key(case.values()) not in rows]
     outcomes = tqdm(
@@ -43,6 +52,32 @@ def run_trials(
         draft.replace(table)
     lines = {key: line for line, key in enumerate(keys if missing else rows)}
     return pd.read_csv(table).iloc[[lines[key] for key in order]].reset_index(drop=True)
+
+
+def stamp_of(table: Path) -> Path:
+    """The file that says which code wrote a table."""
+    return table.with_suffix(".code")
+
+
+def _discard_if_stale(table: Path) -> None:
+    stamp, digest = stamp_of(table), _code_digest()
+    if not stamp.exists() or stamp.read_text() != digest:
+        table.unlink(missing_ok=True)  # First, so that no old row ever stands under a new stamp.
+        stamp.parent.mkdir(parents=True, exist_ok=True)
+        stamp.write_text(digest)
+
+
+def _code_digest() -> str:
+    """A digest of every source that a trial can run, and of the installed packages' versions."""
+    files = sorted(path for folder in _SOURCES for path in (ROOT / folder).rglob("*.py"))
+    sources = [(path.relative_to(ROOT).as_posix(), path.read_bytes()) for path in files]
+    return hashlib.sha256(repr((sources, _versions())).encode()).hexdigest()
+
+
+@cache
+def _versions() -> list[str]:
+    packages = {f"{package.name} {package.version}" for package in metadata.distributions()}
+    return [sys.version, *sorted(packages)]
 
 
 def _outcomes(
@@ -83,7 +118,6 @@ def _read(table: Path, key_columns: list[str]) -> dict[tuple[str, ...], Row]:
 
 
 def _write(table: Path, rows: list[Row], append: bool) -> None:
-    table.parent.mkdir(parents=True, exist_ok=True)
     with table.open("a" if append else "w", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         if not append:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from benchmarks.runner import stamp_of
 from experiments import notebooks, tables
 from experiments.parts import PARTS
 
@@ -43,6 +44,7 @@ def reproduce(
         notebooks.execute(path, results)
     for draft in drafts:
         draft.unlink()
+        stamp_of(draft).unlink()
 
 
 def parse(arguments: Sequence[str] | None = None) -> list[str]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from benchmarks import runner
 from benchmarks.runner import run_trials
 
 CASES = [{"kind": kind, "seed": seed} for kind in ("a, b", "c") for seed in range(3)]
@@ -60,3 +61,23 @@ def test_worker_processes_resume_a_table(table):
     cases = [{"seed": seed} for seed in range(4)]
     run_trials(lambda seed: {"seed": seed}, cases[2:3], table, processes=1)
     assert run_trials(dict, cases, table, processes=2).to_dict("records") == cases
+
+
+@pytest.mark.parametrize("change", ["library", "benchmark", "new file", "package", "no stamp"])
+def test_only_the_same_code_resumes_a_table(change, table, tmp_path, monkeypatch):
+    monkeypatch.setattr(runner, "ROOT", tmp_path)
+    library, benchmark = tmp_path / "pymanopt_lott/search/a.py", tmp_path / "benchmarks/b.py"
+    for source in (library, benchmark):
+        source.parent.mkdir(parents=True)
+        source.write_text("x = 1")
+    run_trials(lambda **_: {"error": -1.0}, CASES, table, processes=1)
+    assert set(run_trials(Trial(budget=0), CASES, table, processes=1).error) == {-1}
+    {
+        "library": lambda: library.write_text("x = 2"),
+        "benchmark": lambda: benchmark.write_text("x = 2"),
+        "new file": library.with_name("c.py").touch,
+        "package": lambda: monkeypatch.setattr(runner, "_versions", lambda: ["numpy 9"]),
+        "no stamp": runner.stamp_of(table).unlink,
+    }[change]()
+    assert_complete(run_trials(Trial(), CASES[:2], table, processes=1), CASES[:2])
+    assert_complete(run_trials(Trial(), CASES, table, processes=1))
