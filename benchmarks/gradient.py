@@ -16,7 +16,7 @@ import pymanopt_lott as lott
 from benchmarks import problems
 from benchmarks.steps import make_problem
 from benchmarks.timing import report, seconds
-from pymanopt_lott.completion import misfit
+from pymanopt_lott.data import misfit
 
 
 def autograd_evaluation(samples: lott.Samples) -> Callable[[Any], Any]:

@@ -9,7 +9,7 @@ from pymanopt.optimizers import ConjugateGradient, SteepestDescent
 import pymanopt_lott as lott
 from benchmarks.runner import Row
 from pymanopt_lott import synthetic
-from pymanopt_lott.kernels.types import Array
+from pymanopt_lott.base.types import Array
 
 OPTIMIZERS = {"RGD": SteepestDescent, "RCG": ConjugateGradient}
 SAMPLING_RATIO = 0.4

@@ -18,7 +18,7 @@ import pandas as pd
 import pymanopt_lott as lott
 from benchmarks.runner import Row
 from benchmarks.timing import seconds
-from pymanopt_lott.baselines import GeneralLinearTTQuotient, _general_linear
+from pymanopt_lott.baselines import GeneralLinearTTQuotient, general_linear
 from pymanopt_lott.geometry import gauge
 
 SHAPES = {"100^3": (100,) * 3, "50^6": (50,) * 6}
@@ -41,7 +41,7 @@ def trial(shape: str, solver: str, rank: int, seed: int) -> Row:
     deadline = time.perf_counter() + _ENOUGH_SECONDS
     with (
         mock.patch.object(gauge, "LARGEST_DIRECT_RANK", limit),
-        mock.patch.object(_general_linear, "LARGEST_DIRECT_RANK", limit),
+        mock.patch.object(general_linear, "LARGEST_DIRECT_RANK", limit),
     ):
         for _ in range(_MAX_ROUNDS):
             for name, (geometry, method) in PROJECTIONS.items():

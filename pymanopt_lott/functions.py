@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.validation import check_core_shapes, describe
 from pymanopt_lott.tensor.indices import as_indices
-from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.ranks import shape_of
-from pymanopt_lott.tensor.validation import check_core_shapes, describe
 
 __all__ = ["apply_operator", "entries", "expectation", "inner", "norm_squared", "to_dense"]
 

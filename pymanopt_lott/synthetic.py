@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array, IntArray, Seed
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, IntArray, Seed
+from pymanopt_lott.base.validation import as_integer, as_non_negative, as_option
 from pymanopt_lott.tensor import ranks
-from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.random import orthonormal_cores
 from pymanopt_lott.tensor.sweeps import array_norm, positive_qr
 from pymanopt_lott.tensor.train import TensorTrain
-from pymanopt_lott.tensor.validation import as_integer, as_non_negative, as_option
 
 __all__ = [
     "SampleSet",

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import pymanopt_lott as lott
+from pymanopt_lott.base import memory
 from pymanopt_lott.kernels import threads
-from pymanopt_lott.tensor import memory
 
 LONG_MODE = lott.Samples([[0, 0], [2 * 10**9 - 1, 1]], [1, 2], (2 * 10**9, 2))
 SMALL = lott.Samples([[0, 0], [1, 1]], [1, 2], (2, 2))

@@ -5,7 +5,7 @@ kernels as `LeftOrthogonalTTQuotient`. They are first order: for ``TrustRegions`
 ``hessian="gauss_newton"``.
 """
 
-from pymanopt_lott.baselines._embedded import EmbeddedTT
-from pymanopt_lott.baselines._general_linear import GeneralLinearTTQuotient
+from pymanopt_lott.baselines.embedded import EmbeddedTT
+from pymanopt_lott.baselines.general_linear import GeneralLinearTTQuotient
 
 __all__ = ["EmbeddedTT", "GeneralLinearTTQuotient"]

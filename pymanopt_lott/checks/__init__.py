@@ -5,12 +5,12 @@ random point, along a random direction, both drawn from ``rng``. If the data's s
 far from 1, give the manifold its ``typical_norm``, or a small mistake may drown in rounding.
 """
 
-from pymanopt_lott.checks._checks import (
+from pymanopt_lott.checks.checks import (
     check_gradient,
     check_hessian,
     check_invariance,
     check_retraction,
 )
-from pymanopt_lott.checks._verdict import Verdict
+from pymanopt_lott.checks.verdict import Verdict
 
 __all__ = ["Verdict", "check_gradient", "check_hessian", "check_invariance", "check_retraction"]

@@ -1,1 +1,1 @@
-"""Tensor completion: samples, the problem, the fitting strategy and its result."""
+"""The door: `complete`, its options, its result and the diagnosis."""

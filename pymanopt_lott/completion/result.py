@@ -1,80 +1,14 @@
-"""What `complete` reports: while it runs, and when it is done."""
+"""The result of `complete`."""
 
-import enum
 import math
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
-from pymanopt_lott.tensor.ranks import Ranks
+from pymanopt_lott.adapters.template import Labels, Template
+from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.completion.plot import plot_run
+from pymanopt_lott.search.progress import Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
-
-Labels = dict[Hashable, Any]
-
-
-class StopReason(enum.Enum):
-    """Why `complete` stopped. Only the first two count as converged."""
-
-    TOLERANCE = "the residual reached the tolerance"
-    NOISE_FLOOR = "no closer fit predicted the held-out entries better"
-    NOT_RECOVERED = "the samples do not bear out the fit's predictions"
-    RANK_LIMIT = "the data needs a higher rank than was allowed"
-    MAX_ITERATIONS = "max_iterations was reached"
-    MAX_TIME = "max_time was reached"
-    CALLBACK = "the callback asked to stop"
-    INTERRUPTED = "the run was interrupted"
-    DATA_LOST = "the cluster that held the samples was lost"
-
-
-class CompletionWarning(UserWarning):
-    """The samples do not determine the tensor, or the fit did not recover it."""
-
-
-class DataLostError(ConnectionError):
-    """The cluster that held the samples is gone.
-
-    Attributes:
-        best: From `complete`, the best fit so far, to pass as ``initial=`` to a new run.
-            None if no fit had begun.
-    """
-
-    best: "Completion | None" = None
-
-
-class Record(NamedTuple):
-    """One point of a run. Errors are relative, in the (weighted) Euclidean norm.
-
-    Attributes:
-        iteration: The number of steps taken, in all stages.
-        time: The seconds since the call.
-        training_error: The error on the samples being fitted.
-        validation_error: The error on the held-out samples; NaN where it was not measured.
-        rank: All ``d + 1`` ranks, spare directions included.
-    """
-
-    iteration: int
-    time: float
-    training_error: float
-    validation_error: float
-    rank: Ranks
-
-
-class Progress(NamedTuple):
-    """What a callback receives after each step.
-
-    Attributes:
-        iteration: The number of steps taken, in all stages.
-        time: The seconds since the call.
-        training_error: The relative error on the samples being fitted.
-        validation_error: The lowest held-out error so far; NaN before the first.
-        tensor: A copy of the current fit, in the data's units. It can go to ``initial=``.
-    """
-
-    iteration: int
-    time: float
-    training_error: float
-    validation_error: float
-    tensor: TensorTrain
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -100,7 +34,7 @@ class Completion:
     validation_error: float
     history: tuple[Record, ...]
     labels: Labels | None
-    _fill: Callable[[TensorTrain], Any] = field(kw_only=True)
+    _template: Template = field(kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -116,13 +50,11 @@ class Completion:
         Raises:
             MemoryError: At once, if the result is larger than this machine's memory.
         """
-        return self._fill(self.tensor)
+        return self._template.fill(self.tensor)
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors by step, and of each bond's singular values."""
-        from pymanopt_lott.edges.plotting import plot_completion
-
-        return plot_completion(self)
+        return plot_run(self.history, self.stop_reason, self.tensor)
 
     def __repr__(self) -> str:
         last, error = self.history[-1], self.validation_error
@@ -134,9 +66,3 @@ class Completion:
             f"  relative error: {self.training_error:.3g} on the samples, "
             f"{'unknown' if math.isnan(error) else f'{error:.3g}'} on held-out entries"
         )
-
-
-def abbreviate(sizes: tuple[int, ...]) -> str:
-    """A shape or ranks as text, without the middle of a long one."""
-    shown = sizes if len(sizes) <= 12 else (*sizes[:5], "...", *sizes[-5:])
-    return f"({', '.join(map(str, shown))})"

@@ -1,6 +1,7 @@
 """What every manifold of fixed-rank tensor trains shares."""
 
 import abc
+import copy
 import math
 from collections.abc import Iterable
 from typing import Any, Generic, Protocol, TypeVar
@@ -9,16 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pymanopt.manifolds.manifold import Manifold
 
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, Cores, Seed
+from pymanopt_lott.base.validation import as_cores, as_finite_array, as_non_negative
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.geometry.safe_divisor import SafeDivisor
 from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
-from pymanopt_lott.kernels.types import Array, Cores, Seed
 from pymanopt_lott.tensor import algebra, ranks, rounding
-from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.random import orthonormal_cores
 from pymanopt_lott.tensor.sweeps import left_orthogonalize
-from pymanopt_lott.tensor.train import TensorTrain
-from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative
+from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class HasInnerProduct(Protocol):
@@ -98,13 +99,13 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
             cores = left_orthogonalize(checked)
         else:
             cores = rounding.round_cores(checked, self._rank)
-        return TensorTrain._adopt(rounding.pad_cores(cores, self._rank, np.random.default_rng(0)))
+        return adopt(TensorTrain, rounding.pad_cores(cores, self._rank, np.random.default_rng(0)))
 
     def pushforward(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
         """The first-order change of the tensor along a vector, as a train of twice the rank."""
         self._frame(point)
         vector = self._cores(tangent_vector, "tangent_vector")
-        return TensorTrain._adopt(algebra.derivative(self._cores(point, "point"), vector))
+        return adopt(TensorTrain, algebra.derivative(self._cores(point, "point"), vector))
 
     def inner_product(
         self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
@@ -124,7 +125,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         cores = orthonormal_cores(self._shape, self._rank, self._rng.random)
         if self._typical_norm:
             cores[-1] *= self._typical_norm / np.linalg.norm(cores[-1])
-        return TensorTrain._adopt(cores)
+        return adopt(TensorTrain, cores)
 
     def random_tangent_vector(self, point: Cores) -> TangentVector:
         """The projection of Gaussian cores, scaled to unit length."""
@@ -135,7 +136,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def zero_vector(self, point: Cores) -> TangentVector:
         """The vector that changes no core."""
-        return TangentVector._adopt(np.zeros(shape) for shape in self._core_shapes)
+        return adopt(TangentVector, [np.zeros(shape) for shape in self._core_shapes])
 
     def to_tangent_space(self, point: Cores, vector: Cores) -> TangentVector:
         """The same as ``projection``."""
@@ -156,11 +157,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         return self._make_frame(cores)
 
     def _cores(self, value: Any, name: str) -> list[Array]:
-        try:
-            return as_matching_cores(value, self._core_shapes, name)
-        except ValueError as error:
-            hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""
-            raise ValueError(f"{error}{hint}") from None
+        return as_matching_cores(value, self._core_shapes, name)
 
     def _step(self, point: Cores, tangent_vector: Cores) -> list[Array]:
         """The cores ``X + ξ``."""
@@ -182,3 +179,10 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         if shape != self._shape:
             raise ValueError(f"tensor has shape {shape}: this manifold needs {self._shape}.")
         return checked
+
+
+def reseeded(manifold: TensorTrainManifold[Any], rng: np.random.Generator) -> Any:
+    """A copy of the manifold that draws its random points and vectors from ``rng``."""
+    seeded = copy.copy(manifold)
+    seeded._rng = rng  # noqa: SLF001
+    return seeded

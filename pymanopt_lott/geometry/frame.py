@@ -6,9 +6,9 @@ from typing import Generic, TypeVar
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.gauge import GaugeSystem
 from pymanopt_lott.geometry.metric import Gram, GramChains, Metric
-from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.algebra import dot
 from pymanopt_lott.tensor.sweeps import multiply_right
 

@@ -20,9 +20,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.geometry.linear_systems import BlockTridiagonal, conjugate_gradients
 from pymanopt_lott.geometry.metric import Gram
-from pymanopt_lott.kernels.types import Array, Cores, IntArray
 from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
 
 LARGEST_DIRECT_RANK = 14

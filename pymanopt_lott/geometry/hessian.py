@@ -12,9 +12,9 @@ the plain Hessian times ``ξ``:
 the derivative of ``G_k⁻¹`` in ``u`` with the metric's Christoffel symbols.
 """
 
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.projections import normal_coefficient, projection, tangent_projection
-from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.sweeps import left_product, multiply_right
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.tensor.algebra import dot
 
 _SHIFT = 1e-14  # Keeps a system that is singular to rounding solvable.
@@ -16,7 +16,7 @@ class BlockTridiagonal:
     """The matrix with ``I`` on its diagonal and ``couplings`` above it, factorised once."""
 
     def __init__(self, first_size: int, couplings: list[Array]) -> None:
-        self._inverses: list[Any] = [np.eye(first_size)]  # Of the Schur complements.
+        self._inverses: list[Any] = [np.eye(first_size)]  # They invert the Schur complements.
         self._eliminators = []
         for k, coupling in enumerate(couplings):
             self._eliminators.append(self._inverses[-1] @ coupling if k else coupling)

@@ -5,6 +5,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymanopt_lott.base.types import Array, Cores, Seed
+from pymanopt_lott.base.validation import as_option
 from pymanopt_lott.geometry import projections
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import Frame
@@ -12,11 +14,9 @@ from pymanopt_lott.geometry.hessian import riemannian_hessian
 from pymanopt_lott.geometry.metric import Metric, as_metric
 from pymanopt_lott.geometry.retractions import RETRACTIONS
 from pymanopt_lott.geometry.tangent_vector import TangentVector
-from pymanopt_lott.kernels.types import Array, Cores, Seed
 from pymanopt_lott.tensor.ranks import RankLike
 from pymanopt_lott.tensor.sweeps import left_product
-from pymanopt_lott.tensor.train import TensorTrain
-from pymanopt_lott.tensor.validation import as_option
+from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 _ORTHOGONALITY_TOLERANCE = 1e-8
 
@@ -66,31 +66,31 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
     def tangent_projection(self, point: Cores, vector: Cores) -> TangentVector:
         """The paper's ψ: the closest vector that keeps the cores left-orthogonal."""
         cores = self._cores(vector, "vector")
-        return TangentVector._adopt(projections.tangent_projection(self._frame(point), cores))
+        return adopt(TangentVector, projections.tangent_projection(self._frame(point), cores))
 
     def horizontal_projection(self, point: Cores, tangent_vector: Cores) -> TangentVector:
         """The paper's φ: a tangent vector, less the part that only rotates the bonds."""
         cores = self._cores(tangent_vector, "tangent_vector")
-        return TangentVector._adopt(projections.horizontal_projection(self._frame(point), cores))
+        return adopt(TangentVector, projections.horizontal_projection(self._frame(point), cores))
 
     def projection(self, point: Cores, vector: Cores) -> TangentVector:
         """The closest horizontal vector to any change of the cores: ψ, then φ."""
         cores = self._cores(vector, "vector")
-        return TangentVector._adopt(projections.projection(self._frame(point), cores))
+        return adopt(TangentVector, projections.projection(self._frame(point), cores))
 
     def horizontal_lift(
         self, point: Cores, tensor: ArrayLike | Iterable[ArrayLike]
     ) -> TangentVector:
         """The horizontal vector whose ``pushforward`` is closest to a full array or a train."""
         lift = projections.horizontal_lift(self._frame(point), self._tensor(tensor))
-        return TangentVector._adopt(lift)
+        return adopt(TangentVector, lift)
 
     def euclidean_to_riemannian_gradient(
         self, point: Cores, euclidean_gradient: Cores
     ) -> TangentVector:
         """The gradient under the metric, from the plain partial derivatives in the cores."""
         cores = self._cores(euclidean_gradient, "euclidean_gradient")
-        return TangentVector._adopt(projections.riemannian_gradient(self._frame(point), cores))
+        return adopt(TangentVector, projections.riemannian_gradient(self._frame(point), cores))
 
     def euclidean_to_riemannian_hessian(
         self,
@@ -106,11 +106,11 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
             self._cores(euclidean_hessian, "euclidean_hessian"),
             self._cores(tangent_vector, "tangent_vector"),
         )
-        return TangentVector._adopt(product)
+        return adopt(TangentVector, product)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
         """The cores ``X + ξ``, made left-orthogonal again."""
-        return TensorTrain._adopt(self._retract(self._step(point, tangent_vector)))
+        return adopt(TensorTrain, self._retract(self._step(point, tangent_vector)))
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
         """The projection at ``point_b``, which should be a retraction from ``point_a``.

@@ -13,7 +13,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import as_integer, describe
 from pymanopt_lott.tensor.ranks import MAX_ORDER
 from pymanopt_lott.tensor.sweeps import (
     left_product,
@@ -22,11 +23,10 @@ from pymanopt_lott.tensor.sweeps import (
     right_product,
     symmetric_eigen,
 )
-from pymanopt_lott.tensor.validation import as_integer, describe
 
 Metric: TypeAlias = tuple[int, ...]
 
-_EIGENVALUE_FLOOR = 1e-15  # Relative to the largest; below it they are rounding noise.
+_EIGENVALUE_FLOOR = 1e-15  # Below this share of the largest, they are rounding noise.
 _SMALLEST_EIGENVALUE = 1e-307  # Its inverse is still finite.
 
 

@@ -1,8 +1,8 @@
 """The tangent and horizontal projections, and what is built from them."""
 
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.metric import Gram, full_metric
-from pymanopt_lott.kernels.types import Array, Cores
 from pymanopt_lott.tensor.algebra import inner_gradient
 from pymanopt_lott.tensor.sweeps import left_product, multiply_right
 

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.tensor.sweeps import left_orthogonalize, left_unfolding, symmetric_eigen
 
-_SAFE_CONDITION = 100.0  # Of AᵀA: the factor is then orthonormal to 1e-14.
+_SAFE_CONDITION = 100.0  # Where AᵀA is within this, the factor is orthonormal to 1e-14.
 
 
 def polar_factors(matrix: Array) -> tuple[Array, Array]:
     """``U`` with orthonormal columns and symmetric ``P``, such that ``matrix = U P``."""
     values, vectors = symmetric_eigen(matrix.T @ matrix)
-    if values[-1] < _SAFE_CONDITION * values[0]:  # As after any moderate step.
+    if values[-1] < _SAFE_CONDITION * values[0]:  # This holds after any moderate step.
         roots = np.sqrt(values)
         return matrix @ ((vectors / roots) @ vectors.T), (vectors * roots) @ vectors.T
     left, singular_values, right = np.linalg.svd(matrix, full_matrices=False)

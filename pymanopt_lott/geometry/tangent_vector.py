@@ -8,9 +8,9 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymanopt_lott.kernels.types import Array
-from pymanopt_lott.tensor.train import CoreSequence
-from pymanopt_lott.tensor.validation import as_cores, as_real_array, describe
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.validation import as_cores, as_real_array, describe
+from pymanopt_lott.tensor.train import CoreSequence, adopt
 
 
 class TangentVector(CoreSequence):
@@ -42,19 +42,19 @@ class TangentVector(CoreSequence):
         return self._scale(operator.truediv, divisor)
 
     def __neg__(self) -> Self:
-        return self._adopt(-core for core in self._cores)
+        return adopt(type(self), [-core for core in self._cores])
 
     __radd__ = __add__
     __rmul__ = __mul__
 
     def _combine(self, operation: Callable[[Array, Array], Array], other: Any) -> Self:
         cores = as_matching_cores(other, [core.shape for core in self._cores], "the other operand")
-        return self._adopt(map(operation, self._cores, cores))
+        return adopt(type(self), map(operation, self._cores, cores))
 
     def _scale(self, operation: Callable[[Array, float], Array], number: Any) -> Self:
         if not isinstance(number, numbers.Real) and as_real_array(number, "the factor").ndim:
             raise TypeError(f"A tangent vector scales by a number, got {describe(number)}.")
-        return self._adopt(operation(core, float(number)) for core in self._cores)
+        return adopt(type(self), [operation(core, float(number)) for core in self._cores])
 
 
 def as_matching_cores(value: Any, shapes: Sequence[tuple[int, ...]], name: str) -> list[Array]:
@@ -62,11 +62,14 @@ def as_matching_cores(value: Any, shapes: Sequence[tuple[int, ...]], name: str) 
     if not isinstance(value, Iterable):
         raise TypeError(f"{name} must be a sequence of {len(shapes)} cores, got {describe(value)}.")
     cores = list(value)
+    hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""
     if len(cores) != len(shapes):
-        raise ValueError(f"{name} has {len(cores)} cores: it needs {len(shapes)}.")
+        raise ValueError(f"{name} has {len(cores)} cores: it needs {len(shapes)}.{hint}")
     for k, core in enumerate(cores):
         if type(core) is not np.ndarray or core.dtype != np.float64:
             core = cores[k] = as_real_array(core, f"{name}[{k}]").astype(np.float64)
         if core.shape != shapes[k]:
-            raise ValueError(f"{name}[{k}] has shape {core.shape}: it needs shape {shapes[k]}.")
+            raise ValueError(
+                f"{name}[{k}] has shape {core.shape}: it needs shape {shapes[k]}.{hint}"
+            )
     return cores

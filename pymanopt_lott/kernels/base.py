@@ -4,7 +4,7 @@ import abc
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores
 
 # What a pass does with ``data``, which has one number for each place.
 VALUES = 0  # Writes the entries to it.

@@ -10,9 +10,9 @@ from contextlib import contextmanager
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES, Kernel
 from pymanopt_lott.kernels.threads import map_ranges, serial_blas
-from pymanopt_lott.kernels.types import Array, Cores, IntArray
 
 _ENTRIES_AT_ONCE = 2**15
 

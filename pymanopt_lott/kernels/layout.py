@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.kernels.plan import Plan
 from pymanopt_lott.kernels.simd import LANES
 from pymanopt_lott.kernels.sweep import ADJOINTS, ROWS
-from pymanopt_lott.kernels.types import Array, Cores, IntArray
 
 _PADDING = np.zeros(1)
 

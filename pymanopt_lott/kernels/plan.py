@@ -18,8 +18,8 @@ from itertools import accumulate
 
 import numpy as np
 
+from pymanopt_lott.base.types import IntArray
 from pymanopt_lott.kernels.jit import entry_point
-from pymanopt_lott.kernels.types import IntArray
 
 _SMALLEST_BLOCK = 2048
 _LARGEST_BLOCK = 16384  # Node numbers must fit 16 bits.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.kernels.base import GRADIENT, Kernel
 from pymanopt_lott.kernels.layout import Layout, aligned
 from pymanopt_lott.kernels.plan import Plan, make_plan
 from pymanopt_lott.kernels.sweep import sweep
 from pymanopt_lott.kernels.threads import map_ranges
-from pymanopt_lott.kernels.types import Array, Cores
 
 _NOTHING = np.empty(0)
 _IDENTITY = np.arange(2**16, dtype=np.uint16)
@@ -18,7 +18,7 @@ class SparseKernel(Kernel):
 
     def __init__(self, plan: Plan) -> None:
         self.count, self._plan = plan.count, plan
-        self._layouts: tuple[Layout, ...] = ()  # Of the last point, and of its derivative.
+        self._layouts: tuple[Layout, ...] = ()  # A point and its derivative have one each.
 
     def run(
         self, task: int, cores: Cores, data: Array | None, weights: Array | None

@@ -1,10 +1,10 @@
 """One pass over blocks of samples: up the two trees, and for a gradient down again."""
 
+from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels import tiles
 from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.simd import LANES, store, zeros
-from pymanopt_lott.kernels.types import Array, IntArray
 
 # The columns of ``layout``, which has one row for each level.
 RANK, WIDTH, SLICES, TRANSPOSED, ROWS, ADJOINTS = range(6)

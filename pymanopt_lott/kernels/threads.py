@@ -17,11 +17,18 @@ from typing import Any, TypeVar
 import numba
 from threadpoolctl import ThreadpoolController
 
+from pymanopt_lott.base.validation import as_integer
+
 MAX_THREADS = 1024
 _WORK_PER_THREAD = 800_000  # Multiply-adds that pay for waking a thread.
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
 T = TypeVar("T")
+
+
+def as_threads(threads: Any) -> int | None:
+    """A checked ``threads`` argument."""
+    return None if threads is None else as_integer(threads, "threads", 1, MAX_THREADS)
 
 
 def thread_count() -> int:

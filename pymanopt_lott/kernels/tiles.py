@@ -11,9 +11,9 @@ tile loads all its rows before it stores any.
 
 from typing import Any
 
+from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels.jit import Function, helper
 from pymanopt_lott.kernels.simd import LANES, element, load, multiply_add, store, totals, zeros
-from pymanopt_lott.kernels.types import Array, IntArray
 
 
 def _over_panels(panel: Function) -> Function:

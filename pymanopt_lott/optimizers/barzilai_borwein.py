@@ -14,10 +14,10 @@ from pymanopt import Problem
 from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
 from pymanopt.tools import printer
 
+from pymanopt_lott.base.validation import as_integer, as_non_negative, as_option
 from pymanopt_lott.optimizers.armijo import Armijo
-from pymanopt_lott.tensor.validation import as_integer, as_non_negative, as_option
 
-_GROWTH = 10.0  # Of the step, where the curvature is not positive and no bound is set.
+_GROWTH = 10.0  # The step grows by this where the curvature is not positive and no bound is set.
 
 
 class BarzilaiBorwein(Optimizer):

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.kernels.dense import balanced_bond
 from pymanopt_lott.kernels.plan import make_plan
 from pymanopt_lott.kernels.sparse import SparseKernel
-from pymanopt_lott.kernels.types import Array, Cores, IntArray
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import (
     left_product,

@@ -5,9 +5,9 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import NDArray
 
-from pymanopt_lott.kernels.types import IntArray
+from pymanopt_lott.base.types import IntArray
+from pymanopt_lott.base.validation import as_real_array, first_position
 from pymanopt_lott.tensor.ranks import Shape
-from pymanopt_lott.tensor.validation import as_real_array, first_position
 
 
 def as_indices(indices: Any, shape: Shape) -> IntArray:

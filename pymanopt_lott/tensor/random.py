@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pymanopt_lott.kernels.types import Array
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.tensor.ranks import Ranks, Shape, core_shapes
 from pymanopt_lott.tensor.sweeps import left_unfolding, positive_qr
 

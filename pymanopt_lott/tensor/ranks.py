@@ -5,8 +5,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Cores
-from pymanopt_lott.tensor.validation import as_integer, describe
+from pymanopt_lott.base.types import Cores
+from pymanopt_lott.base.validation import as_integer, describe
 
 Shape: TypeAlias = tuple[int, ...]
 Ranks: TypeAlias = tuple[int, ...]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.sweeps import (
     array_norm,

@@ -26,9 +26,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from pymanopt_lott.kernels.types import Array, Cores
-from pymanopt_lott.tensor.memory import require_memory
-from pymanopt_lott.tensor.validation import as_cores
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import as_cores
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg.blas import dnrm2
 from scipy.linalg.lapack import dsyevd
 
-from pymanopt_lott.kernels.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores
 
 Factorization = Callable[[Array], tuple[Array, Array]]
 

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Self, cast, overload
+from typing import Any, Self, TypeVar, cast, overload
 
 from numpy.typing import ArrayLike
 
-from pymanopt_lott.kernels.types import Array
-from pymanopt_lott.tensor import algebra, rounding, storage, sweeps
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.validation import as_cores, as_finite_array, as_non_negative, is_lazy
+from pymanopt_lott.tensor import algebra, lazy, rounding, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
-from pymanopt_lott.tensor.memory import require_memory
 from pymanopt_lott.tensor.ranks import (
     RankLike,
     Ranks,
@@ -19,7 +20,6 @@ from pymanopt_lott.tensor.ranks import (
     ranks_of,
     shape_of,
 )
-from pymanopt_lott.tensor.validation import as_cores, as_finite_array, as_non_negative, is_lazy
 
 
 class CoreSequence(Sequence[Array]):
@@ -27,13 +27,6 @@ class CoreSequence(Sequence[Array]):
 
     __array_ufunc__ = None  # NumPy scalars then defer to our operators.
     _cores: list[Array]
-
-    @classmethod
-    def _adopt(cls, cores: Iterable[Array]) -> Self:
-        """Wrap cores that this package just made, with no check and no copy."""
-        instance = object.__new__(cls)
-        instance._cores = list(cores)
-        return instance
 
     def __len__(self) -> int:
         return len(self._cores)
@@ -60,6 +53,16 @@ class CoreSequence(Sequence[Array]):
         return f"{type(self).__name__}(shape={shape_of(self)}, rank={ranks_of(self)})"
 
 
+CoreSequenceT = TypeVar("CoreSequenceT", bound=CoreSequence)
+
+
+def adopt(kind: type[CoreSequenceT], cores: Iterable[Array]) -> CoreSequenceT:
+    """Wrap cores that this package just made, with no check and no copy."""
+    instance = object.__new__(kind)
+    instance._cores = list(cores)
+    return instance
+
+
 class TensorTrain(CoreSequence):
     """A tensor whose entry ``(i, j, ...)`` is ``cores[0][:, i] @ cores[1][:, j] @ ...``.
 
@@ -79,8 +82,8 @@ class TensorTrain(CoreSequence):
     ) -> Self:
         """Decompose a full array by the TT-SVD. The arguments are those of `round`."""
         dense = as_finite_array(array, "array")
-        return cls._adopt(
-            rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
+        return adopt(
+            cls, rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
         )
 
     @classmethod
@@ -90,7 +93,7 @@ class TensorTrain(CoreSequence):
         Raises:
             ValueError: If the file is damaged, foreign, or from a newer format version.
         """
-        return cls._adopt(storage.load_cores(path))
+        return adopt(cls, storage.load_cores(path))
 
     def save(self, path: storage.PathLike) -> None:
         """Write the cores to exactly ``path``, as an ``.npz`` archive with no pickle.
@@ -115,9 +118,7 @@ class TensorTrain(CoreSequence):
         For a Dask array of indices, the result is a lazy Dask array.
         """
         if is_lazy(indices):
-            from pymanopt_lott.edges.lazy import lazy_entries
-
-            return cast(Array, lazy_entries(self, indices))
+            return cast(Array, lazy.entries(as_cores(self), indices))
         return algebra.entries(self._cores, as_indices(indices, self.shape))
 
     def to_dense(self) -> Array:
@@ -154,7 +155,9 @@ class TensorTrain(CoreSequence):
             tolerance: The relative Frobenius error that may be spent on lower ranks.
                 Where ``rank`` is the tighter limit, the error is larger.
         """
-        return self._adopt(rounding.round_cores(self._cores, *_limits(self.shape, rank, tolerance)))
+        return adopt(
+            type(self), rounding.round_cores(self._cores, *_limits(self.shape, rank, tolerance))
+        )
 
 
 def _limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:

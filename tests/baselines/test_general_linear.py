@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pymanopt_lott.baselines import GeneralLinearTTQuotient, _general_linear
+from pymanopt_lott.baselines import GeneralLinearTTQuotient, general_linear
 from tests import brute_force as brute
 from tests.baselines import dense
 from tests.brute_force import flatten, unflatten
@@ -16,8 +16,8 @@ def _either_solver(request, monkeypatch):
     limit, other = {"direct": (99, "conjugate_gradients"), "iterative": (0, "BlockTridiagonal")}[
         request.param
     ]
-    monkeypatch.setattr(_general_linear, "LARGEST_DIRECT_RANK", limit)
-    monkeypatch.setattr(_general_linear, other, None)
+    monkeypatch.setattr(general_linear, "LARGEST_DIRECT_RANK", limit)
+    monkeypatch.setattr(general_linear, other, None)
 
 
 @every_size

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from pymanopt_lott import StopReason, TensorTrain
-from pymanopt_lott.completion import monitor
-from pymanopt_lott.completion.misfit import LocalMisfit
+from pymanopt_lott.data.misfit import LocalMisfit
+from pymanopt_lott.search import monitor
 from tests.completion.cases import assert_same_cores, complete, sampled, unseen_error, with_holes
 from tests.support import assert_close, assert_left_orthogonal, read_only
 
@@ -115,7 +115,10 @@ def test_interrupt_inside_a_step_of_any_stage(share, monkeypatch):
     result = complete(samples, 2)
     assert_cut_short(result, StopReason.INTERRUPTED, samples)
     assert result.tensor.rank == (1, 2, 2, 1)
-    assert unseen_error(result, samples, target) < (0.1 if share > 0.5 else 1.1)
+    if share:
+        assert unseen_error(result, samples, target) < 0.1
+    else:  # No step was taken, so it is the mean.
+        assert_close(result.tensor.to_dense(), np.full(samples.shape, samples.values.mean()))
 
 
 @pytest.mark.parametrize("rank", [None, 2])

@@ -5,7 +5,7 @@ import time
 import pytest
 
 import pymanopt_lott as lott
-from pymanopt_lott.distributed import DataLostError, _cluster
+from pymanopt_lott.distributed import DataLostError, cluster
 from tests.completion.cases import complete
 from tests.distributed.clusters import SAMPLES, SHAPE, TARGET, error, local_client, spread
 
@@ -78,7 +78,7 @@ def test_an_error_of_a_task_is_not_taken_for_a_lost_cluster(kind):
         raise kind("from the task")
 
     with pytest.raises(kind, match="from the task"):
-        _cluster.Cluster(20).map_reduce(fail, sum, spread((250,))._shards)
+        cluster.Cluster(20).map_reduce(fail, sum, spread((250,))._shards)
 
 
 @pytest.mark.usefixtures("client")
@@ -94,6 +94,6 @@ def test_a_result_may_take_longer_to_fetch_than_a_poll(monkeypatch):
         fetches.append(None)
         return len(fetches) < 3000  # Ample for a cold worker, and still no endless loop.
 
-    monkeypatch.setattr(_cluster, "_POLL_SECONDS", 0.02)
-    monkeypatch.setattr(_cluster.Cluster, "_has_workers", has_workers)
-    assert _cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), sum, shards) == 7
+    monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.02)
+    monkeypatch.setattr(cluster.Cluster, "_has_workers", has_workers)
+    assert cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), sum, shards) == 7

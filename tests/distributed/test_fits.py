@@ -11,7 +11,7 @@ import xarray as xr
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
-from pymanopt_lott.distributed import DistributedSamples, _cluster
+from pymanopt_lott.distributed import DistributedSamples, cluster
 from pymanopt_lott.kernels.threads import thread_count
 from tests.completion.cases import assert_fills, complete, sampled, with_holes
 from tests.distributed import clusters
@@ -97,7 +97,7 @@ def test_shards_are_read_and_prepared_once_and_stay_put(client, tmp_path):
 
 def test_a_task_runs_in_a_worker_on_one_kernel_thread(client):
     shards = spread()._shards
-    seen = _cluster.Cluster(20).map_reduce(
+    seen = cluster.Cluster(20).map_reduce(
         lambda _: (distributed.get_worker().address, thread_count()), list, shards
     )
     assert {address for address, _ in seen} <= set(client.nthreads())
@@ -150,7 +150,7 @@ def test_listed_samples_fill_a_numpy_array_as_samples_do(rng):
     indices, values = np.tile(INDICES[:125], (2, 1)), rng.normal(size=250)
     samples = spread((130, 0, 120), indices, values, WEIGHTS)
     local = lott.Samples(indices, values, SHAPE, weights=WEIGHTS)
-    assert np.array_equal(samples._fill(TARGET), local._fill(TARGET))
+    assert np.array_equal(samples.fill(TARGET), local.fill(TARGET))
 
 
 def test_predictions_at_a_dask_array_are_lazy_and_of_a_snapshot(client):

@@ -7,8 +7,11 @@ import pandas as pd
 import pytest
 
 import pymanopt_lott as lott
-from pymanopt_lott.completion.source import Selection, Summary
-from pymanopt_lott.distributed import DistributedSamples, _cluster
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.split import Arc
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.data.units import Units
+from pymanopt_lott.distributed import DistributedSamples, cluster
 from tests.brute_force import flatten
 from tests.distributed.clusters import INDICES, SAMPLES, SHAPE, TARGET, VALUES, WEIGHTS, spread
 from tests.support import assert_close
@@ -29,7 +32,7 @@ def derivatives(samples):
     exact = lott.CompletionProblem(manifold, samples)
     gauss_newton = lott.CompletionProblem(manifold, samples, hessian="gauss_newton")
     return [
-        np.array([exact.cost(point), exact._curvature(point, vector)]),
+        np.array([exact.cost(point), exact.curvature(point, vector)]),
         flatten(exact.riemannian_gradient(point)),
         flatten(exact.riemannian_hessian(point, vector)),
         flatten(gauss_newton.riemannian_hessian(point, vector)),
@@ -104,22 +107,23 @@ def test_each_parquet_file_is_a_shard(tmp_path):
 def test_sums_repeat_bit_for_bit_however_the_cores_are_sent(monkeypatch):
     samples = spread((25,) * 10)  # Two levels of sums.
     first = derivatives(samples)
-    monkeypatch.setattr(_cluster, "_INLINE_BYTES", 0)
+    monkeypatch.setattr(cluster, "_INLINE_BYTES", 0)
     for one, other, local in zip(first, derivatives(samples), derivatives(SAMPLES), strict=True):
         assert one.tobytes() == other.tobytes()
         assert_close(one, local, 1e-12)
 
 
 def test_the_held_out_share_is_the_local_one():
-    selection = Selection(2.0, 0.5, seed=3, start=0.9, share=0.2)
-    samples = spread((10, 0, 90, 150), weights=WEIGHTS)
-    actual, expected = samples._summary(selection), WEIGHTED._summary(selection)
+    remote, local = (
+        samples.select(Arc(seed=3, start=0.9, share=0.2)).transform(Units(2.0, 0.5).apply)
+        for samples in (spread((10, 0, 90, 150), weights=WEIGHTS), WEIGHTED)
+    )
+    actual, expected = remote.summary(), local.summary()
     assert 25 < actual.count == actual.distinct == expected.count < 75
     assert all(map(np.array_equal, actual.slice_counts, expected.slice_counts))
     for name in ("mean_weight", "mean", "rms"):
         assert_close(getattr(actual, name), getattr(expected, name), 1e-12)
-    cost = samples._misfit(selection).cost(TARGET)
-    assert_close(cost, WEIGHTED._misfit(selection).cost(TARGET), 1e-12)
+    assert_close(remote.misfit().cost(TARGET), local.misfit().cost(TARGET), 1e-12)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +138,8 @@ def test_the_held_out_share_is_the_local_one():
 def test_merged_summaries_count_a_repeated_index_once(spans, distinct, most):
     shape = (50, 60, 70)
     indices = lott.synthetic.random_indices(shape, distinct, rng=0)
-    parts = [Summary.of(indices[a:b].astype("u1"), np.ones(b - a), None, shape) for a, b in spans]
+    rows = [Rows(indices[a:b].astype("u1"), np.ones(b - a), None, shape) for a, b in spans]
+    parts = list(map(Summary.of, rows))
     for merged in Summary.merge(parts), Summary.merge([parts[0], Summary.merge(parts[1:])]):
         assert merged.count == sum(b - a for a, b in spans)
         assert distinct <= merged.distinct <= most

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import pymanopt_lott as lott
 from pymanopt_lott import functions, synthetic
-from pymanopt_lott.completion import misfit
+from pymanopt_lott.data import misfit
 from pymanopt_lott.kernels import threads
 from pymanopt_lott.kernels.dense import DenseKernel
 from tests.support import assert_close
@@ -99,7 +99,7 @@ def test_dense_data_takes_the_dense_kernel_and_gives_the_same(shape, weighted, r
     point = manifold.random_point()
     vector = manifold.random_tangent_vector(point)
     assert dense.cost(point) == pytest.approx(sparse.cost(point), rel=1e-12)
-    assert dense._curvature(point, vector) == pytest.approx(sparse._curvature(point, vector))
+    assert dense.curvature(point, vector) == pytest.approx(sparse.curvature(point, vector))
     assert_close(dense.euclidean_gradient(point), sparse.euclidean_gradient(point))
     assert_close(dense.euclidean_hessian(point, vector), sparse.euclidean_hessian(point, vector))
 

@@ -1,0 +1,1 @@
+"""Users' containers: reading them as samples, and giving them back filled."""

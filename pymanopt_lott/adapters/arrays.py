@@ -1,0 +1,68 @@
+"""Arrays without labels: plain, masked, sparse or chunked, and listed samples."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.adapters.template import Data, Template
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.optional import is_instance
+from pymanopt_lott.base.validation import is_lazy
+from pymanopt_lott.data.samples import Samples
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.distributed import DistributedSamples
+from pymanopt_lott.tensor.train import TensorTrain
+
+
+class MaskedTemplate(Template):
+    """A masked array."""
+
+    def wrap(self, array: Any) -> Any:
+        """Nothing is masked."""
+        return np.ma.MaskedArray(array, mask=False)
+
+
+@dataclass(frozen=True)
+class SparseTemplate(Template):
+    """A SciPy sparse array or matrix of one class."""
+
+    kind: type
+
+    def wrap(self, array: Any) -> Any:
+        """Every entry is stored, zeros too."""
+        from scipy.sparse import coo_array
+
+        coordinates = tuple(axis.ravel() for axis in np.indices(array.shape))
+        return self.kind(coo_array((array.ravel(), coordinates), shape=array.shape))
+
+    def fill(self, tensor: TensorTrain) -> Any:
+        """The indices take more room than the values."""
+        floats = math.prod(tensor.shape) * (2 + len(tensor))
+        require_memory(floats, "The filled sparse array", "Read entries with .tensor.at(indices).")
+        return super().fill(tensor)
+
+
+def read_array(data: Any, observed: Any) -> Data:
+    """The samples in any array without labels."""
+    is_sparse = is_instance(data, "scipy.sparse.sparray", "scipy.sparse.spmatrix")
+    if observed is not None and (is_sparse or isinstance(data, Source)):
+        raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")
+    if isinstance(data, Source):
+        return Data(data, Template(data))
+    if is_sparse:
+        stored = _stored_entries(data)
+        return Data(stored, SparseTemplate(stored, type(data)))
+    source = (DistributedSamples if is_lazy(data) else Samples).from_array(data, observed=observed)
+    return Data(source, (MaskedTemplate if np.ma.isMaskedArray(data) else Template)(source))
+
+
+def _stored_entries(array: Any) -> Samples:
+    if array.format in ("bsr", "dia"):
+        raise TypeError(
+            f"data is in {array.format.upper()} format, which cannot tell an observed zero "
+            "from padding: build it as COO."
+        )
+    stored = array.tocoo()
+    return Samples(tuple(stored.coords), stored.data, stored.shape)

@@ -1,0 +1,23 @@
+"""Which adapter reads which container."""
+
+from typing import Any
+
+from pymanopt_lott.adapters import arrays, labelled, tables
+from pymanopt_lott.adapters.template import Data
+from pymanopt_lott.base.optional import is_instance
+
+# By name, since the packages are optional. What is none of these is read as an array.
+_READERS = {
+    "xarray.Dataset": labelled.refuse_dataset,
+    "xarray.DataArray": labelled.read_data_array,
+    "pandas.Series": tables.read_series,
+    "pandas.DataFrame": tables.read_frame,
+    "dask.dataframe.DataFrame": tables.refuse_dask_table,
+    "dask.dataframe.Series": tables.refuse_dask_table,
+}
+
+
+def read_data(data: Any, observed: Any) -> Data:
+    """Whatever `complete` takes as its ``data``."""
+    readers = (reader for name, reader in _READERS.items() if is_instance(data, name))
+    return next(readers, arrays.read_array)(data, observed)

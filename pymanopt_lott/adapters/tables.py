@@ -1,0 +1,134 @@
+"""pandas objects."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.adapters.template import Data, Labels, Template
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.data.rows import known_entries, require_samples
+from pymanopt_lott.data.samples import Samples
+from pymanopt_lott.tensor.train import TensorTrain
+
+
+@dataclass(frozen=True)
+class FrameTemplate(Template):
+    """A ``DataFrame`` whose rows and columns are the two modes."""
+
+    index: Any
+    columns: Any
+
+    def wrap(self, array: Any) -> Any:
+        """The labels are those of the input."""
+        import pandas
+
+        return pandas.DataFrame(array, self.index, self.columns)
+
+
+@dataclass(frozen=True)
+class SeriesTemplate(Template):
+    """A ``Series`` with a level for each mode. Repeated rows keep their own values."""
+
+    known: Any
+
+    def wrap(self, array: Any) -> Any:
+        """The rows in their own order; or, if combinations of labels must be added, sorted."""
+        return self._series(array, np.full(len(self.known), np.nan))
+
+    def fill(self, tensor: TensorTrain) -> Any:
+        """Like `wrap`, with the known values as they were given."""
+        floats = math.prod(tensor.shape) * (5 + len(tensor))
+        require_memory(floats, "The filled Series", "Read entries with .tensor.at(indices).")
+        return self._series(tensor.to_dense(), self.known.to_numpy())
+
+    def _series(self, array: Array, kept: Array) -> Any:
+        import pandas
+
+        entries, index = array.ravel(), self.known.index
+        places: IntArray = np.ravel_multi_index(tuple(index.codes), array.shape)
+        values = np.where(np.isnan(kept), entries[places], kept)
+        absent = np.flatnonzero(np.bincount(places, minlength=len(entries)) == 0)
+        if len(absent):
+            places = np.concatenate([places, absent])
+            order = np.argsort(places, kind="stable")
+            values = np.concatenate([values, entries[absent]])[order]
+            codes = np.unravel_index(places[order], array.shape)
+            index = pandas.MultiIndex(index.levels, codes, names=index.names)
+        return pandas.Series(values, index, name=self.known.name)
+
+
+def refuse_dask_table(table: Any, observed: Any) -> Data:
+    """Say how to pass a Dask table."""
+    raise TypeError("data is a Dask table: pass DistributedSamples.from_dataframe(...) of it.")
+
+
+def read_frame(frame: Any, observed: Any) -> Data:
+    """A table whose rows and columns are the two modes of a matrix."""
+    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
+        raise TypeError(
+            "data is a DataFrame with a MultiIndex: pass a Series, such as one column or "
+            "data.stack(), whose index has a level for each mode."
+        )
+    samples = Samples.from_array(_numbers(frame), observed=_aligned_mask(observed, frame))
+    template = FrameTemplate(samples, frame.index, frame.columns)
+    return Data(samples, template, _by_name([axis.name for axis in frame.axes], frame.axes))
+
+
+def read_series(series: Any, observed: Any) -> Data:
+    """Each level is a mode, with its labels sorted, so the order of the rows is of no account."""
+    import pandas
+
+    if series.index.nlevels < 2:
+        raise ValueError(
+            "data is a Series with a plain index: it needs a MultiIndex with a level for each "
+            "mode, as from frame.set_index([...])[column]."
+        )
+    codes, levels = [], []
+    for level, name in enumerate(series.index.names):
+        level_codes, labels = pandas.factorize(series.index.get_level_values(level), sort=True)
+        if (level_codes < 0).any():
+            raise ValueError(
+                f"Row {np.argmin(level_codes)} of data has no label in level "
+                f"{level if name is None else name!r}: drop that row, or label it."
+            )
+        codes.append(level_codes)
+        levels.append(labels)
+    require_samples(len(series))
+    (rows,), values = known_entries(_numbers(series), _aligned_mask(observed, series))
+    indices = np.column_stack(codes)
+    samples = Samples(indices[rows], values, [len(labels) for labels in levels])
+    known = np.full(len(series), np.nan)
+    known[rows] = values
+    index = pandas.MultiIndex(levels, codes, names=series.index.names)
+    template = SeriesTemplate(samples, pandas.Series(known, index, name=series.name))
+    return Data(samples, template, _by_name(series.index.names, levels))
+
+
+def _by_name(names: Any, levels: Any) -> Labels:
+    """Modes go by their numbers unless each has a name of its own."""
+    distinct = len({*names} - {None}) == len(levels)
+    return dict(zip(names if distinct else range(len(levels)), levels, strict=True))
+
+
+def _numbers(data: Any) -> Array:
+    for dtype in [data.dtype] if data.ndim == 1 else data.dtypes:
+        if dtype.kind not in "biuf":
+            kind = "complex" if dtype.kind == "c" else "not numeric"
+            hint = " For a long table, pass data.set_index([...])[column]." * (data.ndim == 2)
+            raise TypeError(
+                f"data has dtype {dtype}, which is {kind}: it must hold real numbers.{hint}"
+            )
+    numbers: Array = data.astype("float64").to_numpy()
+    return numbers
+
+
+def _aligned_mask(observed: Any, data: Any) -> Any:
+    """``observed`` as an array. Labels must match, lest it be read by position in error."""
+    if not isinstance(observed, type(data)):
+        return observed
+    if not all(own.equals(other) for own, other in zip(data.axes, observed.axes, strict=True)):
+        raise ValueError("observed must have the labels of data, in the same order.")
+    return _numbers(observed)

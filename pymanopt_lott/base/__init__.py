@@ -1,0 +1,1 @@
+"""What every part needs: types, validation, errors, memory limits and optional imports."""

@@ -1,0 +1,123 @@
+"""Checks of numbers, arrays and cores, shared by the public entry points."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymanopt_lott.base.types import Array
+
+
+def as_integer(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
+    """``value`` as an int between ``low`` and ``high``."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer, got {describe(value)}.")
+    if int(value) < low:
+        raise ValueError(f"{name} = {value} is too small: it must be at least {low}.")
+    if int(value) > high:
+        raise ValueError(f"{name} = {value} is too large: it must be at most {high}.")
+    return int(value)
+
+
+def as_non_negative(value: Any, name: str) -> float:
+    """``value`` as a float that is zero or more."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {describe(value)}.")
+    if not float(value) >= 0:
+        raise ValueError(f"{name} = {value} is invalid: it must be zero or more.")
+    return float(value)
+
+
+def as_option(value: Any, name: str, options: Iterable[str]) -> str:
+    """``value`` as one of the ``options``."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {list(options)}, got {describe(value)}.")
+    return value
+
+
+def describe(value: Any) -> str:
+    """A value for an error message: itself if it is small, and else its type."""
+    small = value is None or isinstance(value, numbers.Number | str | tuple)
+    return repr(value) if small and len(repr(value)) <= 60 else f"a {type(value).__name__}"
+
+
+def abbreviate(sizes: tuple[int, ...]) -> str:
+    """A shape or ranks as text, without the middle of a long one."""
+    shown = sizes if len(sizes) <= 12 else (*sizes[:5], "...", *sizes[-5:])
+    return f"({', '.join(map(str, shown))})"
+
+
+def is_lazy(value: Any) -> bool:
+    """Whether ``value`` is a Dask array."""
+    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "numblocks")
+
+
+def as_real_array(value: Any, name: str) -> NDArray[Any]:
+    """``value`` as an array of real numbers, in its own dtype and with no copy."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: drop or fill them first.")
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind == "c":
+        raise TypeError(
+            f"{name} is complex, and only real data is supported: "
+            "treat the real and imaginary parts as a further mode of size 2."
+        )
+    if array.dtype.kind not in "biuf":
+        raise TypeError(
+            f"{name} must hold real numbers, got {describe(value)} of dtype {array.dtype}."
+        )
+    return array
+
+
+def as_finite_array(value: Any, name: str) -> Array:
+    """A float64 copy of ``value`` in C order, with no NaN or infinity."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        array = np.array(as_real_array(value, name), dtype=np.float64, order="C")
+    finite = np.isfinite(array)
+    if not finite.all():
+        position = first_position(~finite)
+        raise ValueError(f"{name}{list(position)} is {array[position]}: it must be finite.")
+    return array
+
+
+def first_position(flags: NDArray[np.bool_]) -> tuple[int, ...]:
+    """The index of the first true entry."""
+    return tuple(int(index) for index in np.unravel_index(np.argmax(flags), flags.shape))
+
+
+def as_cores(cores: Any, name: str = "cores") -> list[Array]:
+    """Finite float64 copies of cores whose ranks chain up."""
+    if not isinstance(cores, Iterable) or isinstance(cores, np.ndarray | str):
+        raise TypeError(
+            f"{name} must be a sequence of three-way arrays, got {describe(cores)}. "
+            "TensorTrain.from_dense decomposes a full array."
+        )
+    copies = [as_finite_array(core, f"{name}[{k}]") for k, core in enumerate(cores)]
+    if len(copies) < 2:
+        raise ValueError(f"{name} has {len(copies)} cores: the order must be 2 or more.")
+    check_core_shapes([core.shape for core in copies], name)
+    return copies
+
+
+def check_core_shapes(shapes: list[tuple[int, ...]], name: str) -> None:
+    """Refuse shapes that are not those of a tensor train's cores."""
+    left = 1
+    for k, shape in enumerate(shapes):
+        if len(shape) != 3 or min(shape) < 1:
+            raise ValueError(
+                f"{name}[{k}] has shape {shape}: a core needs three positive sizes, "
+                "(left rank, mode size, right rank)."
+            )
+        if shape[0] != left:
+            raise ValueError(f"{name}[{k}] has shape {shape}: its left rank must be {left}.")
+        left = shape[2]
+    if left != 1:
+        raise ValueError(f"{name}[{k}] has shape {shape}: the last right rank must be 1.")

@@ -1,0 +1,69 @@
+"""The paper's geometry E: fixed-rank tensors as a submanifold of all tensors."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores, Seed
+from pymanopt_lott.baselines.frame import TwoSidedFrame
+from pymanopt_lott.geometry.base import TensorTrainManifold
+from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.tensor.algebra import derivative, inner_gradient
+from pymanopt_lott.tensor.ranks import RankLike
+from pymanopt_lott.tensor.rounding import round_cores
+from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right
+from pymanopt_lott.tensor.train import TensorTrain, adopt
+
+
+class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
+    """Tensors of fixed TT-rank under the Frobenius metric, with the TT-SVD as retraction.
+
+    A tangent vector stands for the tensor that ``pushforward`` gives. It is stored as the
+    one change of the cores in which each core but the last moves orthogonally to itself,
+    ``L(X_k)ᵀ L(H_{k-1} ξ_k) = 0``. The ``d`` terms of that tensor are then orthogonal.
+
+    Args:
+        shape: The mode sizes; two or more.
+        rank: One int, the inner ranks, or all ``d + 1``.
+        rng: The seed or generator for random points and tangent vectors.
+    """
+
+    def __init__(self, shape: Sequence[int], rank: RankLike, *, rng: Seed = None) -> None:
+        super().__init__("Embedded manifold", shape, rank, rng)
+
+    def projection(self, point: Cores, vector: Any) -> TangentVector:
+        """The closest tangent vector to a full array, a `TensorTrain` or a change of the cores."""
+        if not isinstance(vector, np.ndarray | TensorTrain):
+            return self.transport(point, point, vector)
+        return self._project(point, self._tensor(vector))
+
+    def euclidean_to_riemannian_gradient(
+        self, point: Cores, euclidean_gradient: Cores
+    ) -> TangentVector:
+        """The projection of the gradient in the tensor, from the partial derivatives."""
+        frame = self._frame(point)
+        vector = frame.lift(self._cores(euclidean_gradient, "euclidean_gradient"))
+        for k, (core, left) in enumerate(zip(frame.cores, frame.lefts, strict=False)):
+            weighted = multiply_left(frame.lefts[k - 1].matrix, core) if k else core
+            overlap = left.inverse @ left_product(weighted, vector[k])
+            vector[k] = vector[k] - multiply_right(core, overlap)
+        return adopt(TangentVector, vector)
+
+    def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
+        """The TT-SVD of the tensor plus the tangent vector, which has at most twice the rank."""
+        last = self._step(point, tangent_vector)[-1]
+        moved = [*self._cores(tangent_vector, "tangent_vector")[:-1], last]
+        total = derivative(self._frame(point).cores, moved)
+        return adopt(TensorTrain, round_cores(total, self.rank))
+
+    def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
+        """The projection of the tangent tensor onto the tangent space at ``point_b``."""
+        return self._project(point_b, self.pushforward(point_a, tangent_vector_a))
+
+    def _project(self, point: Cores, tensor: Cores | Array) -> TangentVector:
+        partials = inner_gradient(self._frame(point).cores, tensor)
+        return self.euclidean_to_riemannian_gradient(point, partials)
+
+    def _make_frame(self, cores: list[Array]) -> TwoSidedFrame:
+        return TwoSidedFrame(cores)

@@ -1,0 +1,96 @@
+"""Saying plainly when the samples or the fit fall short."""
+
+import math
+
+import numpy as np
+
+from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.search.progress import StopReason
+from pymanopt_lott.search.state import Outcome, State
+from pymanopt_lott.search.task import Request
+from pymanopt_lott.tensor.ranks import Ranks, dimension
+
+# A fit failed if, for any one pair, its held-out error is more than that share of the
+# mean's, and more than that multiple of its training error.
+_FAILURES = ((0.9, 0.0), (0.7, 1.5), (0.3, 2.5), (0.1, 5.0), (1e-3, 10.0))
+_COSTLY_TRUNCATION = 1.5  # A smaller factor on the error is not worth a warning.
+
+
+def diagnose(outcome: Outcome, request: Request, summary: Summary) -> tuple[StopReason, str | None]:
+    """Why the run ended, and any warning that it deserves."""
+    state = outcome.state
+    reason = outcome.cut_short or _judge(state, request.tolerance, summary)
+    ranks = request.max_ranks if request.fixed else state.best.rank
+    if not state.validated and (shortage := too_few_samples(summary, ranks)):
+        return reason, None if request.fixed else shortage  # A given rank was warned of at once.
+    return reason, _advice(reason, state)
+
+
+def _judge(state: State, tolerance: float, summary: Summary) -> StopReason:
+    error = state.best.validation_error
+    if not state.validated and too_few_samples(summary, state.best.rank):
+        return StopReason.NOT_RECOVERED  # Any values could have been matched as well.
+    if state.best.meets(tolerance):
+        return StopReason.TOLERANCE
+    if state.truncation_ratio > _COSTLY_TRUNCATION and error > 1e-3 * state.mean_error:
+        return StopReason.RANK_LIMIT
+    if summary.distinct < math.prod(summary.shape) and any(
+        error > max(share * state.mean_error, 1e-12) and state.overfit_ratio > ratio
+        for share, ratio in _FAILURES
+    ):
+        return StopReason.NOT_RECOVERED
+    return StopReason.NOISE_FLOOR
+
+
+def _advice(reason: StopReason, state: State) -> str | None:
+    fit = state.best
+    if reason is StopReason.RANK_LIMIT:
+        return (
+            f"The fit did not recover the tensor: its error is {fit.validation_error:.2g} at the "
+            f"rank allowed, and {fit.validation_error / state.truncation_ratio:.2g} at a "
+            "slightly higher one. Try a higher rank or max_rank, or give neither."
+        )
+    if reason is StopReason.NOT_RECOVERED and not state.validated:
+        return (
+            f"The fit did not recover the tensor: its error is {fit.training_error:.2g} on the "
+            f"samples, where the mean has {state.mean_error:.2g}. Try more samples, or another "
+            "rank or rng."
+        )
+    if reason is StopReason.NOT_RECOVERED:
+        return (
+            f"The fit did not recover the tensor: its error is {fit.validation_error:.2g} on "
+            f"held-out entries, where the mean has {state.mean_error:.2g}, and "
+            f"{fit.training_error:.2g} on the samples. Unless the data is mostly noise, try more "
+            "samples, another rank or rng, an order of the modes that puts related ones side "
+            "by side, or a start in initial=."
+        )
+    return None
+
+
+def unseen_slices(summary: Summary) -> str | None:
+    """A message if some slice holds no sample."""
+    places = []
+    for mode, counts in enumerate(summary.slice_counts):
+        if not counts.all():
+            empty = np.flatnonzero(counts == 0)
+            more = f" and {len(empty) - 5} more" if len(empty) > 5 else ""
+            places.append(f"mode {mode}, index {', '.join(map(str, empty[:5]))}{more}")
+    if not places:
+        return None
+    return (
+        f"No sample lies in {'; '.join(places[:5])}{'; ...' * (len(places) > 5)}. "
+        "Such a slice is filled with the mean of that mode's other slices."
+    )
+
+
+def too_few_samples(summary: Summary, ranks: Ranks) -> str | None:
+    """A message if the samples cannot determine a tensor of this rank."""
+    needed = dimension(summary.shape, ranks)
+    if summary.distinct >= min(needed, math.prod(summary.shape)):
+        return None
+    return (
+        f"The distinct samples number {summary.distinct}, fewer than the {needed} dimensions of "
+        f"the tensors of rank {abbreviate(ranks)}, so they do not determine the fit. "
+        f"Observe more entries{', or lower the rank' * (max(ranks) > 1)}."
+    )

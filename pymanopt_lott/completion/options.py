@@ -1,0 +1,83 @@
+"""The checks of `complete`'s options."""
+
+import math
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.adapters.template import Labels
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.validation import as_cores, as_integer, as_non_negative, describe
+from pymanopt_lott.completion.result import Completion
+from pymanopt_lott.kernels.sparse import compile_kernels
+from pymanopt_lott.search.monitor import Watch
+from pymanopt_lott.search.task import Request
+from pymanopt_lott.tensor import ranks
+
+DEFAULT_MAX_RANK = 512
+MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries near 1.
+_WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
+
+
+def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -> Watch:
+    """The options that bound and report a run."""
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be a function, got {describe(callback)}.")
+    if progress is not None and not isinstance(progress, bool | np.bool_):
+        raise TypeError(f"progress must be True, False or None, got {describe(progress)}.")
+    if max_time is not None:
+        compile_kernels()  # This comes before the clock starts.
+    return Watch(
+        math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
+        math.inf if max_time is None else as_non_negative(max_time, "max_time"),
+        callback,
+        None if progress is None else bool(progress),
+    )
+
+
+def as_request(
+    shape: ranks.Shape, rank: Any, max_rank: Any, tolerance: Any, initial: Any
+) -> Request:
+    """The options that say what to look for."""
+    if math.prod(shape) > MAX_ENTRIES:
+        raise ValueError(f"data has {Decimal(math.prod(shape)):.3g} entries: the limit is 1e200.")
+    bounds = ranks.as_rank_bounds(
+        DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank"
+    )
+    most = ranks.feasible_ranks(bounds, shape) if rank is None else ranks.as_ranks(rank, shape)
+    if max_rank is not None and any(r > bound for r, bound in zip(most, bounds, strict=True)):
+        raise ValueError(f"rank = {most} exceeds max_rank = {bounds}: give only one of them.")
+    smallest = most if rank is not None else tuple(min(r, 4) for r in most)
+    floats = _WORKING_COPIES * ranks.parameter_count(shape, smallest)
+    require_memory(floats, "The fit", "Lower the rank, or split long modes into several.")
+    if initial is not None:
+        initial = as_cores(
+            initial.tensor if isinstance(initial, Completion) else initial, "initial"
+        )
+        if ranks.shape_of(initial) != shape:
+            raise ValueError(f"initial has shape {ranks.shape_of(initial)}, the data {shape}.")
+    return Request(most, rank is not None, as_non_negative(tolerance, "tolerance"), initial)
+
+
+def check_labels(initial: Any, labels: Labels | None) -> None:
+    """Refuse a start whose labels are the data's in another order."""
+    theirs = initial.labels if isinstance(initial, Completion) else None
+    if theirs is None or labels is None:
+        return
+    for (name, own), other in zip(labels.items(), theirs.values(), strict=True):
+        if set(own) == set(other) and not own.equals(other):
+            raise ValueError(
+                f"initial has the labels of {name!r} in another order: reorder the data to match "
+                "initial.labels."
+            )
+
+
+def as_mode(mode: Any, labels: Labels | None, order: int) -> int:
+    """The number of the mode that ``standardize`` names."""
+    names = list(labels or ())
+    if not isinstance(mode, str):
+        return as_integer(mode, "standardize", -order, order - 1) % order
+    if mode not in names:
+        raise ValueError(f"standardize = {mode!r} names no mode: give a number, or one of {names}.")
+    return names.index(mode)

@@ -1,0 +1,128 @@
+"""Checked samples in this process: what all the work on a `Source` comes down to."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.base.validation import as_finite_array, as_real_array, first_position
+from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.ranks import Shape
+
+
+class Rows(NamedTuple):
+    """An index, a value and perhaps a weight for each sample. There may be none."""
+
+    indices: IntArray
+    values: Array
+    weights: Array | None
+    shape: Shape
+
+    def where(self, keep: NDArray[np.bool_]) -> "Rows":
+        """The rows that are marked."""
+        indices = np.compress(keep, self.indices.T, axis=1).T
+        weights = None if self.weights is None else self.weights[keep]
+        return Rows(indices, self.values[keep], weights, self.shape)
+
+    def weighty(self) -> "Rows":
+        """The rows whose weight is not zero."""
+        return self if self.weights is None or self.weights.all() else self.where(self.weights > 0)
+
+
+def as_rows(indices: Any, values: Any, weights: Any, shape: Shape) -> Rows:
+    """Checked copies of a user's columns."""
+    indices = as_indices(indices, shape)
+    values = _as_column(values, "values", len(indices))
+    if weights is not None:
+        weights = _as_column(weights, "weights", len(indices))
+        if (weights < 0).any():
+            (row,) = first_position(weights < 0)
+            raise ValueError(f"weights[{row}] is {weights[row]}: it must not be negative.")
+    return Rows(indices, values, weights, shape)
+
+
+def require_samples(count: int, has_weight: bool = True) -> None:
+    """Refuse a whole set of samples that says nothing."""
+    if not count:
+        raise ValueError("There are no samples: at least one entry must be observed.")
+    if not has_weight:
+        raise ValueError("weights is zero everywhere: at least one must be positive.")
+
+
+def join(parts: Sequence[Rows]) -> Rows:
+    """The rows of all the parts."""
+    if len(parts) == 1:
+        return parts[0]
+    indices, values, weights, shapes = zip(*parts, strict=True)
+    joined = None if weights[0] is None else np.concatenate(weights)
+    return Rows(np.concatenate(indices), np.concatenate(values), joined, shapes[0])
+
+
+def put_back(rows: Rows, array: Array) -> Array:
+    """Write the samples into a full array. Repeats that disagree give their weighted mean."""
+    entries, flat = array.reshape(-1), np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
+    entries[flat] = rows.values
+    if (rows.values != entries[flat]).any():
+        places, group = np.unique(flat, return_inverse=True)
+        entries[places] = _means(group, rows.values, rows.weights)
+    return array
+
+
+def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDArray[Any]]:
+    """The indices and values that `Samples.from_array` takes from an array."""
+    masked = isinstance(array, np.ma.MaskedArray)
+    data = as_real_array(array.data if masked else array, "array")
+    known = ~np.isnan(data)
+    if masked:
+        known &= ~np.ma.getmaskarray(array)
+    if observed is not None:
+        mask = _as_mask(observed, data.shape)
+        if (mask & ~known).any():
+            raise ValueError(
+                f"array{list(first_position(mask & ~known))} is NaN or masked, "
+                "but observed marks it as known."
+            )
+        known = mask
+    indices, values = np.nonzero(known), data[known]
+    if np.isinf(values).any():
+        (row,) = first_position(np.isinf(values))
+        raise ValueError(
+            f"array{[int(index[row]) for index in indices]} is {values[row]}: "
+            "an entry must be finite, or NaN for a hole."
+        )
+    return indices, values
+
+
+def _as_mask(observed: Any, shape: Shape) -> NDArray[np.bool_]:
+    mask = as_real_array(observed, "observed")
+    if mask.shape != shape:
+        raise ValueError(f"observed has shape {mask.shape}: it needs the array's shape {shape}.")
+    if mask.dtype != bool and not ((mask == 0) | (mask == 1)).all():
+        raise ValueError("observed must hold only true and false. For weights, use Samples.")
+    return mask.astype(bool, copy=False)
+
+
+def _as_column(values: Any, name: str, count: int) -> Array:
+    column = as_finite_array(values, name)
+    if column.shape != (count,):
+        raise ValueError(
+            f"{name} has shape {column.shape}: it needs shape ({count},), "
+            "one number for each row of indices."
+        )
+    return column
+
+
+def _means(group: IntArray, values: Array, weights: Array | None) -> Array:
+    """The weighted mean of each group, at any scale, and exact where its values agree."""
+
+    def largest(numbers: Array) -> Array:
+        result = np.full(group.max() + 1, -np.inf)
+        np.maximum.at(result, group, numbers)
+        return result
+
+    shares = np.ones(len(values)) if weights is None else weights / largest(weights)[group]
+    shares /= np.bincount(group, shares)[group]
+    means: Array = np.bincount(group, shares * values).clip(-largest(-values), largest(values))
+    return means

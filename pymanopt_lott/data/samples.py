@@ -1,0 +1,94 @@
+"""The `Samples` class."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.base.validation import as_real_array
+from pymanopt_lott.data.misfit import Misfit, lay_out
+from pymanopt_lott.data.rows import Rows, as_rows, known_entries, require_samples
+from pymanopt_lott.data.source import Function, Source
+from pymanopt_lott.tensor.ranks import as_shape
+
+
+class Samples(Source):
+    """Observed entries of a tensor, checked once and copied.
+
+    An index may occur more than once: each occurrence is a measurement of its own.
+
+    Args:
+        indices: Whole numbers of shape ``(m, d)``, counted from 0; or the tuple that
+            ``numpy.nonzero`` returns.
+        values: The ``m`` finite, real values.
+        shape: The shape of the whole tensor.
+        weights: A factor of zero or more for each squared residual, such as the inverse
+            variance of the measurement. A sample of weight zero is ignored.
+    """
+
+    def __init__(
+        self,
+        indices: ArrayLike,
+        values: ArrayLike,
+        shape: Sequence[int],
+        *,
+        weights: ArrayLike | None = None,
+    ) -> None:
+        rows = as_rows(indices, values, weights, as_shape(shape))
+        require_samples(len(rows.values), rows.weights is None or bool(rows.weights.any()))
+        self._indices, self._values, self._weights, self._shape = rows
+
+    @classmethod
+    def from_array(cls, array: ArrayLike, *, observed: ArrayLike | None = None) -> Self:
+        """The known entries of an array.
+
+        Args:
+            array: Real numbers. Its holes are NaN, or masked in a masked array.
+            observed: A boolean array of the same shape, true at the entries to use. What is
+                stored elsewhere is never read, and an entry marked here must be known.
+        """
+        if not isinstance(array, np.ma.MaskedArray):
+            array = as_real_array(array, "array")
+        if array.ndim < 2:
+            raise ValueError(f"array has shape {array.shape}: it needs two or more dimensions.")
+        return cls(*known_entries(array, observed), array.shape)
+
+    @property
+    def indices(self) -> IntArray:
+        """A new int64 array of the indices, of shape ``(m, d)``, in the order given."""
+        return self._indices.astype(np.int64, order="C")
+
+    @property
+    def values(self) -> Array:
+        """The ``m`` values; read-only."""
+        return _read_only(self._values)
+
+    @property
+    def weights(self) -> Array | None:
+        """The ``m`` weights, if any were given; read-only."""
+        return None if self._weights is None else _read_only(self._weights)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __repr__(self) -> str:
+        weighted = "" if self._weights is None else " weighted"
+        return f"Samples({len(self):,}{weighted} entries of shape {self._shape})"
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        """All the rows are one shard."""
+        rows = Rows(self._indices, self._values, self._weights, self._shape)
+        return combine([function(rows.weighty(), *arguments)])
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        """The misfit, in this process."""
+        misfit: Misfit = self.reduce(build, lambda parts: parts[0])
+        return misfit
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,77 @@
+"""What the search asks of observed data, wherever it is stored."""
+
+import abc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from pymanopt_lott.data.misfit import Misfit, lay_out
+from pymanopt_lott.data.rows import Rows, join, put_back
+from pymanopt_lott.data.split import Split
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.tensor.ranks import Shape
+from pymanopt_lott.tensor.train import TensorTrain
+
+Function = Callable[..., Any]
+
+
+class Source(abc.ABC):
+    """Observed entries of a tensor, held as one or more shards of `Rows` of positive weight."""
+
+    _shape: Shape
+
+    @property
+    def shape(self) -> Shape:
+        """The shape of the whole tensor."""
+        return self._shape
+
+    @abc.abstractmethod
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        """``combine`` of the list of ``function(rows, *arguments)``, over the shards."""
+
+    @abc.abstractmethod
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        """The sum of ``build(rows)`` over the shards. Each part stays with its shard."""
+
+    def summary(self) -> Summary:
+        """Statistics of all the samples."""
+        summary: Summary = self.reduce(Summary.of, Summary.merge)
+        return summary
+
+    def select(self, split: Split) -> "Source":
+        """The samples that a split chooses."""
+        return self.transform(partial(_chosen, split))
+
+    def transform(self, change: Callable[[Rows], Rows]) -> "Source":
+        """The samples after a change to the rows, which is made whenever they are used."""
+        return _View(self, change)
+
+    def fill(self, tensor: TensorTrain) -> Any:
+        """The full array: the samples where there are any, and ``tensor`` elsewhere."""
+        return put_back(self.reduce(Rows.weighty, join), tensor.to_dense())
+
+
+def after(change: Callable[[Rows], Rows], function: Function) -> Function:
+    """``function`` of the changed rows. It keeps its name, which Dask's dashboard shows."""
+    composed: Any = partial(_compose, change, function)
+    composed.__name__ = function.__name__
+    return composed  # type: ignore[no-any-return]
+
+
+class _View(Source):
+    def __init__(self, source: Source, change: Callable[[Rows], Rows]) -> None:
+        self._source, self._change, self._shape = source, change, source.shape
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        return self._source.reduce(after(self._change, function), combine, *arguments)
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        return self._source.misfit(after(self._change, build))
+
+
+def _compose(change: Function, function: Function, rows: Rows, *arguments: Any) -> Any:
+    return function(change(rows), *arguments)
+
+
+def _chosen(split: Split, rows: Rows) -> Rows:
+    return rows.where(split.contains(rows.indices))

@@ -1,0 +1,139 @@
+"""Holding shards on Dask, and summing a function over them."""
+
+import time
+import uuid
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+from pymanopt_lott.base.errors import DataLostError
+from pymanopt_lott.base.optional import require
+from pymanopt_lott.kernels.threads import kernel_threads, thread_count
+
+_FAN_IN = 8
+_INLINE_BYTES = 2**20  # Up to this, over all shards, the scheduler sends arguments cheaply.
+_POLL_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Held:
+    """A value with its true size, so that the scheduler moves tasks to it and not the reverse."""
+
+    value: Any
+    size: int
+
+    def __sizeof__(self) -> int:
+        return self.size
+
+
+def task(function: Callable[..., Any], *arguments: Any, name: str) -> Any:
+    """A lazy call, with a key of its own that names it on Dask's dashboard."""
+    delayed = require("dask", "distributed").delayed
+    return delayed(function)(*arguments, dask_key_name=f"{name}-{uuid.uuid4().hex}")
+
+
+def constant(value: Any) -> Any:
+    """``value`` as one node of a graph, which Dask neither searches nor hashes."""
+    return task(_unwrap, _Opaque(value), name="constant")
+
+
+class Cluster:
+    """The current ``Client``, or without one, Dask's local threads.
+
+    Shards are persisted with their recipes, so Dask rebuilds those of a lost worker.
+    """
+
+    def __init__(self, worker_timeout: float) -> None:
+        self._worker_timeout = worker_timeout
+        try:
+            self._client = require("distributed", "distributed").get_client()
+        except ValueError:
+            self._client = None
+
+    def persist(self, shards: Sequence[Any]) -> list[Any]:
+        """Compute lazy `Held` shards, and keep them for as long as the result is referenced."""
+        if self._client is None:
+            persist = require("dask", "distributed").persist
+            return list(persist(*shards, scheduler="threads", num_workers=thread_count()))
+        self._check_connection()
+        return list(self._client.persist(list(shards)))
+
+    def map_reduce(
+        self,
+        function: Callable[..., Any],
+        combine: Callable[[Sequence[Any]], Any],
+        shards: Sequence[Any],
+        *arguments: Any,
+    ) -> Any:
+        """Combine ``function(shard, *arguments)`` over the shards, in one round trip.
+
+        The workers combine the parts along a fixed tree, so timing cannot change the rounding.
+        """
+        call, name = (function, arguments), function.__name__.strip("_")
+        size = require("dask.sizeof", "distributed").sizeof(arguments)
+        if size * len(shards) <= _INLINE_BYTES:  # Saves a task, and a hop between workers.
+            parts = [task(partial(_apply, call), shard, name=name) for shard in shards]
+        else:
+            shared = constant(call)
+            parts = [task(_apply, shared, shard, name=name) for shard in shards]
+        while len(parts) > 1:
+            groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
+            parts = [task(combine, group, name="combine") for group in groups]
+        if self._client is None:
+            return parts[0].compute(scheduler="threads", num_workers=thread_count())
+        self._check_connection()
+        future = self._client.compute(parts[0], optimize_graph=False)
+        try:
+            return self._result(future)
+        finally:  # The client keeps a task's error, whose traceback would hold the shards for ever.
+            future.release()
+
+    def _result(self, future: Any) -> Any:
+        """Dask would wait for ever on a cluster that has lost all its workers."""
+        killed = require("distributed", "distributed").KilledWorker
+        last_worker_seen, patience = time.monotonic(), _POLL_SECONDS
+        while True:
+            try:
+                return future.result(timeout=patience)
+            except OSError:  # A timeout or a broken connection, unless a task raised it.
+                if future.status == "error":
+                    raise
+                if future.status == "finished":  # Each try fetches the result from its start.
+                    patience *= 2
+            except (CancelledError, killed) as error:
+                raise DataLostError(f"The cluster dropped the samples: {error}") from error
+            if self._has_workers():
+                last_worker_seen = time.monotonic()
+            elif time.monotonic() - last_worker_seen > self._worker_timeout:
+                raise DataLostError(
+                    f"The cluster has had no workers for {self._worker_timeout:g} s. "
+                    "If they take longer to come back, raise worker_timeout."
+                )
+
+    def _has_workers(self) -> bool:
+        self._check_connection()
+        try:
+            return bool(self._client.sync(self._client.scheduler.ncores, callback_timeout=5))
+        except (OSError, AttributeError):  # A closing client has no scheduler.
+            return False
+
+    def _check_connection(self) -> None:
+        if self._client.status != "running":
+            raise DataLostError(f"The cluster is gone: its client is {self._client.status}.")
+
+
+class _Opaque:
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _unwrap(opaque: _Opaque) -> Any:
+    return opaque.value
+
+
+def _apply(call: tuple[Callable[..., Any], tuple[Any, ...]], shard: Held) -> Any:
+    # Dask runs as many tasks at once as a worker has threads, so each takes just one.
+    with kernel_threads(1):
+        return call[0](shard.value, *call[1])

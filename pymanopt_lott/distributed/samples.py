@@ -1,0 +1,177 @@
+"""The `DistributedSamples` class."""
+
+import math
+from collections.abc import Hashable, Sequence
+from functools import partial
+from itertools import accumulate, product
+from typing import Any, Self
+
+import numpy as np
+
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.validation import as_non_negative, describe
+from pymanopt_lott.data.misfit import Misfit, lay_out
+from pymanopt_lott.data.rows import Rows, require_samples
+from pymanopt_lott.data.source import Function, Source, after
+from pymanopt_lott.distributed import workers
+from pymanopt_lott.distributed.cluster import Cluster, constant, task
+from pymanopt_lott.distributed.misfit import DistributedMisfit
+from pymanopt_lott.tensor.lazy import as_index_rows, with_known_chunks
+from pymanopt_lott.tensor.ranks import Shape, as_shape
+from pymanopt_lott.tensor.train import TensorTrain
+
+_WORKER_TIMEOUT = 20.0
+
+
+class DistributedSamples(Source):
+    """`Samples` that stay on Dask workers, for `complete` and `CompletionProblem`.
+
+    Each chunk or partition becomes a *shard*, which a worker checks once and keeps until this
+    object, and any problem or result made from it, is garbage-collected. It uses the
+    current ``Client``, and without one, Dask's local threads.
+
+    Args:
+        indices: A Dask array of shape ``(m, d)``, counted from 0. Its chunks are the shards.
+        values: A Dask array of the ``m`` values, in any chunks.
+        shape: The shape of the whole tensor.
+        weights: A Dask array with a factor of zero or more for each squared residual.
+        worker_timeout: The seconds to wait on a cluster with no workers, before
+            `DataLostError` is raised.
+    """
+
+    def __init__(
+        self,
+        indices: Any,
+        values: Any,
+        shape: Sequence[int],
+        *,
+        weights: Any = None,
+        worker_timeout: float = _WORKER_TIMEOUT,
+    ) -> None:
+        shape = as_shape(shape)
+        rows = with_known_chunks(as_index_rows(indices, len(shape)))
+        blocks = [rows.to_delayed().ravel(), _column(values, "values", rows)]
+        blocks.append(
+            [None] * rows.numblocks[0] if weights is None else _column(weights, "weights", rows)
+        )
+        shards = [
+            task(workers.from_columns, number, shape, *parts, name="samples")
+            for number, parts in enumerate(zip(*blocks, strict=True))
+        ]
+        self._hold(shape, shards, worker_timeout)
+
+    @classmethod
+    def from_dataframe(
+        cls,
+        frame: Any,
+        indices: Sequence[Hashable],
+        values: Hashable,
+        shape: Sequence[int],
+        *,
+        weights: Hashable = None,
+        worker_timeout: float = _WORKER_TIMEOUT,
+    ) -> Self:
+        """The rows of a Dask DataFrame, such as ``dask.dataframe.read_parquet`` gives.
+
+        Args:
+            frame: The table. Its partitions are the shards.
+            indices: The names of the index columns, one for each mode.
+            values: The name of the column of values.
+            shape: The shape of the whole tensor.
+            weights: The name of a column of weights.
+            worker_timeout: As for the class.
+        """
+        if not isinstance(frame, require("dask.dataframe", "distributed").DataFrame):
+            raise TypeError(f"frame must be a Dask DataFrame, got {describe(frame)}.")
+        shape = as_shape(shape)
+        if isinstance(indices, str) or len(indices) != len(shape):
+            raise ValueError(f"indices must name {len(shape)} columns, got {indices!r}.")
+        columns = [*indices, values, *([] if weights is None else [weights])]
+        if missing := [name for name in columns if name not in frame.columns]:
+            raise ValueError(f"frame has no column {missing[0]!r}: it has {list(frame.columns)}.")
+        with require("dask", "distributed").config.set({"optimization.tune.active": False}):
+            parts = frame[columns].to_delayed()  # Tuning joins partitions, and idles workers.
+        shards = [
+            task(workers.from_partition, number, shape, part, weights is not None, name="samples")
+            for number, part in enumerate(parts)
+        ]
+        return cls._hold(object.__new__(cls), shape, shards, worker_timeout)
+
+    @classmethod
+    def from_array(
+        cls, array: Any, *, observed: Any = None, worker_timeout: float = _WORKER_TIMEOUT
+    ) -> Self:
+        """The known entries of a chunked Dask array. ``filled()`` is then lazy too.
+
+        Args:
+            array: Real numbers, whose holes are NaN or masked. Its chunks are the shards.
+            observed: A boolean array of the same shape, true at the entries to use.
+            worker_timeout: As for the class.
+        """
+        arrays = [with_known_chunks(array)]
+        shape, chunks = as_shape(arrays[0].shape), arrays[0].chunks
+        if observed is not None:
+            mask = with_known_chunks(observed)
+            if mask.shape != shape:
+                raise ValueError(f"observed has shape {mask.shape}: it needs the shape {shape}.")
+            arrays.append(mask.rechunk(chunks))
+        corners = product(*(accumulate(sizes[:-1], initial=0) for sizes in chunks))
+        blocks = zip(corners, *(each.to_delayed().ravel() for each in arrays), strict=True)
+        shards = [
+            task(workers.from_block, number, shape, *parts, name="samples")
+            for number, parts in enumerate(blocks)
+        ]
+        return cls._hold(object.__new__(cls), shape, shards, worker_timeout, arrays)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __repr__(self) -> str:
+        shards = f"{len(self._shards)} shards"
+        return f"DistributedSamples({len(self):,} entries of shape {self._shape}, in {shards})"
+
+    def _hold(
+        self, shape: Shape, shards: list[Any], worker_timeout: float, arrays: Sequence[Any] = ()
+    ) -> Self:
+        self._cluster = Cluster(as_non_negative(worker_timeout, "worker_timeout"))
+        self._shape, self._arrays, self._shards = shape, arrays, self._cluster.persist(shards)
+        counts = self._cluster.map_reduce(workers.count, sum, self._shards)
+        self._length = int(counts[0])
+        require_samples(*counts)
+        return self
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        """The workers run ``function`` and ``combine``, in one round trip."""
+        function = after(Rows.weighty, function)
+        return self._cluster.map_reduce(function, combine, self._shards, *arguments)
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        """The misfit, whose parts the workers keep."""
+        prepare = partial(workers.prepare, after(Rows.weighty, build))
+        prepared = [task(prepare, shard, name="misfit") for shard in self._shards]
+        return DistributedMisfit(self._cluster, self._cluster.persist(prepared))
+
+    def fill(self, tensor: TensorTrain) -> Any:
+        """Lazy for a chunked array. Listed samples have no chunks to fill, and are gathered."""
+        if self._arrays:
+            return require("dask.array", "distributed").map_blocks(
+                workers.fill_block,
+                *self._arrays,
+                cores=constant(list(TensorTrain(tensor))),
+                meta=np.empty((0,) * len(tensor)),
+            )
+        floats = math.prod(self._shape) + len(self) * (2 * len(tensor) + 6)
+        require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
+        return super().fill(tensor)
+
+
+def _column(column: Any, name: str, rows: Any) -> Any:
+    """The blocks of ``column`` that go with the blocks of ``rows``."""
+    array = with_known_chunks(column)
+    if array.shape != rows.shape[:1]:
+        raise ValueError(
+            f"{name} has shape {array.shape}: it needs shape {rows.shape[:1]}, "
+            "one number for each row of indices."
+        )
+    return array.rechunk(rows.chunks[:1]).to_delayed()

@@ -1,0 +1,71 @@
+"""What runs on a worker: reading, checking and preparing one shard."""
+
+import contextlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.data.misfit import LocalMisfit
+from pymanopt_lott.data.rows import Rows, as_rows, known_entries
+from pymanopt_lott.distributed.cluster import Held
+from pymanopt_lott.tensor.algebra import to_dense
+from pymanopt_lott.tensor.ranks import Shape
+
+
+def from_columns(number: int, shape: Shape, indices: Any, values: Any, weights: Any) -> Held:
+    """A shard from its rows."""
+    with _naming(f"Shard {number}"):
+        return _hold(indices, values, shape, weights)
+
+
+def from_partition(number: int, shape: Shape, frame: Any, weighted: bool) -> Held:
+    """A shard from a table of the index columns, the values, and perhaps the weights."""
+    columns = [frame.iloc[:, k].to_numpy() for k in range(frame.shape[1])]
+    indices, (values, *weights) = np.array(columns[: len(shape)]).T, columns[len(shape) :]
+    return from_columns(number, shape, indices, values, weights[0] if weighted else None)
+
+
+def from_block(
+    number: int, shape: Shape, corner: Sequence[int], block: Any, mask: Any = None
+) -> Held:
+    """A shard from the block of an array that starts at ``corner``."""
+    with _naming(f"Shard {number}, the block that starts at {list(corner)}"):
+        positions, values = known_entries(block, mask)
+        return _hold(np.column_stack(positions) + corner, values, shape, None)
+
+
+def count(rows: Rows) -> IntArray:
+    """The number of rows, and of those with any weight."""
+    return np.array([len(rows.values), len(rows.weighty().values)])
+
+
+def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
+    """The shard's misfit, laid out for the kernels."""
+    misfit = build(shard.value)
+    return Held(misfit, len(misfit.values) * (16 + 2 * len(shard.value.shape)))
+
+
+def fill_block(block: Any, mask: Any = None, *, cores: Cores, block_info: Any) -> Array:
+    """A block of the fit, with the known entries put back."""
+    ranges = block_info[None]["array-location"]
+    if not block.size:
+        return np.empty(block.shape)
+    filled = to_dense([core[:, slice(*span)] for core, span in zip(cores, ranges, strict=True)])
+    positions, values = known_entries(block, mask)
+    filled[positions] = values
+    return filled
+
+
+def _hold(indices: Any, values: Any, shape: Shape, weights: Any) -> Held:
+    rows = as_rows(indices, values, weights, shape)
+    return Held(rows, rows.indices.nbytes + rows.values.nbytes * (1 + (weights is not None)))
+
+
+@contextlib.contextmanager
+def _naming(shard: str) -> Iterator[None]:
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        raise type(error)(f"{shard}: {error}") from None

@@ -1,1 +1,0 @@
-"""The edges: other libraries' data types, and plots. Imported only by the call that needs them."""

@@ -1,0 +1,1 @@
+"""Costs on the manifold, the terms of an objective, and the line search."""

@@ -1,0 +1,1 @@
+"""Which fits to run, and which to keep. Start with `steps`."""

@@ -1,0 +1,79 @@
+"""A fit, and the samples by which it is measured."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.misfit import Misfit
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.search import tuning
+from pymanopt_lott.tensor.ranks import Ranks, ranks_of
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Cores with their errors, and any penalty under which they were fitted."""
+
+    cores: list[Array]
+    training_error: float
+    validation_error: float
+    penalty: Penalty | None = None
+
+    @property
+    def rank(self) -> Ranks:
+        """All ``d + 1`` ranks."""
+        return ranks_of(self.cores)
+
+    def meets(self, tolerance: float) -> bool:
+        """Whether the fit is within the tolerance, and not by overfitting."""
+        slack = max(tuning.SOLVED_SLACK * tolerance, tuning.SOLVED_FLOOR)
+        return self.training_error <= tolerance and self.validation_error <= slack
+
+
+@dataclass(frozen=True)
+class Subset:
+    """Some of the samples, prepared when they are first used.
+
+    All the samples together have a root mean square of 1, so that a subset's
+    root-mean-square residual is a relative error.
+    """
+
+    source: Source
+
+    @cached_property
+    def misfit(self) -> Misfit:
+        """Their misfit."""
+        return self.source.misfit()
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Their statistics."""
+        return self.source.summary()
+
+    def error(self, cores: Cores) -> float:
+        """The root-mean-square residual of some cores."""
+        return self.error_from(self.misfit.cost(cores))
+
+    def error_from(self, misfit: float) -> float:
+        """The root-mean-square residual that gives this misfit."""
+        return math.sqrt(2 * misfit / (self.summary.count * self.summary.mean_weight))
+
+
+@dataclass(frozen=True, eq=False)
+class Fold:
+    """Samples to fit, and others to judge the fit by."""
+
+    training: Subset
+    held_out: Subset | None = None
+
+    def score(self, cores: Cores) -> Fit:
+        """Measure cores on both."""
+        return self.validate(Fit(list(cores), self.training.error(cores), math.nan))
+
+    def validate(self, fit: Fit) -> Fit:
+        """The fit with its held-out error. With nothing held out, its training error stands in."""
+        error = self.held_out.error(fit.cores) if self.held_out else fit.training_error
+        return Fit(fit.cores, fit.training_error, error, fit.penalty)

@@ -1,0 +1,114 @@
+"""Watches a run: its budget, its history, the callback and the progress bar."""
+
+import math
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.types import Cores
+from pymanopt_lott.data.units import Units
+from pymanopt_lott.search.fit import Fit, Fold
+from pymanopt_lott.search.progress import Progress, Record, StopReason
+from pymanopt_lott.tensor.ranks import ranks_of
+from pymanopt_lott.tensor.train import TensorTrain
+
+_QUIET_SECONDS = 2.0  # A shorter run shows no bar unless it is asked to.
+
+
+class Stop(Exception):
+    """Ends a run from inside a step."""
+
+    def __init__(self, reason: StopReason) -> None:
+        super().__init__(reason.value)
+        self.reason = reason
+
+
+@dataclass(frozen=True)
+class Watch:
+    """How the user wants a run bounded and reported. Making it starts the clock."""
+
+    max_iterations: float = math.inf
+    max_time: float = math.inf
+    callback: Callable[[Progress], object] | None = None
+    progress: bool | None = False
+    start: float = field(default_factory=lambda: time.perf_counter())
+
+
+class Monitor:
+    """Sees every point of a run, and raises `Stop` when it must end.
+
+    Attributes:
+        history: A record of every point.
+        latest: The last point that a descent reached on each fold.
+    """
+
+    def __init__(self, watch: Watch, units: Units) -> None:
+        self.history: list[Record] = []
+        self.latest: dict[Fold, Fit] = {}
+        self._watch, self._units, self._iteration, self._lowest = watch, units, 0, math.nan
+        self._bar: Any = None
+        self._bar_delay = 0.0 if watch.progress else math.inf
+        if watch.progress is None and _is_interactive():
+            self._bar_delay = _QUIET_SECONDS
+
+    def record(self, cores: Cores, training_error: float, validation_error: float) -> Record:
+        """Add a point to the history."""
+        elapsed = time.perf_counter() - self._watch.start
+        entry = Record(self._iteration, elapsed, training_error, validation_error, ranks_of(cores))
+        self.history.append(entry)
+        return entry
+
+    def reach(self, fold: Fold, fit: Fit, *, is_step: bool) -> None:
+        """Note a descent's point. If a step led to it, count and report that."""
+        self.latest[fold], self._iteration = fit, self._iteration + is_step
+        entry = self.record(fit.cores, fit.training_error, math.nan)
+        if is_step and entry.time >= self._bar_delay:
+            self._show(entry)
+        if is_step and self._watch.callback is not None:
+            tensor = TensorTrain(self._units.to_data(fit.cores))
+            answer = self._watch.callback(Progress(*entry[:3], self._lowest, tensor))
+            if answer is True or answer is np.True_:  # A lambda's incidental result is no answer.
+                raise Stop(StopReason.CALLBACK)
+
+    def validate(self, fold: Fold) -> Fit:
+        """The fold's latest point with its held-out error, which is measured only once."""
+        if math.isnan(self.latest[fold].validation_error):
+            fit = self.latest[fold] = fold.validate(self.latest[fold])
+            if fold.held_out:
+                self.history[-1] = self.history[-1]._replace(validation_error=fit.validation_error)
+                self._lowest = min(fit.validation_error, self._lowest)  # A second NaN loses.
+        return self.latest[fold]
+
+    def check_budget(self) -> None:
+        """Raise `Stop` unless another step may be taken."""
+        if self._iteration >= self._watch.max_iterations:
+            raise Stop(StopReason.MAX_ITERATIONS)
+        if time.perf_counter() - self._watch.start >= self._watch.max_time:
+            raise Stop(StopReason.MAX_TIME)
+
+    def close(self) -> None:
+        """Finish the progress bar."""
+        if self._bar is not None:
+            self._bar.close()
+
+    def _show(self, entry: Record) -> None:
+        if self._bar is None:
+            from tqdm import tqdm
+
+            total = None if self._watch.max_iterations == math.inf else self._watch.max_iterations
+            self._bar = tqdm(desc="complete", unit=" steps", total=total, initial=entry[0] - 1)
+        self._bar.set_postfix_str(
+            f"rank {max(entry.rank)}, error {entry.training_error:.2g}, "
+            f"held out {self._lowest:.2g}",
+            refresh=False,
+        )
+        self._bar.update()
+
+
+def _is_interactive() -> bool:
+    """Whether a person is watching, at a terminal or in a notebook."""
+    return "ipykernel" in sys.modules or bool(getattr(sys.stderr, "isatty", bool)())

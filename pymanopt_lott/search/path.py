@@ -1,0 +1,124 @@
+"""The path: fits under a penalty that falls stage by stage, with ranks that grow as needed.
+
+A stage assumes that the data has noise of some size ``λ``. A new direction at bond
+``k`` brings ``D_k = r_{k-1} n_k + n_{k+1} r_{k+1}`` parameters, so in ``m`` samples of ``N``
+entries, noise alone would give it a singular value of about
+
+    t_k = λ √(D_k N / m).
+
+The penalty is set to suppress just that: ``μ_k = λ² D_k``, with ``ε_k`` a little below
+``t_k``. Directions above ``t_k`` are *active*. Each bond keeps a few spare ones, through
+which the descent escapes the traps that stop it at the true rank. Since ``D_k`` grows
+with the neighbouring ranks, rank goes to the bonds where it is cheap.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.search import tuning
+from pymanopt_lott.search.fit import Fit
+from pymanopt_lott.search.solver import PATIENT_STAGE, SCOUTING, STAGE, Stopping
+from pymanopt_lott.search.starts import resize
+from pymanopt_lott.search.task import Task
+from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks
+from pymanopt_lott.tensor.rounding import singular_values
+
+
+class Stage(NamedTuple):
+    """The fit at one noise, its active ranks, whether they fill a bond, and the path onward."""
+
+    fit: Fit
+    active: Ranks
+    saturated: bool
+    onward: "Path"
+
+
+class Path(NamedTuple):
+    """A place on the path. ``soft_ranks`` count the active directions smoothly, to set ``D_k``."""
+
+    task: Task
+    cores: Cores
+    soft_ranks: Array
+
+    @classmethod
+    def start(cls, task: Task, cores: Cores) -> "Path":
+        """The path from ``cores``."""
+        return cls(task, cores, np.ones(len(cores) + 1))
+
+    def stages(self, noise: float) -> Iterator[Stage]:
+        """Lower the noise until that stops paying."""
+        path, lowest, fruitless = self, math.inf, 0
+        sign = tuning.SIGN_OF_STRUCTURE * self.task.mean_error
+        for _ in range(tuning.MOST_STAGES):
+            stage = path.advance(noise, PATIENT_STAGE if sign < lowest < math.inf else STAGE)
+            yield stage
+            path, error = stage.onward, stage.fit.validation_error
+            fruitless = 0 if error < tuning.FRUITFUL * lowest else fruitless + 1
+            lowest = min(lowest, error)
+            overfits = fruitless >= tuning.MOST_FRUITLESS and noise < tuning.LEAST_NOISE * lowest
+            if overfits or lowest < 10 * tuning.ROUNDING_ERROR:
+                return
+            if fruitless or not stage.saturated:
+                noise *= tuning.COOLING if lowest < sign else tuning.SLOW_COOLING
+            noise = min(noise, tuning.MOST_NOISE * error)
+
+    def advance(self, noise: float, stopping: Stopping = STAGE) -> Stage:
+        """Run one stage, and make room for the next."""
+        penalty, thresholds = self.penalty(noise)
+        fit = self.task.descend(self.cores, penalty, stopping)
+        path, active, alive = self._replace(cores=fit.cores).weighed(thresholds)
+        has_room = dimension(self.task.shape, active) <= self.task.fold.training.summary.count
+        ranks = path.with_spares(active, at_least=fit.rank) if has_room else fit.rank
+        # A direction that has died would never grow again, so it is drawn anew.
+        onward = path.resized(alive, thresholds).resized(ranks, thresholds)
+        grown = zip(active, fit.rank, ranks, strict=True)
+        return Stage(fit, active, any(used == old < new for used, old, new in grown), onward)
+
+    def scout(self) -> list[Array]:
+        """A few steps under a heavy penalty, which turn random cores toward the data."""
+        penalty = self.penalty(tuning.SCOUTING_NOISE * self.task.mean_error)[0]
+        return self.task.descend(self.cores, penalty, SCOUTING).cores
+
+    def with_ranks_for(self, noise: float) -> "Path":
+        """The path at the ranks that are active at this noise, plus spares: higher or lower."""
+        path = self
+        for _ in range(3):  # The thresholds and the ranks depend on each other.
+            thresholds = path.penalty(noise)[1]
+            path, active, _ = path.weighed(thresholds)
+        return path.resized(path.with_spares(active, at_least=active), thresholds)
+
+    def penalty(self, noise: float) -> tuple[Penalty, Array]:
+        """The penalty for this noise, and the thresholds ``t_k``."""
+        sizes, ranks = np.array(self.task.shape), self.soft_ranks
+        parameters = ranks[:-2] * sizes[:-1] + sizes[1:] * ranks[2:]
+        sparsity = math.prod(self.task.shape) / self.task.fold.training.summary.count
+        thresholds = noise * np.sqrt(parameters * sparsity)
+        return Penalty(noise**2 * parameters, tuning.SMOOTHING * thresholds), thresholds
+
+    def weighed(self, thresholds: Array) -> tuple["Path", Ranks, Ranks]:
+        """The path with its soft ranks renewed, and the ranks that are active and alive."""
+        spectra = singular_values(self.cores)
+        ratios = [(values / t) ** 2 for values, t in zip(spectra, thresholds, strict=True)]
+        soft = np.array([1.0, *(max(1, np.sum(ratio / (1 + ratio))) for ratio in ratios), 1.0])
+
+        def ranks_above(least: float) -> Ranks:
+            counts = (max(1, int(np.sum(ratio > least**2))) for ratio in ratios)
+            return feasible_ranks((1, *counts, 1), self.task.shape)
+
+        return self._replace(soft_ranks=soft), ranks_above(1.0), ranks_above(tuning.DEAD_DIRECTION)
+
+    def with_spares(self, active: Ranks, at_least: Ranks) -> Ranks:
+        """The ranks for the next stage."""
+        used = np.maximum(active, np.round(self.soft_ranks))
+        wanted = used + np.maximum(tuning.SPARE_RANK, np.ceil(tuning.SPARE_SHARE * used))
+        return self.task.workable(np.maximum(wanted, at_least).astype(int).tolist())
+
+    def resized(self, ranks: Ranks, thresholds: Array) -> "Path":
+        """The path at other ranks, with new directions a little below the thresholds."""
+        sizes = tuning.NEW_DIRECTION * thresholds
+        return self._replace(cores=resize(self.cores, ranks, sizes, self.task.rng))

@@ -1,0 +1,59 @@
+"""Cores to start from, at the beginning of a run and after a change of rank."""
+
+import math
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.search import tuning
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.random import orthonormal_cores
+from pymanopt_lott.tensor.ranks import Ranks, Shape, ranks_of, shape_of
+from pymanopt_lott.tensor.rounding import pad_cores, round_cores
+from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize
+
+
+def constant(shape: Shape, value: float) -> list[Array]:
+    """The left-orthogonal tensor whose entries are all ``value``."""
+    cores = [np.full((1, size, 1), size**-0.5) for size in shape]
+    return scale(cores, value * math.sqrt(math.prod(shape)))
+
+
+def first_guess(
+    shape: Shape, ranks: Ranks, mean: float, mean_error: float, rng: np.random.Generator
+) -> list[Array]:
+    """The mean plus small random directions; or, with no mean to speak of, those alone.
+
+    At high order a random tensor is nearly orthogonal to the data, and the gradient
+    there vanishes. The mean is the one direction that is known beforehand.
+    """
+    size = tuning.START_SIZE * mean_error * math.sqrt(math.prod(shape))
+    if abs(mean) > tuning.NOTABLE_MEAN * mean_error:
+        return resize(constant(shape, mean), ranks, np.full(len(shape) - 1, size), rng)
+    cores = orthonormal_cores(shape, ranks, rng.standard_normal)
+    return scale(cores, size / array_norm(cores[-1]))
+
+
+def resize(cores: Cores, ranks: Ranks, sizes: Array, rng: np.random.Generator) -> list[Array]:
+    """Truncate to ``ranks``, or grow to them by random directions of about these ``sizes``."""
+    if ranks_of(cores) == ranks:
+        return list(cores)
+    rounded = round_cores(cores, ranks)
+    resized, norm = pad_cores(rounded, ranks, rng), array_norm(rounded[-1])
+    for k, mode_size in enumerate(shape_of(cores)[1:], start=1):
+        new_rows = resized[k][len(rounded[k]) :]
+        # The cores after an inner one carry the tensor's norm. New rows must stay smaller
+        # than the old, or their product over many cores would explode.
+        weight = 1.0 if k == len(cores) - 1 else max(norm, 3 * sizes[k - 1]) or 1.0
+        new_rows += rng.standard_normal(new_rows.shape) * (sizes[k - 1] / weight / mode_size**0.5)
+    return left_orthogonalize(resized)
+
+
+def fill_unseen_slices(cores: Cores, slice_counts: list[IntArray]) -> list[Array]:
+    """Make each slice that holds no sample the mean of its mode's other slices."""
+    if all(counts.all() for counts in slice_counts):
+        return list(cores)
+    filled = [core.copy() for core in cores]
+    for core, counts in zip(filled, slice_counts, strict=True):
+        core[:, counts == 0] = core[:, counts > 0].mean(axis=1, keepdims=True)
+    return left_orthogonalize(filled)

@@ -1,0 +1,56 @@
+"""Where the search stands, and how it ended."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from pymanopt_lott.base.errors import DataLostError
+from pymanopt_lott.search.fit import Fit
+from pymanopt_lott.search.progress import StopReason
+from pymanopt_lott.search.task import Task
+from pymanopt_lott.tensor.ranks import Ranks
+
+
+class Trial(NamedTuple):
+    """A fit with its active ranks: a stage of the path, or a lean fit from the stage before."""
+
+    fit: Fit
+    active: Ranks
+    is_stage: bool = False
+
+
+@dataclass(frozen=True)
+class State:
+    """What one step hands to the next.
+
+    Attributes:
+        best: The best fit so far. Until one is chosen, its ranks may be too high to return.
+        mean_error: The baseline's held-out error, over as many folds as that of ``best``.
+        validated: Whether the held-out error of ``best`` comes from held-out samples.
+        trials: The baseline, and the fits along the latest path.
+        unproven: The user's start, until some fit has forgotten the held-out samples.
+        is_final: Whether the choice is made, and the held-out samples are now fitted too.
+        truncation_ratio: The factor by which lowering the ranks raised the held-out error.
+        overfit_ratio: The chosen fit's held-out error over its training error.
+    """
+
+    best: Fit
+    mean_error: float
+    validated: bool
+    trials: tuple[Trial, ...] = ()
+    unproven: Fit | None = None
+    is_final: bool = False
+    truncation_ratio: float = 1.0
+    overfit_ratio: float = 1.0
+
+    def offer(self, task: Task, fit: Fit) -> "State":
+        """The state with ``fit`` as its best, if it predicts better or solves the task."""
+        wins = fit.validation_error < self.best.validation_error or task.is_solved(fit)
+        return replace(self, best=fit) if wins else self
+
+
+class Outcome(NamedTuple):
+    """The last state, whose best fit may be returned, and any cause that cut the run short."""
+
+    state: State
+    cut_short: StopReason | None = None
+    loss: DataLostError | None = None

@@ -1,0 +1,118 @@
+"""The search: a short list of steps, each from one frozen state to the next.
+
+A step yields each state that it reaches, so that a run that is cut short has the latest.
+One that has nothing to do yields none.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+from pymanopt_lott.search import tuning
+from pymanopt_lott.search.choice import choose
+from pymanopt_lott.search.few_samples import look_for_exact_fit
+from pymanopt_lott.search.fit import Fit
+from pymanopt_lott.search.path import Path
+from pymanopt_lott.search.resume import join_path, try_initial
+from pymanopt_lott.search.solver import STAGE
+from pymanopt_lott.search.state import State, Trial
+from pymanopt_lott.search.task import Task
+from pymanopt_lott.tensor.ranks import Ranks, ranks_of
+from pymanopt_lott.tensor.rounding import round_cores
+
+Step = Callable[[Task, State], Iterator[State]]
+
+
+def try_least_squares(task: Task, state: State) -> Iterator[State]:
+    """With the rank given and no start, easy problems end here."""
+    if task.request.fixed and task.request.initial is None and not task.is_solved(state.best):
+        scouted = Path.start(task, task.first_guess(task.working_ranks)).scout()
+        yield state.offer(task, task.least_squares(task.resize(scouted, task.request.max_ranks)))
+
+
+def follow_path(task: Task, state: State) -> Iterator[State]:
+    """Lower the penalty stage by stage. Exact data ends here."""
+    if task.is_solved(state.best):
+        return
+    if state.unproven and task.request.initial is not None:
+        yield from _walk(task, state, *join_path(task, task.request.initial))
+    else:
+        yield from _walk_afresh(task, state, tuning.SPARE_RANK, tuning.FIRST_NOISE)
+
+
+def restart(task: Task, state: State) -> Iterator[State]:
+    """If no path has found any structure, start another with more spare rank."""
+    found_structure = state.best.validation_error < tuning.FOUND_STRUCTURE * task.mean_error
+    if state.validated and not found_structure and not task.is_solved(state.best):
+        yield from _walk_afresh(task, state, tuning.RESTART_RANK, tuning.RESTART_NOISE)
+
+
+def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:
+    """Give an exact fit the lowest ranks at which it stays exact."""
+    if task.request.fixed or not task.is_solved(state.best):
+        return
+    for margin in tuning.NEGLIGIBLE:
+        cores = round_cores(state.best.cores, None, margin * state.best.validation_error)
+        ranks = task.returnable(ranks_of(cores))
+        if ranks == state.best.rank:
+            return
+        if task.is_solved(fit := task.least_squares(round_cores(cores, ranks))):
+            yield replace(state, best=fit)
+            return
+
+
+def refit(task: Task, state: State) -> Iterator[State]:
+    """Fit the held-out samples too. The held-out error stays that of the chosen fit."""
+    chosen = state.best
+    ratio = chosen.validation_error / max(chosen.training_error, tuning.ROUNDING_ERROR)
+    yield (state := replace(state, overfit_ratio=ratio, is_final=state.validated))
+    if state.validated:
+        if chosen.cores is task.baseline.cores:
+            fit = task.whole.score(chosen.cores)
+        else:
+            fit = replace(task, fold=task.whole).repeat(chosen, chosen.cores)
+        yield replace(state, best=replace(fit, validation_error=chosen.validation_error))
+
+
+STEPS: tuple[Step, ...] = (
+    try_initial,
+    try_least_squares,
+    follow_path,
+    restart,
+    restart,
+    drop_negligible_directions,
+    choose,
+    refit,
+    look_for_exact_fit,
+)
+
+
+def _walk_afresh(task: Task, state: State, rank: int, noise: float) -> Iterator[State]:
+    ranks = task.working_ranks if task.request.fixed else [rank] * len(task.working_ranks)
+    return _walk(task, state, Path.start(task, task.first_guess(ranks)), noise * task.mean_error)
+
+
+def _walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:
+    """Whenever the active ranks hold still, try a lean fit at just those."""
+    tried: dict[Ranks, float] = {}  # The error of the stage that each lean fit came from.
+    trials, previous = [Trial(task.baseline, task.baseline.rank)], None
+    for stage in path.stages(noise):
+        trials.append(Trial(stage.fit, stage.active, is_stage=True))
+        yield (state := replace(state.offer(task, stage.fit), trials=(*trials,), unproven=None))
+        ranks, error = task.returnable(stage.active), stage.fit.validation_error
+        is_new = error < tuning.WORTH_A_RETRY * tried.get(ranks, math.inf)
+        if stage.active == previous and is_new and not task.is_solved(state.best):
+            tried[ranks] = error
+            trials.append(Trial(_lean_fit(task, stage.fit, ranks), ranks))
+            yield (state := replace(state.offer(task, trials[-1].fit), trials=(*trials,)))
+        if task.is_solved(state.best):
+            return
+        previous = stage.active
+
+
+def _lean_fit(task: Task, fit: Fit, ranks: Ranks) -> Fit:
+    """With no spare directions to suppress, little or no penalty is needed."""
+    start = round_cores(fit.cores, ranks)
+    if fit.validation_error < tuning.PROMISING * task.mean_error or not task.folds:
+        return task.least_squares(start)
+    return task.descend(start, fit.penalty and fit.penalty.scaled(tuning.LEAN_NOISE), STAGE)

@@ -1,0 +1,99 @@
+"""What every step of the search knows about one run."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.search import starts, tuning
+from pymanopt_lott.search.fit import Fit, Fold
+from pymanopt_lott.search.solver import LEAST_SQUARES, STAGE, Objective, Solver, Stopping
+from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks
+
+
+class Request(NamedTuple):
+    """What the user asked for. If ``fixed``, the result must have just the ``max_ranks``."""
+
+    max_ranks: Ranks
+    fixed: bool
+    tolerance: float
+    initial: list[Array] | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """The request, the data and the means, in the units of the fit.
+
+    Attributes:
+        fold: The fold to work on: the first of the ``folds``, or with none, the ``whole``.
+        folds: Every fold that holds samples out.
+        whole: The fold that trains on all the samples.
+        distinct: The number of different indices among them.
+        mean: The mean of their values.
+        baseline: The fit that has that mean everywhere.
+    """
+
+    request: Request
+    shape: Shape
+    fold: Fold
+    folds: tuple[Fold, ...]
+    whole: Fold
+    distinct: int
+    mean: float
+    baseline: Fit
+    solver: Solver
+    rng: np.random.Generator
+
+    @property
+    def mean_error(self) -> float:
+        """The error of the baseline, against which all others are judged."""
+        return max(self.baseline.validation_error, self.baseline.training_error)
+
+    @property
+    def working_ranks(self) -> Ranks:
+        """The highest ranks to work at: those that may be returned, and the spare directions."""
+        inner = (rank + tuning.SPARE_RANK for rank in self.request.max_ranks[1:-1])
+        return feasible_ranks((1, *inner, 1), self.shape)
+
+    def returnable(self, ranks: Iterable[int]) -> Ranks:
+        """``ranks``, lowered to what may be returned."""
+        return feasible_ranks(map(min, ranks, self.request.max_ranks), self.shape)
+
+    def workable(self, ranks: Iterable[int]) -> Ranks:
+        """``ranks``, lowered to what may be worked at."""
+        return feasible_ranks(map(min, ranks, self.working_ranks), self.shape)
+
+    def can_memorise(self, ranks: Ranks) -> bool:
+        """Whether these ranks could match any values at all at the samples."""
+        return dimension(self.shape, ranks) >= self.distinct
+
+    def is_solved(self, fit: Fit) -> bool:
+        """Whether the fit meets the tolerance, at ranks that may be returned."""
+        return fit.meets(self.request.tolerance) and self.returnable(fit.rank) == fit.rank
+
+    def first_guess(self, ranks: Iterable[int]) -> list[Array]:
+        """A fresh start, at ranks that may be worked at."""
+        ranks = self.workable(ranks)
+        return starts.first_guess(self.shape, ranks, self.mean, self.mean_error, self.rng)
+
+    def resize(self, cores: Cores, ranks: Ranks) -> list[Array]:
+        """``cores`` at other ranks. New directions are too small to matter yet."""
+        size = tuning.PADDING_SIZE * self.mean_error * math.sqrt(math.prod(self.shape))
+        return starts.resize(cores, ranks, np.full(len(ranks) - 2, size), self.rng)
+
+    def descend(self, start: Cores, penalty: Penalty | None, stopping: Stopping) -> Fit:
+        """Run the solver on the fold."""
+        stopping = stopping._replace(tolerance=self.request.tolerance)
+        return self.solver(start, Objective(self.fold, penalty), stopping)
+
+    def least_squares(self, start: Cores) -> Fit:
+        """Descend with no penalty, for as long as it pays."""
+        return self.descend(start, None, LEAST_SQUARES)
+
+    def repeat(self, fit: Fit, start: Cores) -> Fit:
+        """Descend as ``fit`` did, from another start."""
+        return self.descend(start, fit.penalty, STAGE) if fit.penalty else self.least_squares(start)

@@ -1,0 +1,45 @@
+"""Dask arrays as arguments."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.kernels.threads import kernel_threads
+from pymanopt_lott.tensor import algebra
+from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.ranks import shape_of
+
+
+def with_known_chunks(array: Any) -> Any:
+    """A Dask array whose chunk sizes are known, which may take a pass over it."""
+    array = require("dask.array", "distributed").asanyarray(array)
+    return array.copy().compute_chunk_sizes() if math.isnan(array.size) else array
+
+
+def as_index_rows(indices: Any, order: int) -> Any:
+    """A Dask array of indices in which each chunk holds whole rows."""
+    dask_array = require("dask.array", "distributed")
+    if isinstance(indices, tuple) and len(indices) == order:  # One array a mode.
+        indices = dask_array.stack([with_known_chunks(column) for column in indices], axis=1)
+    rows = dask_array.asanyarray(indices)
+    if rows.ndim != 2 or rows.shape[1] != order:
+        raise ValueError(
+            f"indices has shape {rows.shape}: it needs shape (m, {order}), "
+            "a row for each entry and a column for each mode."
+        )
+    return rows if rows.numblocks[1] == 1 else rows.rechunk({1: order})
+
+
+def entries(cores: Cores, indices: Any) -> Any:
+    """The entries at a Dask array of indices, as a Dask array chunked like them."""
+    evaluate = partial(_entries_of_block, cores)
+    return as_index_rows(indices, len(cores)).map_blocks(evaluate, drop_axis=1, meta=np.empty(0))
+
+
+def _entries_of_block(cores: Cores, indices: Any) -> Array:
+    with kernel_threads(1):  # Dask spreads the blocks over its own threads.
+        return algebra.entries(cores, as_indices(indices, shape_of(cores)))

@@ -1,0 +1,69 @@
+import numpy as np
+import pytest
+
+from pymanopt_lott import Samples
+from pymanopt_lott.geometry.trusting import TrustingQuotient
+from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.problems.terms import MisfitTerm, SumOfTerms
+from tests.support import SIZES
+
+
+@pytest.fixture(params=SIZES)
+def manifold(request, rng):
+    return TrustingQuotient(*SIZES[request.param], rng=rng)
+
+
+@pytest.fixture(params=[True, False], ids=["penalty", "no penalty"])
+def case(request, manifold, rng):
+    """A problem, a point, and the cost by its dense formula."""
+    point = manifold.random_point()
+    shape, bonds = point.shape, len(point) - 1
+    indices, values = rng.integers(shape, size=(30, len(shape))), rng.normal(size=30)
+    penalty = Penalty(*rng.uniform(0.3, 2, (2, bonds))) if request.param else None
+
+    def dense_cost(tensor):
+        array = tensor.to_dense()
+        cost = 0.5 * np.sum((array[tuple(indices.T)] - values) ** 2)
+        for k in range(bonds if penalty else 0):
+            unfolding = array.reshape(np.prod(shape[: k + 1]), -1) / penalty.smoothings[k]
+            gram = np.eye(len(unfolding)) + unfolding @ unfolding.T
+            cost += 0.5 * penalty.weights[k] * np.linalg.slogdet(gram)[1]
+        return cost
+
+    terms = [MisfitTerm(Samples(indices, values, shape).misfit()), *filter(None, [penalty])]
+    return SumOfTerms(manifold, terms), point, dense_cost
+
+
+def test_cost_and_gradient_match_the_dense_formula(manifold, case):
+    objective, point, dense_cost = case
+    problem = objective.problem()
+    assert problem.cost(point) == pytest.approx(dense_cost(point))
+    gradient = problem.riemannian_gradient(point)
+    for _ in range(3):
+        direction = manifold.random_tangent_vector(point)
+        ahead, behind = (
+            dense_cost(manifold.retraction(point, step * direction)) for step in (1e-6, -1e-6)
+        )
+        slope = manifold.inner_product(point, gradient, direction)
+        assert slope == pytest.approx((ahead - behind) / 2e-6, rel=1e-5, abs=1e-7)
+
+
+def test_the_step_from_the_curvature_lowers_the_cost(manifold, case):
+    objective, point, dense_cost = case
+    problem = objective.problem()
+    cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
+    square = manifold.inner_product(point, gradient, gradient)
+    curvature = objective.curvature(point, gradient)
+    assert objective.curvature(point, 3 * gradient) == pytest.approx(9 * curvature)
+    assert dense_cost(manifold.retraction(point, -0.4 * square / curvature * gradient)) < cost
+
+
+def test_derivatives_are_those_of_the_point_that_is_named(manifold, case):
+    objective, point, _ = case
+    problem, other = objective.problem(), manifold.random_point()
+    gradient = problem.riemannian_gradient(point)
+    curvature = objective.curvature(point, gradient)
+    problem.cost(other)
+    assert objective.curvature(point, gradient) == curvature
+    problem.cost(other)
+    assert all(map(np.array_equal, problem.riemannian_gradient(point), gradient))

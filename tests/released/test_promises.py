@@ -1,0 +1,103 @@
+"""Programs and files made with each release go on working."""
+
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from pymanopt.optimizers import SteepestDescent
+
+import pymanopt_lott as lott
+from tests.released.write import KNOWN, TRUTH, containers, interface, objects
+from tests.support import assert_close
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.txt"))
+
+
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda folder: folder.name)
+def release(request):
+    return request.param
+
+
+@pytest.fixture(params=["as saved", "saved again"])
+def old(request, release):
+    loaded = pickle.loads((release / "objects.pickle").read_bytes())
+    return loaded if request.param == "as saved" else pickle.loads(pickle.dumps(loaded))
+
+
+@pytest.fixture(scope="module")
+def new():
+    return objects()
+
+
+def test_release_0_1_is_among_them():
+    assert RELEASES[0].name == "0.1"
+
+
+def test_every_name_takes_the_arguments_that_it_took(release):
+    today = interface()
+    for line in (release / "interface.txt").read_text().splitlines():
+        name, *released = line.split(" | ")
+        added = [each for each in today[name] if each not in released]
+        assert [each for each in today[name] if each in released] == released, name
+        assert all(each.startswith("*") and "=" in each for each in added), name
+
+
+def test_a_saved_train_loads_whole(release):
+    assert_close(lott.TensorTrain.load(release / "train.npz").to_dense(), TRUTH, 1e-14)
+
+
+def test_a_pickle_loads_in_a_process_that_has_imported_nothing(release):
+    code = "import pickle, sys; pickle.load(sys.stdin.buffer)['result_series'].filled()"
+    pickled = (release / "objects.pickle").read_bytes()
+    subprocess.run([sys.executable, "-c", code], input=pickled, check=True)
+
+
+def test_pickles_keep_their_classes(old, new):
+    assert {name: type(old[name]) for name in old} == {name: type(new[name]) for name in old}
+
+
+def test_pickled_tensors_and_samples_keep_their_numbers(old, new):
+    assert_close(old["train"].to_dense(), TRUTH, 1e-14)
+    assert_close(2 * old["vector"], [2 * core for core in new["point"]])
+    for column in ("indices", "values", "weights", "shape"):
+        assert np.array_equal(getattr(old["samples"], column), getattr(new["samples"], column))
+    assert old["verdict"].passed
+
+
+@pytest.mark.parametrize("name", ["manifold", "embedded", "general_linear"])
+def test_a_pickled_manifold_keeps_its_geometry(old, new, name):
+    point, vector = new["point"], new["vector"]
+    assert old[name].norm(point, vector) == pytest.approx(new[name].norm(point, vector))
+    assert_close(old[name].retraction(point, vector), new[name].retraction(point, vector))
+    assert old[name].random_point().rank == (1, 2, 2, 1)
+
+
+def test_a_pickled_problem_can_be_solved(old, new):
+    def costs(made):
+        descent = SteepestDescent(made["line_searcher"], max_iterations=3, verbosity=0)
+        optimizers = descent, made["optimizer"]
+        return [each.run(made["problem"], initial_point=made["point"]).cost for each in optimizers]
+
+    assert costs(old) == pytest.approx(costs(new))
+
+
+@pytest.mark.parametrize("name", containers())
+def test_a_pickled_result_fills_its_container_and_can_be_resumed(old, new, name):
+    result, expected = old[f"result_{name}"], new[f"result_{name}"].filled()
+    filled = result.filled()
+    assert type(filled) is type(expected)
+    if name == "data_array":
+        xr.testing.assert_identical(filled.round(4), expected.round(4))
+    if isinstance(filled, pd.Series | pd.DataFrame):
+        assert filled.round(4).equals(expected.round(4))
+    values = np.asarray(filled.toarray() if name == "sparse" else filled).reshape(TRUTH.shape)
+    assert np.array_equal(values[KNOWN], TRUTH[KNOWN])
+    assert_close(values, TRUTH, 1e-6)
+    assert result.stop_reason is lott.StopReason.TOLERANCE
+    assert f"converged after {result.history[-1].iteration} steps" in repr(result)
+    assert lott.complete(containers()[name], 1, initial=result, rng=0).converged
