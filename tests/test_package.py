@@ -2,6 +2,9 @@
 
 import subprocess
 import sys
+import tomllib
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -43,3 +46,13 @@ def test_the_public_names_are_those_released(module):
 
 def test_it_works_without_the_extras_and_names_the_one_that_is_missing():
     subprocess.run([sys.executable, "-c", WITHOUT_EXTRAS], check=True)
+
+
+def test_importing_it_imports_no_extra():
+    code = f"import sys, pymanopt_lott; assert not sys.modules.keys() & {OPTIONAL}"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_only_the_tested_release_of_pymanopt_is_admitted():
+    project = tomllib.loads((Path(lott.__file__).parents[1] / "pyproject.toml").read_text())
+    assert f"pymanopt=={version('pymanopt')}" in project["project"]["dependencies"]

@@ -8,8 +8,10 @@ import numpy as np
 
 from pymanopt_lott.adapters.template import Data, Template
 from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.nested import is_lazy, unwrap
 from pymanopt_lott.base.optional import is_instance
-from pymanopt_lott.base.validation import is_lazy
+from pymanopt_lott.data.declared import with_holes
+from pymanopt_lott.data.rows import require_modes
 from pymanopt_lott.data.samples import Samples
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.distributed import DistributedSamples
@@ -54,8 +56,13 @@ def read_array(data: Any, observed: Any) -> Data:
     if is_sparse:
         stored = _stored_entries(data)
         return Data(stored, SparseTemplate(stored, type(data)))
-    source = (DistributedSamples if is_lazy(data) else Samples).from_array(data, observed=observed)
-    return Data(source, (MaskedTemplate if np.ma.isMaskedArray(data) else Template)(source))
+    if is_lazy(unwrap(data)):
+        chunked = DistributedSamples.from_array(data, observed=observed)
+        return Data(chunked, Template(chunked))
+    array = with_holes(data, "data")
+    require_modes(array.shape, "data")
+    samples = Samples.from_array(array, observed=observed)
+    return Data(samples, (MaskedTemplate if np.ma.isMaskedArray(array) else Template)(samples))
 
 
 def _stored_entries(array: Any) -> Samples:
@@ -64,5 +71,7 @@ def _stored_entries(array: Any) -> Samples:
             f"data is in {array.format.upper()} format, which cannot tell an observed zero "
             "from padding: build it as COO."
         )
+    require_modes(array.shape, "data")
     stored = array.tocoo()
-    return Samples(tuple(stored.coords), stored.data, stored.shape)
+    known = ~np.isnan(stored.data)
+    return Samples(tuple(axis[known] for axis in stored.coords), stored.data[known], stored.shape)

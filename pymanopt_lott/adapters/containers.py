@@ -2,13 +2,13 @@
 
 from typing import Any
 
-from pymanopt_lott.adapters import arrays, labelled, tables
+from pymanopt_lott.adapters import arrays, datasets, labelled, tables
 from pymanopt_lott.adapters.template import Data
 from pymanopt_lott.base.optional import is_instance
 
 # By name, since the packages are optional. What is none of these is read as an array.
 _READERS = {
-    "xarray.Dataset": labelled.refuse_dataset,
+    "xarray.Dataset": datasets.read_dataset,
     "xarray.DataArray": labelled.read_data_array,
     "pandas.Series": tables.read_series,
     "pandas.DataFrame": tables.read_frame,

@@ -1,4 +1,4 @@
-"""xarray objects."""
+"""An xarray ``DataArray``."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,6 +7,8 @@ import numpy as np
 
 from pymanopt_lott.adapters.arrays import read_array
 from pymanopt_lott.adapters.template import Data, Template
+from pymanopt_lott.base.optional import is_instance
+from pymanopt_lott.data.declared import still_true
 
 
 @dataclass(frozen=True)
@@ -16,28 +18,37 @@ class DataArrayTemplate(Template):
     blank: Any
 
     def wrap(self, array: Any) -> Any:
-        """The coordinates, the name and the attributes are those of the input."""
-        return self.blank.copy(data=array)
+        """The labels are the input's, and so is all the metadata that is still true."""
+        wrapped = self.blank.copy(data=array)
+        wrapped.attrs = still_true(wrapped.attrs)
+        wrapped.encoding = still_true(wrapped.encoding, is_encoding=True)
+        return wrapped
 
 
 def read_data_array(array: Any, observed: Any) -> Data:
-    """The samples in a ``DataArray``. An ``observed`` with labels is aligned by them."""
-    import xarray
-
-    if isinstance(observed, xarray.DataArray):
-        try:
-            observed = xarray.align(array, observed, join="exact")[1]
-            observed = observed.broadcast_like(array).transpose(*array.dims).data
-        except ValueError as error:
-            raise ValueError(f"observed must have the labels of data: {error}") from None
-    source = read_array(array.data, observed).source
-    template = DataArrayTemplate(source, array.copy(data=np.broadcast_to(0.0, array.shape)))
+    """The samples in a ``DataArray``."""
+    source = read_array(array, aligned_mask(observed, array)).source
+    template = DataArrayTemplate(source, blank_copy(array))
     return Data(source, template, {name: array.get_index(name) for name in array.dims})
 
 
-def refuse_dataset(dataset: Any, observed: Any) -> Data:
-    """Say how to pass a ``Dataset``."""
-    raise TypeError(
-        "data is a Dataset: pass one variable of it, or data.to_dataarray() with "
-        "standardize='variable'."
-    )
+def blank_copy(array: Any) -> Any:
+    """A ``DataArray`` that takes no memory, and needs no open file."""
+    blank = array.copy(data=np.broadcast_to(0.0, array.shape))
+    blank.set_close(None)
+    return blank
+
+
+def aligned_mask(mask: Any, array: Any, name: str = "observed") -> Any:
+    """A mask as an array in the order of a ``DataArray``. One with labels is matched by them."""
+    import xarray
+
+    if is_instance(mask, "pandas.Series", "pandas.DataFrame"):
+        raise TypeError(f"{name} is a pandas object, and data is not: pass it as a DataArray.")
+    if not isinstance(mask, xarray.DataArray):
+        return mask
+    try:
+        mask = xarray.align(array, mask, join="exact", copy=False)[1]
+        return mask.broadcast_like(array).transpose(*array.dims).data
+    except ValueError as error:
+        raise ValueError(f"{name} must have the labels of data: {error}") from None

@@ -8,8 +8,11 @@ import numpy as np
 
 from pymanopt_lott.adapters.template import Data, Labels, Template
 from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.nested import gather
+from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.data.rows import known_entries, require_samples
+from pymanopt_lott.data.declared import declaration_of
+from pymanopt_lott.data.rows import FOLDING, known_entries, require_samples
 from pymanopt_lott.data.samples import Samples
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -84,11 +87,13 @@ def read_series(series: Any, observed: Any) -> Data:
     if series.index.nlevels < 2:
         raise ValueError(
             "data is a Series with a plain index: it needs a MultiIndex with a level for each "
-            "mode, as from frame.set_index([...])[column]."
+            "mode, as from frame.set_index([...])[column]. " + FOLDING
         )
     codes, levels = [], []
+    # pandas takes a number for a level's name before it takes it for a position.
+    unnamed = series.index.set_names([None] * series.index.nlevels)
     for level, name in enumerate(series.index.names):
-        level_codes, labels = pandas.factorize(series.index.get_level_values(level), sort=True)
+        level_codes, labels = pandas.factorize(unnamed.get_level_values(level), sort=True)
         if (level_codes < 0).any():
             raise ValueError(
                 f"Row {np.argmin(level_codes)} of data has no label in level "
@@ -114,21 +119,40 @@ def _by_name(names: Any, levels: Any) -> Labels:
 
 
 def _numbers(data: Any) -> Array:
-    for dtype in [data.dtype] if data.ndim == 1 else data.dtypes:
-        if dtype.kind not in "biuf":
-            kind = "complex" if dtype.kind == "c" else "not numeric"
-            hint = " For a long table, pass data.set_index([...])[column]." * (data.ndim == 2)
-            raise TypeError(
-                f"data has dtype {dtype}, which is {kind}: it must hold real numbers.{hint}"
-            )
-    numbers: Array = data.astype("float64").to_numpy()
-    return numbers
+    """The values as floats, with NaN in every hole."""
+    if data.ndim == 2 and not all(dtype.kind in "biuf" for dtype in data.dtypes):
+        hint = " For a long table, pass data.set_index([...])[column]."
+        columns = [_column(data.iloc[:, k], f"data[{name!r}]", hint) for k, name in enumerate(data)]
+        numbers = np.column_stack(columns)
+    else:
+        numbers = _column(data, "data", "")
+    declaration = declaration_of(data)
+    return declaration.decode(numbers) if declaration else numbers
+
+
+def _column(data: Any, name: str, hint: str) -> Array:
+    if data.ndim == 2 or data.dtype.kind in "biuf":
+        numbers: Array = data.astype("float64").to_numpy()
+        return numbers
+    if (numbers := gather(data.to_numpy())).dtype.kind not in "biuf":
+        kind = "complex" if numbers.dtype.kind == "c" else "not numeric"
+        raise TypeError(
+            f"{name} has dtype {data.dtype}, which is {kind}: it must hold real numbers.{hint}"
+        )
+    return numbers.astype(np.float64)
 
 
 def _aligned_mask(observed: Any, data: Any) -> Any:
     """``observed`` as an array. Labels must match, lest it be read by position in error."""
-    if not isinstance(observed, type(data)):
+    if not is_instance(observed, "pandas.Series", "pandas.DataFrame", "xarray.DataArray"):
         return observed
-    if not all(own.equals(other) for own, other in zip(data.axes, observed.axes, strict=True)):
+    axes = getattr(observed, "axes", ())
+    own, theirs = ([name for axis in each for name in axis.names] for each in (data.axes, axes))
+    is_reordered = own != theirs and {*own} == {*theirs}
+    if (
+        is_reordered
+        or len(axes) != data.ndim
+        or not all(a.equals(b) for a, b in zip(data.axes, axes, strict=True))
+    ):
         raise ValueError("observed must have the labels of data, in the same order.")
-    return _numbers(observed)
+    return _column(observed, "observed", "")

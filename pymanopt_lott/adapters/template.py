@@ -29,8 +29,15 @@ class Template:
 
 
 class Data(NamedTuple):
-    """What is read from a container."""
+    """What is read from a container.
+
+    Attributes:
+        variables: The mode, if any, whose slices are variables in units of their own.
+        warning: What the user must know of the reading.
+    """
 
     source: Source
     template: Template
     labels: Labels | None = None
+    variables: int | None = None
+    warning: str | None = None

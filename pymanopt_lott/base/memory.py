@@ -1,13 +1,15 @@
 """Refusing, before it starts, work that cannot fit in memory."""
 
 import contextlib
+import ctypes
 import os
 import sys
 from decimal import Decimal
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
+from typing import Any
 
-_ASSUMED_MEMORY = 2**38  # Where the system does not say.
+_ASSUMED_MEMORY = 2**38  # This stands in where the system does not say.
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -23,15 +25,48 @@ def require_memory(floats: int, what: str, remedy: str) -> None:
         )
 
 
-@cache
 def memory_limit() -> int:
     """The least of the physical memory, the container's limit and the process's."""
     if sys.platform == "win32":
-        return _ASSUMED_MEMORY
-    import resource
+        limits = windows_limits(ctypes.windll.kernel32)
+    else:
+        import resource
 
-    limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
-    limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    with contextlib.suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
+        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), *cgroup_limits()]
+        limits += [
+            resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)
+        ]
     return min((limit for limit in limits if limit > 0), default=_ASSUMED_MEMORY)
+
+
+@cache
+def cgroup_limits(process: Path = Path("/proc/self")) -> list[int]:
+    """The limits of the process's control groups and of all above them, in version 1 or 2."""
+    files: list[Path] = []
+    with contextlib.suppress(OSError, ValueError):
+        groups = [line.split(":", 2) for line in (process / "cgroup").read_text().splitlines()]
+        for line in (process / "mountinfo").read_text().splitlines():
+            (*_, root, mount), (*_, kind, _, options) = line.split()[:5], line.split()
+            controller = {"cgroup2": "", "cgroup": "memory"}.get(kind)
+            if controller is None or controller not in ("", *options.split(",")):
+                continue
+            name = "memory.limit_in_bytes" if controller else "memory.max"
+            for group in (PurePosixPath(g[2]) for g in groups if controller in g[1].split(",")):
+                # A container may mount its own group, and still be told the host's path to it.
+                inner = group.relative_to(root) if group.is_relative_to(root) else PurePosixPath()
+                files += [Path(mount, folder, name) for folder in (inner, *inner.parents)]
+    limits = []
+    for file in files:
+        with contextlib.suppress(OSError, ValueError):  # A group with no limit says "max".
+            limits.append(int(file.read_text()))
+    return limits
+
+
+def windows_limits(kernel32: Any) -> list[int]:
+    """The physical memory, and the limits of the process's job, which a container sets."""
+    status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX opens with its own size.
+    job = (ctypes.c_uint64 * 18)()  # This is JOBOBJECT_EXTENDED_LIMIT_INFORMATION, class 9.
+    kernel32.GlobalMemoryStatusEx(status)
+    kernel32.QueryInformationJobObject(None, 9, job, ctypes.sizeof(job), None)
+    by_flag = {0x100: job[14], 0x200: job[15]}  # They bound each process, and the whole job.
+    return [status[1], *(limit for flag, limit in by_flag.items() if job[2] & flag)]

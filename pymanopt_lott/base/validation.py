@@ -2,12 +2,13 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pymanopt_lott.base.nested import gather
 from pymanopt_lott.base.types import Array
 
 
@@ -52,19 +53,23 @@ def abbreviate(sizes: tuple[int, ...]) -> str:
     return f"({', '.join(map(str, shown))})"
 
 
-def is_lazy(value: Any) -> bool:
-    """Whether ``value`` is a Dask array."""
-    return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "numblocks")
+def as_real_array(
+    value: Any, name: str, *, read: Callable[[Any], Any] | None = None
+) -> NDArray[Any]:
+    """``value`` as real numbers, in its own dtype and with no copy.
 
-
-def as_real_array(value: Any, name: str) -> NDArray[Any]:
-    """``value`` as an array of real numbers, in its own dtype and with no copy."""
-    if np.ma.is_masked(value):
-        raise ValueError(f"{name} has masked entries: drop or fill them first.")
+    Only a caller that brings its own way to ``read`` it may be given masked entries.
+    """
     try:
-        array = np.asarray(value)
+        array: NDArray[Any] = (read or gather)(value)
     except ValueError as error:
+        if "shape" not in str(error):
+            raise
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if read is None and np.ma.isMaskedArray(array):
+        if np.ma.is_masked(array):
+            raise ValueError(f"{name} has masked entries: drop or fill them first.")
+        array = np.asarray(array)
     if array.dtype.kind == "c":
         raise TypeError(
             f"{name} is complex, and only real data is supported: "

@@ -14,7 +14,8 @@ from pymanopt_lott.base.types import Seed
 from pymanopt_lott.completion import diagnosis, options
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.units import find_units
-from pymanopt_lott.kernels.threads import as_threads, kernel_threads, serial_blas
+from pymanopt_lott.kernels.blas import serial_blas
+from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.search.monitor import Monitor
 from pymanopt_lott.search.progress import Progress
 from pymanopt_lott.search.run import make_task, search
@@ -46,9 +47,10 @@ def complete(
     entries. A run that is cut short, also by Ctrl-C, returns its best fit so far.
 
     Args:
-        data: An array whose holes are NaN, a masked array, `Samples`, a SciPy sparse array
-            (its stored entries are the known ones), an xarray ``DataArray``, or a pandas
-            ``Series`` with a ``MultiIndex``; on Dask, a chunked array or `DistributedSamples`.
+        data: An array whose holes are NaN, masked or declared in its attributes; `Samples`; a
+            SciPy sparse array (its stored entries are the known ones); an xarray ``DataArray``
+            or ``Dataset``; a pandas ``DataFrame``, or a ``Series`` with a ``MultiIndex``; or on
+            Dask, a chunked array or `DistributedSamples`.
         rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
             rank of each bond is found from the data.
         observed: For an array, a boolean array that is true at the known entries.
@@ -66,25 +68,39 @@ def complete(
         callback: Called with a `Progress` after each step. Return True to stop the run.
         rng: A seed or generator. With it and ``threads`` fixed, a run repeats exactly.
 
+    Returns:
+        A `Completion`, whose ``filled()`` gives the data back without its holes.
+
+    Raises:
+        TypeError, ValueError: If an argument is invalid or ambiguous, before any fitting.
+        MemoryError: If the fit could not be held in memory.
+        DataLostError: If the cluster that holds the samples goes away.
+
     Warns:
-        CompletionWarning: If the fit did not recover the tensor, a slice has no sample, or
-            the samples are fewer than the fit's dimensions.
+        CompletionWarning: If the fit did not recover the tensor, a slice has no sample, the
+            samples are fewer than the fit's dimensions, or a value looks like a mark for holes.
     """
     watch = options.as_watch(max_iterations, max_time, callback, progress)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
-    source, template, labels = read_data(data, observed)
+    source, template, labels, variables, caveat = read_data(data, observed)
     request = options.as_request(source.shape, rank, max_rank, tolerance, initial)
     options.check_labels(initial, labels)
-    mode = None if standardize is None else options.as_mode(standardize, labels, len(source.shape))
+    mode = (
+        variables
+        if standardize is None
+        else options.as_mode(standardize, labels, len(source.shape))
+    )
     units, summary = find_units(source, mode)
     if request.initial is not None:
         request = request._replace(initial=units.from_data(request.initial))
+    _warn(caveat)
+    _warn(diagnosis.undeclared_holes(source, variables))
     _warn(diagnosis.unseen_slices(summary))
     if request.fixed:
         _warn(diagnosis.too_few_samples(summary, request.max_ranks))
 
     monitor = Monitor(watch, units)
-    with kernel_threads(threads), serial_blas, contextlib.closing(monitor):
+    with kernel_threads(threads), serial_blas(), contextlib.closing(monitor):
         outcome = search(make_task(source, units, summary, request, monitor, generator), monitor)
         fit = outcome.state.best
         cores = fill_unseen_slices(fit.cores, summary.slice_counts)

@@ -5,7 +5,11 @@ import math
 import numpy as np
 
 from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.data.rows import FOLDING
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.split import Slice
 from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.data.undeclared import likely_markers
 from pymanopt_lott.search.progress import StopReason
 from pymanopt_lott.search.state import Outcome, State
 from pymanopt_lott.search.task import Request
@@ -68,6 +72,21 @@ def _advice(reason: StopReason, state: State) -> str | None:
     return None
 
 
+def undeclared_holes(source: Source, variables: int | None) -> str | None:
+    """A message if some repeated value is far from all the others, or from its variable's."""
+    parts = [source]
+    if variables is not None:
+        parts = [source.select(Slice(variables, k)) for k in range(source.shape[variables])]
+    markers = [marker for part in parts for marker in likely_markers(part).items()]
+    if not markers:
+        return None
+    return (
+        f"The data has {' and '.join(f'{count} entries of {x:g}' for x, count in markers)}, far "
+        "from all its other values, and they are fitted as measurements. If they mark holes, "
+        "set them to NaN, or leave them out with observed=."
+    )
+
+
 def unseen_slices(summary: Summary) -> str | None:
     """A message if some slice holds no sample."""
     places = []
@@ -81,6 +100,8 @@ def unseen_slices(summary: Summary) -> str | None:
     return (
         f"No sample lies in {'; '.join(places[:5])}{'; ...' * (len(places) > 5)}. "
         "Such a slice is filled with the mean of that mode's other slices."
+        + f" {FOLDING}"
+        * (sorted(summary.shape)[-2] == 1)
     )
 
 

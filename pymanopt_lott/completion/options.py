@@ -65,6 +65,8 @@ def check_labels(initial: Any, labels: Labels | None) -> None:
     theirs = initial.labels if isinstance(initial, Completion) else None
     if theirs is None or labels is None:
         return
+    if {*labels} == {*theirs} and [*labels] != [*theirs]:
+        raise ValueError(f"initial has the modes {[*theirs]}: put those of the data in that order.")
     for (name, own), other in zip(labels.items(), theirs.values(), strict=True):
         if set(own) == set(other) and not own.equals(other):
             raise ValueError(
@@ -77,6 +79,11 @@ def as_mode(mode: Any, labels: Labels | None, order: int) -> int:
     """The number of the mode that ``standardize`` names."""
     names = list(labels or ())
     if not isinstance(mode, str):
+        if mode in names and names.index(mode) != mode:
+            raise ValueError(
+                f"standardize = {mode} could be a position, or one of the names {names}: for "
+                f"that name give {names.index(mode) - order}, a position from the end."
+            )
         return as_integer(mode, "standardize", -order, order - 1) % order
     if mode not in names:
         raise ValueError(f"standardize = {mode!r} names no mode: give a number, or one of {names}.")

@@ -8,8 +8,14 @@ from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import as_finite_array, as_real_array, first_position
+from pymanopt_lott.data.declared import with_holes
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape
+
+FOLDING = (
+    "Fold one long series by its period. With 48 readings a day, day × slot is "
+    "numpy.append(values, [numpy.nan] * (-len(values) % 48)).reshape(-1, 48)."
+)
 
 
 class Rows(NamedTuple):
@@ -51,6 +57,13 @@ def require_samples(count: int, has_weight: bool = True) -> None:
         raise ValueError("weights is zero everywhere: at least one must be positive.")
 
 
+def require_modes(shape: Shape, name: str) -> None:
+    """Refuse an array of fewer than two modes, and say how to fold a long series."""
+    if len(shape) < 2:
+        hint = f" {FOLDING}" if shape else ""
+        raise ValueError(f"{name} has shape {shape}: it needs two or more dimensions.{hint}")
+
+
 def join(parts: Sequence[Rows]) -> Rows:
     """The rows of all the parts."""
     if len(parts) == 1:
@@ -72,11 +85,9 @@ def put_back(rows: Rows, array: Array) -> Array:
 
 def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDArray[Any]]:
     """The indices and values that `Samples.from_array` takes from an array."""
-    masked = isinstance(array, np.ma.MaskedArray)
-    data = as_real_array(array.data if masked else array, "array")
-    known = ~np.isnan(data)
-    if masked:
-        known &= ~np.ma.getmaskarray(array)
+    data = with_holes(array, "array")
+    known, data = ~np.ma.getmaskarray(data), np.asarray(data)
+    known &= ~np.isnan(data)
     if observed is not None:
         mask = _as_mask(observed, data.shape)
         if (mask & ~known).any():

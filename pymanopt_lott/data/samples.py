@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.base.validation import as_real_array
+from pymanopt_lott.data.declared import with_holes
 from pymanopt_lott.data.misfit import Misfit, lay_out
-from pymanopt_lott.data.rows import Rows, as_rows, known_entries, require_samples
+from pymanopt_lott.data.rows import Rows, as_rows, known_entries, require_modes, require_samples
 from pymanopt_lott.data.source import Function, Source
 from pymanopt_lott.tensor.ranks import as_shape
 
@@ -45,14 +45,12 @@ class Samples(Source):
         """The known entries of an array.
 
         Args:
-            array: Real numbers. Its holes are NaN, or masked in a masked array.
+            array: Real numbers. Its holes are NaN, None, masked, or declared in its attributes.
             observed: A boolean array of the same shape, true at the entries to use. What is
                 stored elsewhere is never read, and an entry marked here must be known.
         """
-        if not isinstance(array, np.ma.MaskedArray):
-            array = as_real_array(array, "array")
-        if array.ndim < 2:
-            raise ValueError(f"array has shape {array.shape}: it needs two or more dimensions.")
+        array = with_holes(array, "array")
+        require_modes(array.shape, "array")
         return cls(*known_entries(array, observed), array.shape)
 
     @property

@@ -31,6 +31,19 @@ class Arc:
         return position - np.uint32(first % 2**32) < last - first
 
 
+@dataclass(frozen=True)
+class Slice:
+    """The samples that have one index in one mode."""
+
+    mode: int
+    index: int
+
+    def contains(self, indices: IntArray) -> NDArray[np.bool_]:
+        """Which of the indices are chosen."""
+        chosen: NDArray[np.bool_] = indices[:, self.mode] == self.index
+        return chosen
+
+
 def fingerprints(indices: IntArray, seed: int) -> NDArray[np.uint64]:
     """A 64-bit hash of each index. Unlike a flat index, it works for any shape."""
     state = np.full(len(indices), seed, dtype=np.uint64)

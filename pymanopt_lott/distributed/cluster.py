@@ -56,7 +56,7 @@ class Cluster:
         """Compute lazy `Held` shards, and keep them for as long as the result is referenced."""
         if self._client is None:
             persist = require("dask", "distributed").persist
-            return list(persist(*shards, scheduler="threads", num_workers=thread_count()))
+            return list(_run_here(partial(persist, *shards)))
         self._check_connection()
         return list(self._client.persist(list(shards)))
 
@@ -82,7 +82,7 @@ class Cluster:
             groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
             parts = [task(combine, group, name="combine") for group in groups]
         if self._client is None:
-            return parts[0].compute(scheduler="threads", num_workers=thread_count())
+            return _run_here(parts[0].compute)
         self._check_connection()
         future = self._client.compute(parts[0], optimize_graph=False)
         try:
@@ -122,6 +122,15 @@ class Cluster:
     def _check_connection(self) -> None:
         if self._client.status != "running":
             raise DataLostError(f"The cluster is gone: its client is {self._client.status}.")
+
+
+def _run_here(compute: Callable[..., Any]) -> Any:
+    try:
+        return compute(scheduler="threads", num_workers=thread_count())
+    except RuntimeError as error:
+        if "shutdown" not in str(error):
+            raise
+        return compute(scheduler="synchronous")  # The main thread has ended, and pools with it.
 
 
 class _Opaque:

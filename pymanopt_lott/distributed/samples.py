@@ -11,8 +11,9 @@ import numpy as np
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import require
 from pymanopt_lott.base.validation import as_non_negative, describe
+from pymanopt_lott.data.declared import declaration_of, with_holes
 from pymanopt_lott.data.misfit import Misfit, lay_out
-from pymanopt_lott.data.rows import Rows, require_samples
+from pymanopt_lott.data.rows import Rows, require_modes, require_samples
 from pymanopt_lott.data.source import Function, Source, after
 from pymanopt_lott.distributed import workers
 from pymanopt_lott.distributed.cluster import Cluster, constant, task
@@ -90,10 +91,12 @@ class DistributedSamples(Source):
         columns = [*indices, values, *([] if weights is None else [weights])]
         if missing := [name for name in columns if name not in frame.columns]:
             raise ValueError(f"frame has no column {missing[0]!r}: it has {list(frame.columns)}.")
+        names = constant(columns)  # Else Dask could take a name for a key of its graph.
         with require("dask", "distributed").config.set({"optimization.tune.active": False}):
-            parts = frame[columns].to_delayed()  # Tuning joins partitions, and idles workers.
+            # Tuning joins partitions, and idles workers.
+            parts = frame[list(dict.fromkeys(columns))].to_delayed()
         shards = [
-            task(workers.from_partition, number, shape, part, weights is not None, name="samples")
+            task(workers.from_partition, number, shape, part, names, name="samples")
             for number, part in enumerate(parts)
         ]
         return cls._hold(object.__new__(cls), shape, shards, worker_timeout)
@@ -105,11 +108,12 @@ class DistributedSamples(Source):
         """The known entries of a chunked Dask array. ``filled()`` is then lazy too.
 
         Args:
-            array: Real numbers, whose holes are NaN or masked. Its chunks are the shards.
+            array: Real numbers, with holes as for `Samples.from_array`. Its chunks are the shards.
             observed: A boolean array of the same shape, true at the entries to use.
             worker_timeout: As for the class.
         """
-        arrays = [with_known_chunks(array)]
+        arrays = [with_lazy_holes(array)]
+        require_modes(arrays[0].shape, "array")
         shape, chunks = as_shape(arrays[0].shape), arrays[0].chunks
         if observed is not None:
             mask = with_known_chunks(observed)
@@ -164,6 +168,17 @@ class DistributedSamples(Source):
         floats = math.prod(self._shape) + len(self) * (2 * len(tensor) + 6)
         require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
         return super().fill(tensor)
+
+
+def with_lazy_holes(container: Any) -> Any:
+    """A Dask array in which the holes that the container declares are NaN."""
+    is_nested = isinstance(container, Sequence)
+    array = with_known_chunks(with_holes(container, "array") if is_nested else container)
+    if array.dtype.kind not in "iuf" or (declaration := declaration_of(container)) is None:
+        return array
+    if math.isfinite(declaration.low) or math.isfinite(declaration.high):
+        declaration.check(array.blocks[(0,) * array.ndim].compute())
+    return array.map_blocks(declaration.apply, meta=np.empty((0,) * array.ndim))
 
 
 def _column(column: Any, name: str, rows: Any) -> Any:

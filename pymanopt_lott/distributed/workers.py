@@ -20,11 +20,14 @@ def from_columns(number: int, shape: Shape, indices: Any, values: Any, weights: 
         return _hold(indices, values, shape, weights)
 
 
-def from_partition(number: int, shape: Shape, frame: Any, weighted: bool) -> Held:
-    """A shard from a table of the index columns, the values, and perhaps the weights."""
-    columns = [frame.iloc[:, k].to_numpy() for k in range(frame.shape[1])]
-    indices, (values, *weights) = np.array(columns[: len(shape)]).T, columns[len(shape) :]
-    return from_columns(number, shape, indices, values, weights[0] if weighted else None)
+def from_partition(number: int, shape: Shape, frame: Any, names: Sequence[Any]) -> Held:
+    """A shard from the named columns: the indices, the values, and perhaps the weights."""
+    with _naming(f"Shard {number}"):
+        if missing := [name for name in names if name not in frame.columns]:
+            raise ValueError(f"it has no column {missing[0]!r}, only {list(frame.columns)}.")
+        columns = [frame[name].to_numpy() for name in names]
+        values, weights, *_ = *columns[len(shape) :], None
+        return _hold(tuple(columns[: len(shape)]), values, shape, weights)
 
 
 def from_block(
@@ -44,7 +47,9 @@ def count(rows: Rows) -> IntArray:
 def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
     """The shard's misfit, laid out for the kernels."""
     misfit = build(shard.value)
-    return Held(misfit, len(misfit.values) * (16 + 2 * len(shard.value.shape)))
+    return Held(
+        misfit, misfit.kernel.nbytes + misfit.values.nbytes * (1 + (misfit.weights is not None))
+    )
 
 
 def fill_block(block: Any, mask: Any = None, *, cores: Cores, block_info: Any) -> Array:

@@ -14,7 +14,7 @@ from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import as_cores, as_finite_array, as_non_negative
 from pymanopt_lott.geometry.frame import PointCache
-from pymanopt_lott.geometry.safe_divisor import SafeDivisor
+from pymanopt_lott.geometry.safe_divisor import SafeDivisor, safe_inner_product
 from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
 from pymanopt_lott.tensor import algebra, ranks, rounding
 from pymanopt_lott.tensor.random import orthonormal_cores
@@ -113,7 +113,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         """The inner product of two tangent vectors under the metric."""
         vector_a = self._cores(tangent_vector_a, "tangent_vector_a")
         vector_b = self._cores(tangent_vector_b, "tangent_vector_b")
-        return SafeDivisor(self._frame(point).inner_product(vector_a, vector_b))
+        return safe_inner_product(self._frame(point).inner_product(vector_a, vector_b))
 
     def norm(self, point: Cores, tangent_vector: Cores) -> float:
         """The length of a tangent vector."""

@@ -1,8 +1,11 @@
 """Lengths that Pymanopt's optimizers can divide by."""
 
-from typing import Any
+import sys
+from fractions import Fraction
+from typing import Any, cast
 
 import numpy as np
+from pymanopt.manifolds import Product
 
 
 class SafeDivisor(np.float64):
@@ -23,3 +26,29 @@ class SafeDivisor(np.float64):
 
     def __repr__(self) -> str:
         return repr(float(self))
+
+
+class _ZeroInAProduct(Fraction):
+    """A zero that stays safe through the ``numpy.sum`` and ``numpy.sqrt`` of a ``Product``.
+
+    Those would turn any kind of float into a plain one, and leave other numbers to their methods.
+    """
+
+    def __add__(self, other: Any) -> Any:
+        return self if other == 0 else other
+
+    def __truediv__(self, _: Any) -> Any:
+        return 0.0
+
+    __radd__, __rtruediv__ = __add__, __truediv__
+
+    def sqrt(self) -> SafeDivisor:
+        return SafeDivisor(0.0)
+
+
+def safe_inner_product(value: float) -> float:
+    """What ``inner_product`` returns: a float, but for a zero that a ``Product`` asks for."""
+    caller = sys._getframe(2).f_globals  # noqa: SLF001
+    if value == 0 and caller.get("__name__") == Product.__module__:
+        return cast(float, _ZeroInAProduct())
+    return SafeDivisor(value)

@@ -1,10 +1,12 @@
 """What a kernel offers: a tensor train at a fixed set of places."""
 
 import abc
+from collections.abc import Sequence
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import check_core_shapes
 
 # What a pass does with ``data``, which has one number for each place.
 VALUES = 0  # Writes the entries to it.
@@ -17,6 +19,7 @@ class Kernel(abc.ABC):
     """Arrays with a number for each of the ``count`` places follow the kernel's own order."""
 
     count: int
+    nbytes: int = 0  # The memory that it keeps.
 
     def values(self, cores: Cores) -> Array:
         """The entries."""
@@ -43,3 +46,10 @@ class Kernel(abc.ABC):
         self, task: int, cores: Cores, data: Array | None, weights: Array | None
     ) -> tuple[float, list[Array]]:
         """One pass: the sum of squares and the gradient, as far as ``task`` has them."""
+
+
+def check_plan(shapes: Sequence[tuple[int, ...]], planned: tuple[int, ...]) -> None:
+    """Refuse cores that a kernel was not planned for. Compiled code would read past their ends."""
+    check_core_shapes(list(shapes), "cores")
+    if (shape := tuple(size for _, size, _ in shapes)) != planned:
+        raise ValueError(f"cores has shape {shape}, and the samples {planned}.")

@@ -11,8 +11,9 @@ from contextlib import contextmanager
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES, Kernel
-from pymanopt_lott.kernels.threads import map_ranges, serial_blas
+from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES, Kernel, check_plan
+from pymanopt_lott.kernels.blas import serial_blas
+from pymanopt_lott.kernels.threads import map_ranges
 
 _ENTRIES_AT_ONCE = 2**15
 
@@ -36,7 +37,8 @@ class DenseKernel(Kernel):
         self, task: int, cores: Cores, data: Array | None, weights: Array | None
     ) -> tuple[float, list[Array]]:
         """One pass over the tensor."""
-        with serial_blas, _silent_overflow():
+        check_plan([core.shape for core in cores], self._shape)
+        with serial_blas(), _silent_overflow():
             mirrored = [core.T for core in reversed(cores[self._bond :])]
             left, right = _Half(cores[: self._bond]), _Half(mirrored)
             total, to_left, to_right = _meet(task, left.rows, right.rows, data, weights)

@@ -1,11 +1,14 @@
 """How the kernels are compiled."""
 
+import contextlib
+import pickle
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numba
+from numba.core.caching import FunctionCache
 
 Function = Callable[..., Any]
 
@@ -29,9 +32,25 @@ def entry_point(function: Function) -> Function:
     sources = sorted(Path(__file__).parent.glob("*.py"))
     function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    compiled: Function
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # Numba found no directory that it can write to.
-        compiled = numba.njit(**options)(function)
-    return compiled
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return _refuse
+    compiled: Any = numba.njit(**options)(function)
+    with contextlib.suppress(RuntimeError):  # Numba found no directory that it can write to.
+        compiled._cache = _OptionalCache(function)  # noqa: SLF001
+    return cast(Function, compiled)
+
+
+class _OptionalCache(FunctionCache):
+    """Numba's cache, except that a full disk or a damaged file only costs a compilation."""
+
+    @contextlib.contextmanager
+    def _guard_against_spurious_io_errors(self) -> Iterator[None]:
+        with contextlib.suppress(OSError, EOFError, pickle.UnpicklingError):
+            yield
+
+
+def _refuse(*_: Any) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, and the kernels of pymanopt-lott run only when compiled: "
+        "unset it, or set it to 0, before Python starts."
+    )

@@ -1,24 +1,21 @@
 """Where the sweep finds each number, for one plan and one set of ranks."""
 
 import operator
-from functools import cached_property
-from typing import Any
+from itertools import accumulate
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.kernels.jit import entry_point
 from pymanopt_lott.kernels.plan import Plan
 from pymanopt_lott.kernels.simd import LANES
 from pymanopt_lott.kernels.sweep import ADJOINTS, ROWS
-
-_PADDING = np.zeros(1)
 
 
 class Layout:
     """Cores by level, as contiguous padded slices that lead from the root to the leaves.
 
-    The rearrangement is worked out once, on the positions of the cores' entries. Each
-    pass then needs a single gather.
+    It keeps a few numbers for each level, so that many shards cost no more than one.
 
     Attributes:
         table: For each level, the columns that `sweep` names.
@@ -30,18 +27,23 @@ class Layout:
     """
 
     def __init__(self, plan: Plan, shapes: tuple[tuple[int, ...], ...]) -> None:
-        self._plan, self.shapes = plan, shapes
-        self._ends = np.cumsum([left * size * right for left, size, right in shapes]).tolist()
-        positions = self._split(np.arange(1, self._ends[-1] + 1))  # 0 stands for padding.
-        self._stacks = [
-            positions[mode].transpose((1, 0, 2) if mode < plan.bond else (1, 2, 0))
-            for mode in plan.modes
-        ]
-        self._slices = _flatten(self._stacks)
-        widths = [_padded(stack.shape[2]) for stack in self._stacks]
+        self.shapes = shapes
+        self._starts = [0, *accumulate(left * size * right for left, size, right in shapes)]
+        # A stack is where its core starts, its sizes, and the core's strides along them.
+        stacks, flipped = [], []
+        for level, mode in enumerate(plan.modes):
+            left, size, right = shapes[mode]
+            by_rows = self._starts[mode], size, left, right, right, size * right, 1
+            by_columns = self._starts[mode], size, right, left, right, 1, size * right
+            stacks.append(by_rows if mode < plan.bond else by_columns)
+            if level not in (0, plan.bond):
+                flipped.append(by_columns if mode < plan.bond else by_rows)
+        self._stacks = np.array(stacks, dtype=np.int64)
+        self._flipped = np.array(flipped, dtype=np.int64).reshape(-1, 7)
+        widths = [_padded(stack[3]) for stack in stacks]
         slot = max(map(operator.mul, plan.most_nodes, widths))
         table, slices, transposed, self.row_space, self.work = [], 0, 0, 0, 0
-        for level, (size, height, rank) in enumerate(stack.shape for stack in self._stacks):
+        for level, (_, size, height, rank, *_) in enumerate(stacks):
             width, turn = widths[level], 2 * (level >= plan.bond) + level % 2
             table.append((rank, width, slices, transposed, self.row_space, turn * slot))
             slices += size * height * width
@@ -49,35 +51,24 @@ class Layout:
             self.row_space += plan.most_nodes[level] * width
             self.work += plan.total_nodes[level] * height * width
         self.work += plan.count * (width + 8)
-        self.table = np.array(table, dtype=np.int64)
+        self.table, self._lengths = np.array(table, dtype=np.int64), (slices, transposed)
         self.forward_table, self.short_space = self.table.copy(), 4 * slot
         self.forward_table[:, ROWS] = self.table[:, ADJOINTS]
 
     def pack(self, cores: Cores, backward: bool) -> tuple[Array, Array]:
         """The slices, and if the pass goes ``backward`` too, the inner ones transposed."""
-        entries = np.concatenate([_PADDING, *cores], axis=None)
-        slices = _gather(entries, self._slices)
-        return slices, _gather(entries, self._transposed) if backward else slices
+        entries = np.concatenate(cores, axis=None, dtype=np.float64)
+        slices = transposed = aligned(self._lengths[0])
+        _move(entries, self._stacks, slices, True)
+        if backward:
+            _move(entries, self._flipped, transposed := aligned(self._lengths[1]), True)
+        return slices, transposed
 
     def unpack(self, slices: Array) -> list[Array]:
         """The cores that an array laid out like the slices holds."""
-        return self._split(slices.take(self._places, mode="clip"))
-
-    @cached_property
-    def _transposed(self) -> IntArray:
-        roots = 0, self._plan.bond
-        inner = [stack for level, stack in enumerate(self._stacks) if level not in roots]
-        return _flatten([stack.transpose(0, 2, 1) for stack in inner])
-
-    @cached_property
-    def _places(self) -> IntArray:
-        places = np.empty(self._ends[-1] + 1, dtype=np.intp)
-        places[self._slices] = np.arange(len(self._slices))
-        return places[1:]
-
-    def _split(self, flat: Any) -> list[Any]:
-        pieces = zip([0, *self._ends], self._ends, self.shapes, strict=False)
-        return [flat[start:end].reshape(shape) for start, end, shape in pieces]
+        _move(entries := np.empty(self._starts[-1]), self._stacks, slices, False)
+        pieces = zip(self._starts, self._starts[1:], self.shapes, strict=False)
+        return [entries[start:end].reshape(shape) for start, end, shape in pieces]
 
 
 def aligned(length: int) -> Array:
@@ -87,16 +78,27 @@ def aligned(length: int) -> Array:
     return array[start : start + length]
 
 
-def _gather(entries: Array, positions: IntArray) -> Array:
-    return entries.take(positions, out=aligned(len(positions)), mode="clip")
-
-
 def _padded(rank: int) -> int:
     return -(-rank // LANES) * LANES
 
 
-def _flatten(stacks: list[IntArray]) -> IntArray:
-    padded = [np.zeros((*stack.shape[:2], _padded(stack.shape[2])), np.intp) for stack in stacks]
-    for target, stack in zip(padded, stacks, strict=True):
-        target[:, :, : stack.shape[2]] = stack
-    return np.concatenate([np.empty(0, np.intp), *padded], axis=None)
+@entry_point
+def _move(entries: Array, stacks: IntArray, packed: Array, packs: bool) -> None:
+    """Copy the cores' entries into padded rows, or back out of them."""
+    place = 0
+    for k in range(len(stacks)):
+        rank, stride = stacks[k, 3], np.uint64(stacks[k, 6])
+        width = -(-rank // LANES) * LANES
+        for index in range(stacks[k, 1]):
+            for row in range(stacks[k, 2]):
+                # Unsigned positions spare the test for a negative one.
+                entry = np.uint64(stacks[k, 0] + index * stacks[k, 4] + row * stacks[k, 5])
+                for column in range(place, place + rank):
+                    if packs:
+                        packed[np.uint64(column)] = entries[entry]
+                    else:
+                        entries[entry] = packed[np.uint64(column)]
+                    entry += stride
+                for column in range(place + rank, place + width):
+                    packed[np.uint64(column)] = 0.0
+                place += width

@@ -31,6 +31,7 @@ class Plan:
     """The two trees of every block of samples.
 
     Attributes:
+        shape: The shape of the tensor.
         count: The number of samples.
         bond: The number of modes in the left tree.
         modes: The mode of each level.
@@ -42,6 +43,7 @@ class Plan:
         total_nodes: The number of nodes that each level has in all blocks.
     """
 
+    shape: tuple[int, ...]
     count: int
     bond: int
     modes: tuple[int, ...]
@@ -87,7 +89,7 @@ def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
         _grow_trees(levels, bond, *trees, run_of_slice, scratch)
     nodes = sizes[:, :, 1]
     most, total = nodes.max(axis=0, initial=0).tolist(), nodes.sum(axis=0).tolist()
-    return Plan(count, bond, modes, sizes, runs, parents, leaves, most, total)
+    return Plan(shape, count, bond, modes, sizes, runs, parents, leaves, most, total)
 
 
 def _best_bond(shape: tuple[int, ...], count: int) -> int:

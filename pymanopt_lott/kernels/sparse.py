@@ -3,7 +3,7 @@
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.kernels.base import GRADIENT, Kernel
+from pymanopt_lott.kernels.base import GRADIENT, Kernel, check_plan
 from pymanopt_lott.kernels.layout import Layout, aligned
 from pymanopt_lott.kernels.plan import Plan, make_plan
 from pymanopt_lott.kernels.sweep import sweep
@@ -18,6 +18,7 @@ class SparseKernel(Kernel):
 
     def __init__(self, plan: Plan) -> None:
         self.count, self._plan = plan.count, plan
+        self.nbytes = sum(a.nbytes for a in (plan.sizes, plan.runs, plan.parents, plan.leaves))
         self._layouts: tuple[Layout, ...] = ()  # A point and its derivative have one each.
 
     def run(
@@ -51,6 +52,7 @@ class SparseKernel(Kernel):
         for layout in known:
             if layout.shapes == shapes:
                 return layout
+        check_plan(shapes, self._plan.shape)
         layout = Layout(self._plan, shapes)
         self._layouts = (layout, *known[:1])
         return layout

@@ -9,7 +9,6 @@ removes spare directions and spares weak true ones.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -33,17 +32,17 @@ class Penalty:
 
     def at(self, frame: Frame) -> Expansion:
         """The curvature is that of the quadratic that bounds the penalty from above."""
-        multipliers = cache(lambda: self._multipliers(frame))
+        multipliers = self._multipliers(frame)
 
         def gradient() -> list[Array]:
             first, *others = frame.cores
-            return [np.zeros_like(first), *map(multiply_left, multipliers(), others)]
+            return [np.zeros_like(first), *map(multiply_left, multipliers, others)]
 
         def curvature(direction: Cores) -> list[float]:
             lowered = frame.lower(direction)
             return [
-                dot(list(map(multiply_left, multipliers(), direction[1:])), lowered[1:]),
-                dot(list(map(multiply_right, direction, multipliers())), lowered[:-1]),
+                dot(list(map(multiply_left, multipliers, direction[1:])), lowered[1:]),
+                dot(list(map(multiply_right, direction, multipliers)), lowered[:-1]),
             ]
 
         bonds = zip(self.weights, self.smoothings, frame.grams, strict=True)

@@ -19,6 +19,7 @@ from pymanopt_lott.tensor.sweeps import (
 )
 
 _ENTRIES_AT_ONCE = 2**20
+_FEW_NUMBERS = 256
 
 
 def scale(cores: Cores, factor: float) -> list[Array]:
@@ -69,6 +70,14 @@ def dot(cores_a: Sequence[Array], cores_b: Sequence[Array]) -> float:
 
 def entries(cores: Cores, indices: IntArray) -> Array:
     """The tensor at checked indices."""
+    gathered = len(indices) * max(len(core) * core.shape[2] for core in cores)
+    if gathered <= max(_FEW_NUMBERS, sum(core.size for core in cores)):
+        # A kernel would lay out every slice, and these entries use only a few.
+        rows: Array = cores[0][0].take(indices[:, 0], axis=0)[:, None]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for core, column in zip(cores[1:], indices.T[1:], strict=True):
+                rows = rows @ core.take(column, axis=1).swapaxes(0, 1)
+        return rows[:, 0, 0]
     values = np.empty(len(indices))
     for start in range(0, len(indices), _ENTRIES_AT_ONCE):
         part = slice(start, start + _ENTRIES_AT_ONCE)

@@ -35,7 +35,7 @@ def _as_table(indices: Any, order: int) -> NDArray[Any]:
         raise TypeError("indices is boolean: for a mask, pass numpy.nonzero(mask).")
     if array.shape == (0,):
         return array.reshape(0, order)
-    if isinstance(indices, tuple) and len(indices) == order and isinstance(indices[0], np.ndarray):
+    if isinstance(indices, tuple) and len(indices) == order and hasattr(indices[0], "ndim"):
         array = array.T if array.ndim == 2 else array  # One array a mode, as from np.nonzero.
     if array.ndim != 2 or array.shape[1] != order:
         hint = ""

@@ -8,7 +8,12 @@ from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.base.validation import as_cores, as_finite_array, as_non_negative, is_lazy
+from pymanopt_lott.base.validation import (
+    as_cores,
+    as_finite_array,
+    as_non_negative,
+    check_core_shapes,
+)
 from pymanopt_lott.tensor import algebra, lazy, rounding, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import (
@@ -27,6 +32,14 @@ class CoreSequence(Sequence[Array]):
 
     __array_ufunc__ = None  # NumPy scalars then defer to our operators.
     _cores: list[Array]
+
+    def __copy__(self) -> Self:
+        return adopt(type(self), [core.copy() for core in self._cores])
+
+    def _checked(self) -> list[Array]:
+        """The cores, of which a caller may have reshaped one in place."""
+        check_core_shapes([core.shape for core in self._cores], "cores")
+        return self._cores
 
     def __len__(self) -> int:
         return len(self._cores)
@@ -100,26 +113,27 @@ class TensorTrain(CoreSequence):
 
         If the write fails, an earlier file of that name stays intact.
         """
-        storage.save_cores(self._cores, path)
+        storage.save_cores(self._checked(), path)
 
     @property
     def shape(self) -> Shape:
         """The ``d`` mode sizes."""
-        return shape_of(self._cores)
+        return shape_of(self._checked())
 
     @property
     def rank(self) -> Ranks:
         """All ``d + 1`` bond sizes, with the 1 at each end."""
-        return ranks_of(self._cores)
+        return ranks_of(self._checked())
 
     def at(self, indices: ArrayLike) -> Array:
         """The entries at ``indices``, an integer array of shape ``(m, d)`` counted from 0.
 
         For a Dask array of indices, the result is a lazy Dask array.
         """
-        if is_lazy(indices):
+        if lazy.is_lazy_table(indices):
             return cast(Array, lazy.entries(as_cores(self), indices))
-        return algebra.entries(self._cores, as_indices(indices, self.shape))
+        cores = self._checked()
+        return algebra.entries(cores, as_indices(indices, shape_of(cores)))
 
     def to_dense(self) -> Array:
         """The full array.
@@ -128,22 +142,22 @@ class TensorTrain(CoreSequence):
             MemoryError: At once, if it is larger than this machine's memory.
         """
         require_memory(math.prod(self.shape), "The full array", "Read entries with .at(indices).")
-        return algebra.to_dense(self._cores)
+        return algebra.to_dense(self._checked())
 
     def norm(self) -> float:
         """The Frobenius norm."""
-        return sweeps.norm(self._cores)
+        return sweeps.norm(self._checked())
 
     def distance(self, other: Iterable[ArrayLike]) -> float:
         """The Frobenius norm of the difference from another train, accurate to rounding."""
         cores = as_cores(other, "other")
         if shape_of(cores) != self.shape:
             raise ValueError(f"other has shape {shape_of(cores)}: it needs shape {self.shape}.")
-        return sweeps.norm(algebra.add(self._cores, algebra.scale(cores, -1.0)))
+        return sweeps.norm(algebra.add(self._checked(), algebra.scale(cores, -1.0)))
 
     def singular_values(self) -> list[Array]:
         """The singular values of each of the ``d - 1`` unfoldings, in descending order."""
-        return rounding.singular_values(self._cores)
+        return rounding.singular_values(self._checked())
 
     def round(self, rank: RankLike | None = None, *, tolerance: float | None = None) -> Self:
         """A left-orthogonal train of lower rank, by the TT-SVD.
@@ -156,7 +170,7 @@ class TensorTrain(CoreSequence):
                 Where ``rank`` is the tighter limit, the error is larger.
         """
         return adopt(
-            type(self), rounding.round_cores(self._cores, *_limits(self.shape, rank, tolerance))
+            type(self), rounding.round_cores(self._checked(), *_limits(self.shape, rank, tolerance))
         )
 
 

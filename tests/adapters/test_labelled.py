@@ -82,7 +82,6 @@ def test_a_series_too_large_to_fill_is_refused():
 @pytest.mark.parametrize(
     ("data", "observed", "error", "message"),
     [
-        (CUBE.to_dataset(), None, TypeError, "one variable"),
         (CUBE, CUBE.notnull().isel(site=[3, 2, 1, 0]), ValueError, "labels of data"),
         (CUBE * 1j, None, TypeError, "complex"),
         (SERIES, SERIES.notna().iloc[::-1], ValueError, "labels of data"),

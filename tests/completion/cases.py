@@ -45,3 +45,16 @@ def assert_fills(filled, array, truth):
 def assert_same_cores(actual, expected):
     assert [core.shape for core in actual] == [core.shape for core in expected]
     assert [core.tobytes() for core in actual] == [core.tobytes() for core in expected]
+
+
+def field():
+    """Temperatures by time and place, with noise and 30% holes; and the truth."""
+    rng = np.random.default_rng(0)
+    t, y, x = np.ix_(np.arange(36), np.linspace(0, 1, 16), np.linspace(0, 1, 20))
+    truth = 18 + 6 * y + 4 * np.sin(np.pi * t / 6) * (1 + x / 2)
+    truth = truth + np.cos(t / 2) * np.sin(3 * x + 2 * y)
+    return np.where(rng.random(truth.shape) < 0.3, np.nan, rng.normal(truth, 0.1)), truth
+
+
+def rms(differences):
+    return np.sqrt(np.mean(np.square(differences)))

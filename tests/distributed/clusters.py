@@ -5,9 +5,11 @@ import gc
 import logging
 import time
 
+import dask
 import dask.array as da
 import numpy as np
 import psutil
+import pytest
 from distributed import Client, LocalCluster
 
 from pymanopt_lott.distributed import DistributedSamples
@@ -69,3 +71,7 @@ def listening():
     processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
     sockets = [socket for process in processes for socket in process.net_connections()]
     return {socket.laddr for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
+def nothing_computes():
+    return dask.config.set(scheduler=lambda *_, **__: pytest.fail("It is not lazy."))

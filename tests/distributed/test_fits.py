@@ -2,7 +2,6 @@
 
 import gc
 
-import dask
 import dask.array as da
 import distributed
 import numpy as np
@@ -15,12 +14,17 @@ from pymanopt_lott.distributed import DistributedSamples, cluster
 from pymanopt_lott.kernels.threads import thread_count
 from tests.completion.cases import assert_fills, complete, sampled, with_holes
 from tests.distributed import clusters
-from tests.distributed.clusters import INDICES, SAMPLES, SHAPE, TARGET, VALUES, WEIGHTS, spread
+from tests.distributed.clusters import (
+    INDICES,
+    SAMPLES,
+    SHAPE,
+    TARGET,
+    VALUES,
+    WEIGHTS,
+    nothing_computes,
+    spread,
+)
 from tests.support import assert_close
-
-
-def nothing_computes():
-    return dask.config.set(scheduler=lambda *_, **__: pytest.fail("It is not lazy."))
 
 
 @pytest.mark.usefixtures("client")

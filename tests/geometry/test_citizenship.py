@@ -131,3 +131,25 @@ def test_typical_norm_scales_random_points_and_trust_regions(rng):
     assert np.linalg.norm(optimizer.run(problem).point.to_dense() - target) < 1e-9 * norm
     with pytest.raises(ValueError, match="typical_norm"):
         lott.LeftOrthogonalTTQuotient(target.shape, 2, typical_norm=0)
+
+
+@pytest.mark.parametrize("optimizer", [*OPTIMIZERS, *SECOND_ORDER])
+@pytest.mark.parametrize("others", [0, 1, 2])
+def test_a_product_that_starts_at_its_solution_stays_there(optimizer, others):
+    manifold = lott.LeftOrthogonalTTQuotient((3, 4, 3), 2, rng=0)
+    point, pole = manifold.random_point(), np.array([0.0, 0.0, 1.0])
+    product = Product([*[SeededSphere(3)] * others, manifold])
+    array = to_dense(list(point))
+
+    @pymanopt.function.autograd(product)
+    def cost(*parts):
+        gaps = to_dense(parts[others:]) - array, *(x - pole for x in parts[:others])
+        return sum((gap**2).sum() for gap in gaps)
+
+    problem = pymanopt.Problem(product, cost)
+    result = optimizer(verbosity=0).run(problem, initial_point=[*[pole] * others, point])
+    assert "min grad norm" in result.stopping_criterion
+    assert result.cost < 1e-28
+    assert_close(result.point[-1].to_dense(), array, 1e-14)
+    assert all(np.allclose(x, pole, atol=1e-14) for x in result.point[:-1])
+    assert isinstance(manifold.inner_product(point, *[manifold.zero_vector(point)] * 2), float)

@@ -1,4 +1,7 @@
+import os
 import runpy
+import subprocess
+import sys
 
 import numba
 import pytest
@@ -36,3 +39,32 @@ def test_a_kernel_runs_where_no_cache_can_be_written(load, tmp_path):
     kernel = load()
     assert kernel(2) == 4
     assert kernel.stats.cache_path is None
+
+
+def test_a_damaged_cache_costs_only_a_compilation(load, tmp_path):
+    load()(2)
+    for file in (tmp_path / "__pycache__").glob("*.nb?"):
+        file.write_bytes(file.read_bytes()[:20])
+    assert load()(2) == 4
+
+
+def run(code, tmp_path, **settings):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), **settings}
+    command = [sys.executable, "-c", f"import numpy as np, pymanopt_lott as lott\n{code}"]
+    return subprocess.run(command, env=environment, capture_output=True, text=True)
+
+
+FIT = """
+table = np.outer(range(1, 9), range(1, 9)) * np.where(np.indices((8, 8)).sum(0) % 3 == 1, np.nan, 1)
+print(round(lott.complete(table, 1, rng=0).filled()[2, 2], 3))
+"""
+
+
+def test_a_cache_write_that_fails_leaves_the_kernels_in_memory(tmp_path):
+    limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))"
+    assert run(f"{limit}\n{FIT}", tmp_path).stdout == "9.0\n"
+    assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_with_compilation_disabled_the_message_names_the_setting(tmp_path):
+    assert "RuntimeError: NUMBA_DISABLE_JIT" in run(FIT, tmp_path, NUMBA_DISABLE_JIT="1").stderr
