@@ -2,10 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick recovery reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick recovery holes reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
+	$(BIN)/python examples/clouds.py
 
 test: lint
 	$(BIN)/python -m pytest
@@ -27,6 +28,10 @@ bench-quick: $(VENV)/.bench
 
 recovery: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.recovery
+
+# The metro cases run if METRO names the file: make holes METRO=tensor.mat
+holes: $(VENV)/.holes
+	$(BIN)/python -m benchmarks.holes $(if $(METRO),--metro $(METRO))
 
 reproduce: $(VENV)/.notebooks
 	$(BIN)/python -m experiments.reproduce

@@ -41,9 +41,7 @@ def main() -> None:
     }
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown parts {sorted(unknown)}: choose from {list(parts)}")
-    lott.TensorTrain([np.ones((1, 1, 1))] * 2).at(
-        [[0, 0]]
-    )  # Compilation is not timed, except by start_up.
+    lott.complete(np.ones((2, 2)), max_time=0)  # Compilation is not timed, except by start_up.
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # For the child processes.
     with threadpool_limits(1):
         for name in arguments.parts or parts:

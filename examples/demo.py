@@ -25,7 +25,7 @@ def main(picture: Path = Path("build/demo.png")) -> float:
     print(f"Kinetic data of shape {truth.shape}: {np.sum(~np.isnan(observed)):,} entries shown.")
 
     print("Loading the kernels; the first run compiles them.")
-    lott.TensorTrain([np.ones((1, 1, 1))] * 2).at([[0, 0]])
+    lott.complete(np.ones((2, 2)), max_time=0)
     start = time.perf_counter()
     result = lott.complete(observed, rng=0)
     completed = result.filled()

@@ -1,5 +1,7 @@
 """Each example against an answer that is known by other means."""
 
+import warnings
+
 import numpy as np
 import pytest
 from matplotlib.image import imread
@@ -74,3 +76,11 @@ def test_the_demo(tmp_path):
     picture = tmp_path / "new" / "demo.png"
     assert demo.main(picture) <= 0.026
     assert imread(picture).std() > 0
+
+
+def test_the_sea_under_clouds(tmp_path):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # netCDF4's ABI.
+        from examples import clouds
+
+    assert clouds.main(tmp_path / "clouds.png", months=10) < 0.36
+    assert (tmp_path / "clouds.png").stat().st_size > 20_000

@@ -22,8 +22,8 @@ class MaskedTemplate(Template):
     """A masked array."""
 
     def wrap(self, array: Any) -> Any:
-        """Nothing is masked."""
-        return np.ma.MaskedArray(array, mask=False)
+        """Only the holes that stay are masked."""
+        return np.ma.MaskedArray(array, mask=np.isnan(array))
 
 
 @dataclass(frozen=True)
@@ -33,11 +33,11 @@ class SparseTemplate(Template):
     kind: type
 
     def wrap(self, array: Any) -> Any:
-        """Every entry is stored, zeros too."""
+        """Every entry is stored, zeros too, but for the holes that stay."""
         from scipy.sparse import coo_array
 
-        coordinates = tuple(axis.ravel() for axis in np.indices(array.shape))
-        return self.kind(coo_array((array.ravel(), coordinates), shape=array.shape))
+        stored = np.nonzero(~np.isnan(array))
+        return self.kind(coo_array((array[stored], stored), shape=array.shape))
 
     def fill(self, tensor: TensorTrain) -> Any:
         """The indices take more room than the values."""

@@ -14,6 +14,7 @@ from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.declared import declaration_of
 from pymanopt_lott.data.rows import FOLDING, known_entries, require_samples
 from pymanopt_lott.data.samples import Samples
+from pymanopt_lott.data.source import within
 from pymanopt_lott.tensor.train import TensorTrain
 
 
@@ -45,7 +46,7 @@ class SeriesTemplate(Template):
         """Like `wrap`, with the known values as they were given."""
         floats = math.prod(tensor.shape) * (5 + len(tensor))
         require_memory(floats, "The filled Series", "Read entries with .tensor.at(indices).")
-        return self._series(tensor.to_dense(), self.known.to_numpy())
+        return self._series(within(self.domain, tensor.to_dense()), self.known.to_numpy())
 
     def _series(self, array: Array, kept: Array) -> Any:
         import pandas
@@ -53,7 +54,9 @@ class SeriesTemplate(Template):
         entries, index = array.ravel(), self.known.index
         places: IntArray = np.ravel_multi_index(tuple(index.codes), array.shape)
         values = np.where(np.isnan(kept), entries[places], kept)
-        absent = np.flatnonzero(np.bincount(places, minlength=len(entries)) == 0)
+        absent = np.flatnonzero(
+            (np.bincount(places, minlength=len(entries)) == 0) & ~np.isnan(entries)
+        )
         if len(absent):
             places = np.concatenate([places, absent])
             order = np.argsort(places, kind="stable")

@@ -4,24 +4,27 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pymanopt_lott.adapters.containers import read_data
+from pymanopt_lott.adapters.masks import as_domain, ordering_of
 from pymanopt_lott.base.errors import CompletionWarning
 from pymanopt_lott.base.types import Seed
 from pymanopt_lott.completion import diagnosis, options
 from pymanopt_lott.completion.result import Completion
-from pymanopt_lott.data.units import find_units
+from pymanopt_lott.data.survey import Survey, survey_of
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
+from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.monitor import Monitor
 from pymanopt_lott.search.progress import Progress
 from pymanopt_lott.search.run import make_task, search
-from pymanopt_lott.search.starts import fill_unseen_slices
+from pymanopt_lott.search.task import Request, with_centres
 from pymanopt_lott.tensor.ranks import RankLike
-from pymanopt_lott.tensor.rounding import pad_cores
+from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
@@ -30,6 +33,8 @@ def complete(
     rank: RankLike | None = None,
     *,
     observed: Any = None,
+    where: Any = None,
+    refine: bool = True,
     max_rank: RankLike | None = None,
     initial: Any = None,
     standardize: int | str | None = None,
@@ -43,8 +48,9 @@ def complete(
 ) -> Completion:
     """Fit a tensor train to the known entries of a tensor, to predict the others.
 
-    Held-out entries choose the ranks and the regularisation, and the final fit uses all
-    entries. A run that is cut short, also by Ctrl-C, returns its best fit so far.
+    Entries that are held out, in the pattern of the holes, choose the ranks and all else. The
+    final fit uses all entries. A run that is cut short, also by Ctrl-C, returns its best
+    fit so far.
 
     Args:
         data: An array whose holes are NaN, masked or declared in its attributes; `Samples`; a
@@ -54,11 +60,16 @@ def complete(
         rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
             rank of each bond is found from the data.
         observed: For an array, a boolean array that is true at the known entries.
+        where: A boolean array that broadcasts to the data, by name if both have labels. It is
+            true where entries exist at all, such as the sea. The others are ignored, and
+            ``filled()`` leaves them as they came.
+        refine: Whether, with no ``rank``, inexact data may be fitted better than one train in
+            one order of the modes can. The result is still one train, often of high rank.
         max_rank: Caps the ranks that are found; by default at 512.
         initial: A `Completion`, a `TensorTrain` or any cores, to start or resume from.
         standardize: A mode, by number or name, whose slices are variables of different size.
-            Each slice is fitted in units of its own standard deviation, so that all count
-            alike. The errors are in those units, and the fit is in the data's.
+            Each slice is fitted from its own mean and in units of its own standard deviation,
+            so that all count alike. The errors are in those units, and the fit is in the data's.
         tolerance: The relative residual on the samples at which to stop.
         max_iterations: The most steps to take, over all stages.
         max_time: The seconds after which to take no further step, compilation aside.
@@ -83,36 +94,36 @@ def complete(
     watch = options.as_watch(max_iterations, max_time, callback, progress)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
     source, template, labels, variables, caveat = read_data(data, observed)
-    request = options.as_request(source.shape, rank, max_rank, tolerance, initial)
+    request = options.as_request(source.shape, rank, max_rank, tolerance, initial, refine)
     options.check_labels(initial, labels)
     mode = (
         variables
         if standardize is None
         else options.as_mode(standardize, labels, len(source.shape))
     )
-    units, summary = find_units(source, mode)
+    if where is not None:
+        template = replace(template, domain=as_domain(where, source.shape, labels))
+    survey = survey_of(source, ordering_of(labels), template.domain, mode)
+    request, units = with_centres(request, survey.units, source.shape)
+    survey = survey._replace(units=units)
     if request.initial is not None:
-        request = request._replace(initial=units.from_data(request.initial))
-    _warn(caveat)
-    _warn(diagnosis.undeclared_holes(source, variables))
-    _warn(diagnosis.unseen_slices(summary))
-    if request.fixed:
-        _warn(diagnosis.too_few_samples(summary, request.max_ranks))
+        request = request._replace(initial=survey.from_data(request.initial))
+    _warn(caveat, *diagnosis.doubts(survey, request, variables))
 
-    monitor = Monitor(watch, units)
+    monitor = Monitor(watch, survey.to_data)
     with kernel_threads(threads), serial_blas(), contextlib.closing(monitor):
-        outcome = search(make_task(source, units, summary, request, monitor, generator), monitor)
-        fit = outcome.state.best
-        cores = fill_unseen_slices(fit.cores, summary.slice_counts)
-        if request.fixed:
-            cores = pad_cores(cores, request.max_ranks, generator)
-        tensor = adopt(TensorTrain, units.to_data(cores))
+        outcome = search(make_task(survey, request, monitor, generator))
+        fit, method = outcome.state.best, outcome.state.method
+        tensor = _as_tensor(fit, request, survey, generator)
 
-    reason, warning = diagnosis.diagnose(outcome, request, summary)
-    _warn(warning)
+    reason, warning = diagnosis.diagnose(outcome, request, survey.summary)
+    _warn(diagnosis.unseen_slices(survey, outcome.state), warning)
     errors = fit.training_error, fit.validation_error if outcome.state.validated else math.nan
     monitor.record(tensor, *errors)
-    result = Completion(tensor, reason, *errors, (*monitor.history,), labels, _template=template)
+    history = tuple(monitor.history)
+    result = Completion(
+        tensor, reason, *errors, history, labels, _template=template, _method=method
+    )
     if (loss := outcome.loss) is not None:
         loss.best = result
         loss.add_note("The best fit so far is this error's .best: save its .tensor, and resume.")
@@ -120,6 +131,13 @@ def complete(
     return result
 
 
-def _warn(message: str | None) -> None:
-    if message:
+def _as_tensor(fit: Fit, request: Request, survey: Survey, rng: np.random.Generator) -> TensorTrain:
+    cores = pad_cores(fit.cores, request.max_ranks, rng) if request.fixed else fit.cores
+    # An exact fit of centred data may have a rank that only cancels the centres.
+    rounding = fit.validation_error if fit.meets(request.tolerance) else 0.0
+    return adopt(TensorTrain, survey.to_data(cores, 3 * rounding + NUMERICALLY_ZERO))
+
+
+def _warn(*messages: str | None) -> None:
+    for message in filter(None, messages):
         warnings.warn(message, CompletionWarning, stacklevel=3)

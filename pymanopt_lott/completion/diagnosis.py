@@ -7,8 +7,9 @@ import numpy as np
 from pymanopt_lott.base.validation import abbreviate
 from pymanopt_lott.data.rows import FOLDING
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Slice
+from pymanopt_lott.data.split import Slices
 from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.undeclared import likely_markers
 from pymanopt_lott.search.progress import StopReason
 from pymanopt_lott.search.state import Outcome, State
@@ -18,6 +19,7 @@ from pymanopt_lott.tensor.ranks import Ranks, dimension
 # A fit failed if, for any one pair, its held-out error is more than that share of the
 # mean's, and more than that multiple of its training error.
 _FAILURES = ((0.9, 0.0), (0.7, 1.5), (0.3, 2.5), (0.1, 5.0), (1e-3, 10.0))
+_MOSTLY_KNOWN = 0.6  # With more known, a good fit may match the samples far more closely still.
 _COSTLY_TRUNCATION = 1.5  # A smaller factor on the error is not worth a warning.
 
 
@@ -39,9 +41,11 @@ def _judge(state: State, tolerance: float, summary: Summary) -> StopReason:
         return StopReason.TOLERANCE
     if state.truncation_ratio > _COSTLY_TRUNCATION and error > 1e-3 * state.mean_error:
         return StopReason.RANK_LIMIT
-    if summary.distinct < math.prod(summary.shape) and any(
+    density = summary.distinct / math.prod(summary.shape)
+    failures = () if density == 1 else _FAILURES[:1] if density > _MOSTLY_KNOWN else _FAILURES
+    if any(
         error > max(share * state.mean_error, 1e-12) and state.overfit_ratio > ratio
-        for share, ratio in _FAILURES
+        for share, ratio in failures
     ):
         return StopReason.NOT_RECOVERED
     return StopReason.NOISE_FLOOR
@@ -72,11 +76,31 @@ def _advice(reason: StopReason, state: State) -> str | None:
     return None
 
 
-def undeclared_holes(source: Source, variables: int | None) -> str | None:
+def doubts(survey: Survey, request: Request, variables: int | None) -> list[str | None]:
+    """The messages that the data deserves before any fit."""
+    shortage = too_few_samples(survey.summary, request.max_ranks) if request.fixed else None
+    return [_undeclared_holes(survey.source, variables), _void(survey), shortage]
+
+
+def _void(survey: Survey) -> str | None:
+    if survey.void is None:
+        return None
+    mode = next(k for k, size in enumerate(survey.source.shape) if survey.void.shape[k] < size)
+    return (
+        f"A patch of {survey.void.sum()} places has no sample anywhere along mode {mode}. Its "
+        "entries are filled from afar, and validation_error does not cover them. If they do not "
+        "exist, like land in a sea, pass where= to leave them as they are."
+    )
+
+
+def _undeclared_holes(source: Source, variables: int | None) -> str | None:
     """A message if some repeated value is far from all the others, or from its variable's."""
     parts = [source]
     if variables is not None:
-        parts = [source.select(Slice(variables, k)) for k in range(source.shape[variables])]
+        parts = [
+            source.select(Slices(variables, one))
+            for one in np.eye(source.shape[variables], dtype=bool)
+        ]
     markers = [marker for part in parts for marker in likely_markers(part).items()]
     if not markers:
         return None
@@ -87,22 +111,31 @@ def undeclared_holes(source: Source, variables: int | None) -> str | None:
     )
 
 
-def unseen_slices(summary: Summary) -> str | None:
-    """A message if some slice holds no sample."""
-    places = []
-    for mode, counts in enumerate(summary.slice_counts):
-        if not counts.all():
-            empty = np.flatnonzero(counts == 0)
-            more = f" and {len(empty) - 5} more" if len(empty) > 5 else ""
-            places.append(f"mode {mode}, index {', '.join(map(str, empty[:5]))}{more}")
+def unseen_slices(survey: Survey, state: State) -> str | None:
+    """A message if some slice that exists holds no sample, with how it was filled."""
+    places, shape = [], survey.source.shape
+    for mode, counts in enumerate(survey.summary.slice_counts):
+        empty = counts == 0
+        if survey.domain is not None:
+            empty &= survey.domain.any(axis=tuple(k for k in range(len(shape)) if k != mode))
+        if empty.any():
+            indices = np.sort(survey.ordering.sorters.get(mode, np.arange(len(empty)))[empty])
+            more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
+            places.append((mode, f"mode {mode}, index {', '.join(map(str, indices[:5]))}{more}"))
     if not places:
         return None
+    ways = {
+        "interpolated from its neighbours"
+        if mode in state.interpolated
+        else "filled with the mean of that mode's other slices"
+        for mode, _ in places
+    }
+    listed = "; ".join(text for _, text in places[:5])
     return (
-        f"No sample lies in {'; '.join(places[:5])}{'; ...' * (len(places) > 5)}. "
-        "Such a slice is filled with the mean of that mode's other slices."
-        + f" {FOLDING}"
-        * (sorted(summary.shape)[-2] == 1)
-    )
+        f"No sample lies in {listed}{'; ...' * (len(places) > 5)}. "
+        f"Such a slice is {' or '.join(sorted(ways))}{', and then refined' * state.is_refined}. "
+        "validation_error does not cover it."
+    ) + f" {FOLDING}" * (sorted(shape)[-2] == 1)
 
 
 def too_few_samples(summary: Summary, ranks: Ranks) -> str | None:

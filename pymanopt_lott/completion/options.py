@@ -37,9 +37,11 @@ def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -
 
 
 def as_request(
-    shape: ranks.Shape, rank: Any, max_rank: Any, tolerance: Any, initial: Any
+    shape: ranks.Shape, rank: Any, max_rank: Any, tolerance: Any, initial: Any, refine: Any
 ) -> Request:
     """The options that say what to look for."""
+    if not isinstance(refine, bool | np.bool_):
+        raise TypeError(f"refine must be True or False, got {describe(refine)}.")
     if math.prod(shape) > MAX_ENTRIES:
         raise ValueError(f"data has {Decimal(math.prod(shape)):.3g} entries: the limit is 1e200.")
     bounds = ranks.as_rank_bounds(
@@ -57,7 +59,9 @@ def as_request(
         )
         if ranks.shape_of(initial) != shape:
             raise ValueError(f"initial has shape {ranks.shape_of(initial)}, the data {shape}.")
-    return Request(most, rank is not None, as_non_negative(tolerance, "tolerance"), initial)
+    return Request(
+        most, rank is not None, as_non_negative(tolerance, "tolerance"), initial, bool(refine)
+    )
 
 
 def check_labels(initial: Any, labels: Labels | None) -> None:

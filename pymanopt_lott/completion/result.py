@@ -20,8 +20,8 @@ class Completion:
         stop_reason: Why the run ended.
         training_error: The relative error on the samples that the fit used.
         validation_error: The relative error on entries that were held out until the final
-            fit. It estimates the error on unseen entries, noise included, if the holes
-            lie at random. NaN if nothing was held out, or if the run was cut short while
+            fit. They lie as the holes do, so it estimates the error of the fills, noise
+            included. NaN if nothing was held out, or if the run was cut short while
             the fit might still remember those entries from ``initial``.
         history: A `Record` for every point, from the first to the one returned.
         labels: For xarray and pandas data, each mode's name with a ``pandas.Index`` of its
@@ -35,6 +35,7 @@ class Completion:
     history: tuple[Record, ...]
     labels: Labels | None
     _template: Template = field(kw_only=True)
+    _method: str | None = field(default=None, kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -65,4 +66,5 @@ class Completion:
             f"in {last.time:.2f} s: {self.stop_reason.value}\n"
             f"  relative error: {self.training_error:.3g} on the samples, "
             f"{'unknown' if math.isnan(error) else f'{error:.3g}'} on held-out entries"
+            + (f"\n  chosen: {self._method}" if self._method else "")
         )

@@ -5,6 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, join, put_back
 from pymanopt_lott.data.split import Split
@@ -19,6 +22,7 @@ class Source(abc.ABC):
     """Observed entries of a tensor, held as one or more shards of `Rows` of positive weight."""
 
     _shape: Shape
+    is_local = True  # Whether the samples are in this process.
 
     @property
     def shape(self) -> Shape:
@@ -46,9 +50,16 @@ class Source(abc.ABC):
         """The samples after a change to the rows, which is made whenever they are used."""
         return _View(self, change)
 
-    def fill(self, tensor: TensorTrain) -> Any:
-        """The full array: the samples where there are any, and ``tensor`` elsewhere."""
-        return put_back(self.reduce(Rows.weighty, join), tensor.to_dense())
+    def fill(self, tensor: TensorTrain, domain: Mask | None = None) -> Any:
+        """The full array: the samples, ``tensor`` in the rest of any ``domain``, and else NaN."""
+        return put_back(self.reduce(Rows.weighty, join), within(domain, tensor.to_dense()))
+
+
+def within(domain: Mask | None, array: Array) -> Array:
+    """The array, after NaN has been written outside any ``domain``."""
+    if domain is not None:
+        np.copyto(array, np.nan, where=~domain)
+    return array
 
 
 def after(change: Callable[[Rows], Rows], function: Function) -> Function:
@@ -61,6 +72,7 @@ def after(change: Callable[[Rows], Rows], function: Function) -> Function:
 class _View(Source):
     def __init__(self, source: Source, change: Callable[[Rows], Rows]) -> None:
         self._source, self._change, self._shape = source, change, source.shape
+        self.is_local = source.is_local
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
         return self._source.reduce(after(self._change, function), combine, *arguments)

@@ -1,54 +1,96 @@
 """Splits: which samples go to training, and which are held out."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pymanopt_lott.base.types import IntArray
+from pymanopt_lott.base.types import IntArray, Mask
+
+_IN_CACHE = 2**14  # So many hashes are made at once.
 
 
 class Split(Protocol):
     """Chooses by the index alone, so repeats stay together and shards need not confer."""
 
-    def contains(self, indices: IntArray) -> NDArray[np.bool_]:
+    def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
 
 
 @dataclass(frozen=True)
 class Arc:
-    """Each index hashes onto a circle of length 1. This is the ``share`` of it from ``start``."""
+    """Each index hashes onto a circle of length 1. This is the ``share`` of it from ``start``.
+
+    Indices in one ``cell`` hash alike, so a cell may be a block or a whole fibre.
+    """
 
     seed: int
     start: float
     share: float
+    cell: tuple[int, ...] = ()
 
-    def contains(self, indices: IntArray) -> NDArray[np.bool_]:
+    def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
+        if max(self.cell, default=1) > 1:
+            indices = indices // np.array(self.cell, np.uint32)
         position = (fingerprints(indices, self.seed) >> 32).astype(np.uint32)
         first, last = (round(place * 2**32) for place in (self.start, self.start + self.share))
         return position - np.uint32(first % 2**32) < last - first
 
 
 @dataclass(frozen=True)
-class Slice:
-    """The samples that have one index in one mode."""
+class Slices:
+    """The samples in the ``marked`` slices of one mode."""
 
     mode: int
-    index: int
+    marked: Mask
 
-    def contains(self, indices: IntArray) -> NDArray[np.bool_]:
+    def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
-        chosen: NDArray[np.bool_] = indices[:, self.mode] == self.index
+        chosen: Mask = self.marked[indices[:, self.mode]]
         return chosen
+
+
+@dataclass(frozen=True)
+class Within:
+    """The samples that are marked in a ``mask`` that broadcasts to the tensor."""
+
+    mask: Mask
+
+    def contains(self, indices: IntArray) -> Mask:
+        """Which of the indices are chosen."""
+        return look_up(self.mask, indices)
+
+
+@dataclass(frozen=True)
+class AnyOf:
+    """The samples that any of some splits chooses; or if ``inverted``, all the others."""
+
+    splits: tuple[Split, ...]
+    inverted: bool = False
+
+    def contains(self, indices: IntArray) -> Mask:
+        """Which of the indices are chosen."""
+        chosen: Mask = np.any([split.contains(indices) for split in self.splits], axis=0)
+        return ~chosen if self.inverted else chosen
+
+
+def look_up(array: NDArray[Any], indices: IntArray) -> NDArray[Any]:
+    """The entries at ``indices`` of an array that broadcasts to the tensor."""
+    columns = zip(indices.T, array.shape, strict=True)
+    found = array[tuple(column if size > 1 else 0 for column, size in columns)]
+    return np.broadcast_to(found, len(indices))
 
 
 def fingerprints(indices: IntArray, seed: int) -> NDArray[np.uint64]:
     """A 64-bit hash of each index. Unlike a flat index, it works for any shape."""
-    state = np.full(len(indices), seed, dtype=np.uint64)
-    for column in (*indices.T, np.uint64(1)):  # One more round mixes the last mode well.
-        state += column
-        state *= np.uint64(0x9E3779B97F4A7C15)
-        state ^= state >> 29
-    return state
+    hashes = np.full(len(indices), seed, dtype=np.uint64)
+    for start in range(0, len(indices), _IN_CACHE):
+        state = hashes[start : start + _IN_CACHE]
+        # One more round mixes the last mode well.
+        for column in (*indices[start : start + _IN_CACHE].T, np.uint64(1)):
+            state += column
+            state *= np.uint64(0x9E3779B97F4A7C15)
+            state ^= state >> 29
+    return hashes

@@ -10,6 +10,7 @@ import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.types import Mask
 from pymanopt_lott.base.validation import as_non_negative, describe
 from pymanopt_lott.data.declared import declaration_of, with_holes
 from pymanopt_lott.data.misfit import Misfit, lay_out
@@ -40,6 +41,8 @@ class DistributedSamples(Source):
         worker_timeout: The seconds to wait on a cluster with no workers, before
             `DataLostError` is raised.
     """
+
+    is_local = False
 
     def __init__(
         self,
@@ -156,18 +159,19 @@ class DistributedSamples(Source):
         prepared = [task(prepare, shard, name="misfit") for shard in self._shards]
         return DistributedMisfit(self._cluster, self._cluster.persist(prepared))
 
-    def fill(self, tensor: TensorTrain) -> Any:
+    def fill(self, tensor: TensorTrain, domain: Mask | None = None) -> Any:
         """Lazy for a chunked array. Listed samples have no chunks to fill, and are gathered."""
         if self._arrays:
             return require("dask.array", "distributed").map_blocks(
                 workers.fill_block,
                 *self._arrays,
                 cores=constant(list(TensorTrain(tensor))),
+                domain=constant(domain),
                 meta=np.empty((0,) * len(tensor)),
             )
         floats = math.prod(self._shape) + len(self) * (2 * len(tensor) + 6)
         require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
-        return super().fill(tensor)
+        return super().fill(tensor, domain)
 
 
 def with_lazy_holes(container: Any) -> Any:

@@ -58,10 +58,10 @@ class Layout:
     def pack(self, cores: Cores, backward: bool) -> tuple[Array, Array]:
         """The slices, and if the pass goes ``backward`` too, the inner ones transposed."""
         entries = np.concatenate(cores, axis=None, dtype=np.float64)
-        slices = transposed = aligned(self._lengths[0])
+        slices, transposed = aligned(self._lengths[0], self._lengths[1] * backward)
         _move(entries, self._stacks, slices, True)
         if backward:
-            _move(entries, self._flipped, transposed := aligned(self._lengths[1]), True)
+            _move(entries, self._flipped, transposed, True)
         return slices, transposed
 
     def unpack(self, slices: Array) -> list[Array]:
@@ -71,11 +71,14 @@ class Layout:
         return [entries[start:end].reshape(shape) for start, end, shape in pieces]
 
 
-def aligned(length: int) -> Array:
-    """An uninitialised array that starts on a cache line."""
-    array = np.empty(length + 8)
+def aligned(*lengths: int) -> list[Array]:
+    """Uninitialised arrays that each start on a cache line."""
+    array, parts = np.empty(sum(lengths) + 8 * len(lengths)), []
     start = -array.ctypes.data % 64 // 8
-    return array[start : start + length]
+    for length in lengths:
+        parts.append(array[start : start + length])
+        start += -(-length // 8) * 8
+    return parts
 
 
 def _padded(rank: int) -> int:

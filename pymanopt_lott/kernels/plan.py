@@ -65,6 +65,8 @@ def sharing_order(indices: IntArray, shape: tuple[int, ...]) -> IntArray:
             break
         key *= shape[mode]
         key += indices[:, mode]
+    if span <= 2**16:  # NumPy sorts these by radix, several times as fast.
+        return np.argsort(key.astype(np.uint16), kind="stable")
     return np.argsort(key)
 
 

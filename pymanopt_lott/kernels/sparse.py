@@ -34,11 +34,10 @@ class SparseKernel(Kernel):
         )
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:
-            values, rows = np.empty(plan.leaves.shape[2]), aligned(layout.short_space)
-            adjoints = gradient = _NOTHING
-            if backward:
-                adjoints, rows, gradient = rows, aligned(layout.row_space), aligned(len(slices))
-                gradient.fill(0.0)
+            spaces = layout.row_space, layout.short_space, len(slices)
+            rows, adjoints, gradient = aligned(*spaces if backward else (layout.short_space, 0, 0))
+            values = np.empty(plan.leaves.shape[2])
+            gradient.fill(0.0)
             return sweep(task, (start, stop), *inputs, values, rows, adjoints, gradient), gradient
 
         (total, gradient), *others = map_ranges(run_share, len(plan.sizes), layout.work)

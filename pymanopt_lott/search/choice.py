@@ -8,6 +8,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.search import tuning
+from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.state import State, Trial
 from pymanopt_lott.search.task import Task
 from pymanopt_lott.tensor.ranks import dimension
@@ -18,10 +19,11 @@ def choose(task: Task, state: State) -> Iterator[State]:
     """Of inexact data, keep the fit that predicts best, less the directions that add nothing."""
     if task.is_solved(state.best):
         return
-    (chosen, active, _), error, mean_error = best_trial(task, state.trials)
+    (chosen, active, _), error, mean_error, replays = best_trial(task, state.trials)
     if chosen.validation_error > tuning.CLEARLY_WORSE * state.best.validation_error:
         # The path went astray, or the other folds lost the signal.
         chosen, active, error = state.best, state.best.rank, state.best.validation_error
+        replays = []
     best = chosen
     yield (state := replace(state, best=best, mean_error=mean_error))
     for ranks in map(task.returnable, [best.rank] if task.request.fixed else [best.rank, active]):
@@ -34,11 +36,11 @@ def choose(task: Task, state: State) -> Iterator[State]:
     # The first fold tells what the change of rank added to the squared error of all.
     added = best.validation_error**2 - chosen.validation_error**2
     best = replace(best, validation_error=math.sqrt(max(error**2 + added, 0)) or error)
-    yield replace(state, best=best, truncation_ratio=ratio)
+    yield replace(state, best=best, truncation_ratio=ratio, on_folds=(best.cores, *replays))
 
 
-def best_trial(task: Task, trials: Sequence[Trial]) -> tuple[Trial, float, float]:
-    """The best trial, its error over all the folds, and that of the first trial, the mean.
+def best_trial(task: Task, trials: Sequence[Trial]) -> tuple[Trial, float, float, list[Cores]]:
+    """The best trial, its error and the mean's over all the folds, and its cores on the others.
 
     The trials come from the first fold, and are replayed on the others. An error is only
     known to about ``1 / √count``, so within that margin fewer parameters win.
@@ -46,14 +48,21 @@ def best_trial(task: Task, trials: Sequence[Trial]) -> tuple[Trial, float, float
     # A user's start has forgotten only the samples that the first fold holds out.
     folds = [task.fold, *(task.folds[1:] if task.request.initial is None else ())]
     trials, start = _contenders(trials)
-    errors = [[trial.fit.validation_error for trial in trials]]
-    errors += [_replay(replace(task, fold=fold), trials, start) for fold in folds[1:]]
+    replays = [_replay(replace(task, fold=fold), trials, start) for fold in folds[1:]]
+    errors = [
+        [fit.validation_error for fit in fits] for fits in ([t.fit for t in trials], *replays)
+    ]
     counts = [(fold.held_out or fold.training).summary.count for fold in folds]
     pooled = np.sqrt(np.average(np.square(errors), axis=0, weights=counts))
     sizes = np.array([dimension(task.shape, trial.fit.rank) for trial in trials])
     margins = np.minimum(sizes / task.distinct, 1) / math.sqrt(sum(counts))
     best = int(np.argmin(pooled * (1 + margins)))
-    return trials[best], float(pooled[best]), float(pooled[0])
+    return (
+        trials[best],
+        float(pooled[best]),
+        float(pooled[0]),
+        [fits[best].cores for fits in replays],
+    )
 
 
 def _contenders(trials: Sequence[Trial]) -> tuple[list[Trial], Cores | None]:
@@ -69,11 +78,10 @@ def _contenders(trials: Sequence[Trial]) -> tuple[list[Trial], Cores | None]:
     return list(trials[: last + 1]), None
 
 
-def _replay(task: Task, trials: Sequence[Trial], cores: Cores | None) -> list[float]:
-    errors = [task.fold.score(trials[0].fit.cores).validation_error]
+def _replay(task: Task, trials: Sequence[Trial], cores: Cores | None) -> list[Fit]:
+    fits = [task.fold.score(trials[0].fit.cores)]
     for fit, _, is_stage in trials[1:]:
         start = task.resize(cores, fit.rank) if cores else task.first_guess(fit.rank)
-        replayed = task.repeat(fit, start)
-        errors.append(replayed.validation_error)
-        cores = replayed.cores if is_stage else cores
-    return errors
+        fits.append(task.repeat(fit, start))
+        cores = fits[-1].cores if is_stage else cores
+    return fits

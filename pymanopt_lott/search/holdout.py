@@ -1,31 +1,45 @@
 """Setting samples aside, to judge fits by."""
 
+import math
+from collections.abc import Sequence
+
+from pymanopt_lott.data.pattern import Holes
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Arc
+from pymanopt_lott.data.split import AnyOf, Arc
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.fit import Fold, Subset
 
 
-def held_out_share(distinct: int, dimension: int) -> float:
-    """A twentieth as a rule, more of few samples, and less where the fit needs nearly all."""
+def held_out_share(distinct: int, dimension: int, *, in_cells: bool = False) -> float:
+    """A twentieth as a rule, more of few samples or cells, and less where the fit needs all."""
     if distinct < tuning.FEWEST_TO_HOLD_OUT:
         return 0.0
-    wanted = max(tuning.ENOUGH_TO_STEER / distinct, tuning.LEAST_SHARE)
+    least = tuning.SHARE_IN_CELLS if in_cells else tuning.LEAST_SHARE
+    wanted = max(tuning.ENOUGH_TO_STEER / distinct, least)
     spare = max(tuning.SHARE_OF_SURPLUS * (1 - dimension / distinct), tuning.LEAST_SHARE)
     return min(wanted, spare, tuning.MOST_SHARE, tuning.PLENTY_HELD_OUT / distinct)
 
 
-def make_folds(source: Source, units: Units, share: float, seed: int) -> tuple[Fold, ...]:
-    """One fold; or for few samples several, of which no two hold out the same index."""
+def make_folds(
+    source: Source, units: Units, pattern: Sequence[Holes], share: float, seed: int
+) -> tuple[Fold, ...]:
+    """Folds that hold out cells like the holes: one, or for few samples or cells several."""
     folds: list[Fold] = []
-    count = 0
-    while share and count < tuning.ENOUGH_TO_CHOOSE and len(folds) < tuning.MOST_FOLDS:
-        start = len(folds) * share
-        arcs = Arc(seed, start + share, 1 - share), Arc(seed, start, share)
-        training, held_out = (Subset(source.select(arc).transform(units.apply)) for arc in arcs)
+    volume = sum(kind.share * math.prod(kind.cell) for kind in pattern)
+    while share and len(folds) < tuning.MOST_FOLDS:
+        arcs = tuple(
+            Arc(seed + k, len(folds) * share * kind.share, share * kind.share, kind.cell)
+            for k, kind in enumerate(pattern)
+        )
+        sides = (source.select(AnyOf(arcs, inverted)) for inverted in (True, False))
+        training, held_out = (Subset(side.transform(units.apply)) for side in sides)
         if not (held_out.summary.count and training.summary.count):
             break
         folds.append(Fold(training, held_out))
-        count += held_out.summary.distinct
+        count = sum(fold.held_out.summary.distinct for fold in folds if fold.held_out)
+        is_dear = (len(folds) + 1) * training.summary.count > tuning.SAMPLES_IN_ALL_FOLDS
+        has_cells = count / volume >= tuning.ENOUGH_CELLS
+        if count >= tuning.ENOUGH_TO_CHOOSE and (has_cells or is_dear):
+            break
     return tuple(folds)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.types import Cores
-from pymanopt_lott.data.units import Units
 from pymanopt_lott.search.fit import Fit, Fold
 from pymanopt_lott.search.progress import Progress, Record, StopReason
 from pymanopt_lott.tensor.ranks import ranks_of
@@ -46,10 +45,10 @@ class Monitor:
         latest: The last point that a descent reached on each fold.
     """
 
-    def __init__(self, watch: Watch, units: Units) -> None:
+    def __init__(self, watch: Watch, to_data: Callable[[Cores], Cores]) -> None:
         self.history: list[Record] = []
         self.latest: dict[Fold, Fit] = {}
-        self._watch, self._units, self._iteration, self._lowest = watch, units, 0, math.nan
+        self._watch, self._to_data, self._iteration, self._lowest = watch, to_data, 0, math.nan
         self._bar: Any = None
         self._bar_delay = 0.0 if watch.progress else math.inf
         if watch.progress is None and _is_interactive():
@@ -64,24 +63,29 @@ class Monitor:
 
     def reach(self, fold: Fold, fit: Fit, *, is_step: bool) -> None:
         """Note a descent's point. If a step led to it, count and report that."""
-        self.latest[fold], self._iteration = fit, self._iteration + is_step
-        entry = self.record(fit.cores, fit.training_error, math.nan)
-        if is_step and entry.time >= self._bar_delay:
-            self._show(entry)
-        if is_step and self._watch.callback is not None:
-            tensor = TensorTrain(self._units.to_data(fit.cores))
-            answer = self._watch.callback(Progress(*entry[:3], self._lowest, tensor))
-            if answer is True or answer is np.True_:  # A lambda's incidental result is no answer.
-                raise Stop(StopReason.CALLBACK)
+        self.latest[fold] = fit
+        if is_step:
+            self._step(fit)
+        else:
+            self.record(fit.cores, fit.training_error, math.nan)
+
+    def tick(self, best: Fit) -> None:
+        """Allow one step of work that has no train to show, and report the ``best`` for it."""
+        self.check_budget()
+        self._step(best)
 
     def validate(self, fold: Fold) -> Fit:
         """The fold's latest point with its held-out error, which is measured only once."""
         if math.isnan(self.latest[fold].validation_error):
-            fit = self.latest[fold] = fold.validate(self.latest[fold])
+            self.latest[fold] = fold.validate(self.latest[fold])
             if fold.held_out:
-                self.history[-1] = self.history[-1]._replace(validation_error=fit.validation_error)
-                self._lowest = min(fit.validation_error, self._lowest)  # A second NaN loses.
+                self.validated(self.latest[fold].validation_error)
         return self.latest[fold]
+
+    def validated(self, error: float) -> None:
+        """Note a held-out error at the latest record."""
+        self.history[-1] = self.history[-1]._replace(validation_error=error)
+        self._lowest = min(error, self._lowest)  # A NaN in second place loses.
 
     def check_budget(self) -> None:
         """Raise `Stop` unless another step may be taken."""
@@ -95,6 +99,17 @@ class Monitor:
         if self._bar is not None:
             self._bar.close()
 
+    def _step(self, fit: Fit) -> None:
+        self._iteration += 1
+        entry = self.record(fit.cores, fit.training_error, math.nan)
+        if entry.time >= self._bar_delay:
+            self._show(entry)
+        if self._watch.callback is not None:
+            tensor = TensorTrain(self._to_data(fit.cores))
+            answer = self._watch.callback(Progress(*entry[:3], self._lowest, tensor))
+            if answer is True or answer is np.True_:  # A lambda's incidental result is no answer.
+                raise Stop(StopReason.CALLBACK)
+
     def _show(self, entry: Record) -> None:
         if self._bar is None:
             from tqdm import tqdm
@@ -107,6 +122,21 @@ class Monitor:
             refresh=False,
         )
         self._bar.update()
+
+
+class SideMonitor(Monitor):
+    """Watches a search in other modes or units, whose trains and errors the user cannot read.
+
+    Its steps count in the run, which shows the ``best`` fit for them.
+    """
+
+    def __init__(self, run: Monitor, best: Fit) -> None:
+        super().__init__(Watch(), list)
+        self._run, self._best = run, best
+
+    def check_budget(self) -> None:
+        """The run must allow the next step."""
+        self._run.tick(self._best)
 
 
 def _is_interactive() -> bool:

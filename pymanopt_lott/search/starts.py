@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.units import Units
 from pymanopt_lott.search import tuning
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.random import orthonormal_cores
@@ -13,23 +14,27 @@ from pymanopt_lott.tensor.rounding import pad_cores, round_cores
 from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize
 
 
-def constant(shape: Shape, value: float) -> list[Array]:
-    """The left-orthogonal tensor whose entries are all ``value``."""
+def mean(shape: Shape, units: Units) -> list[Array]:
+    """The left-orthogonal tensor that has the samples' mean everywhere, or each slice's own."""
     cores = [np.full((1, size, 1), size**-0.5) for size in shape]
-    return scale(cores, value * math.sqrt(math.prod(shape)))
+    if units.slices is None:
+        return scale(cores, float(units.means) * math.sqrt(math.prod(shape)))
+    cores[units.slices.mode] *= np.reshape(units.means, (-1, 1))
+    return left_orthogonalize(scale(cores, math.sqrt(math.prod(shape))))
 
 
 def first_guess(
-    shape: Shape, ranks: Ranks, mean: float, mean_error: float, rng: np.random.Generator
+    mean: Cores, ranks: Ranks, mean_error: float, rng: np.random.Generator
 ) -> list[Array]:
     """The mean plus small random directions; or, with no mean to speak of, those alone.
 
     At high order a random tensor is nearly orthogonal to the data, and the gradient
     there vanishes. The mean is the one direction that is known beforehand.
     """
-    size = tuning.START_SIZE * mean_error * math.sqrt(math.prod(shape))
-    if abs(mean) > tuning.NOTABLE_MEAN * mean_error:
-        return resize(constant(shape, mean), ranks, np.full(len(shape) - 1, size), rng)
+    shape = shape_of(mean)
+    size = tuning.START_SIZE * mean_error * (root := math.sqrt(math.prod(shape)))
+    if array_norm(mean[-1]) > tuning.NOTABLE_MEAN * mean_error * root:
+        return resize(mean, ranks, np.full(len(shape) - 1, size), rng)
     cores = orthonormal_cores(shape, ranks, rng.standard_normal)
     return scale(cores, size / array_norm(cores[-1]))
 
@@ -47,13 +52,3 @@ def resize(cores: Cores, ranks: Ranks, sizes: Array, rng: np.random.Generator) -
         weight = 1.0 if k == len(cores) - 1 else max(norm, 3 * sizes[k - 1]) or 1.0
         new_rows += rng.standard_normal(new_rows.shape) * (sizes[k - 1] / weight / mode_size**0.5)
     return left_orthogonalize(resized)
-
-
-def fill_unseen_slices(cores: Cores, slice_counts: list[IntArray]) -> list[Array]:
-    """Make each slice that holds no sample the mean of its mode's other slices."""
-    if all(counts.all() for counts in slice_counts):
-        return list(cores)
-    filled = [core.copy() for core in cores]
-    for core, counts in zip(filled, slice_counts, strict=True):
-        core[:, counts == 0] = core[:, counts > 0].mean(axis=1, keepdims=True)
-    return left_orthogonalize(filled)

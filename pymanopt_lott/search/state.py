@@ -1,9 +1,12 @@
 """Where the search stands, and how it ended."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pymanopt_lott.base.errors import DataLostError
+from pymanopt_lott.base.types import Cores
+from pymanopt_lott.search.blend import Blend
+from pymanopt_lott.search.evidence import Evidence
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.progress import StopReason
 from pymanopt_lott.search.task import Task
@@ -31,6 +34,12 @@ class State:
         is_final: Whether the choice is made, and the held-out samples are now fitted too.
         truncation_ratio: The factor by which lowering the ranks raised the held-out error.
         overfit_ratio: The chosen fit's held-out error over its training error.
+        on_folds: The chosen fit as each fold gave it, before it saw the held-out samples.
+        evidence: The signs that there is more to gain than a single train gives.
+        blend: The candidates, while the refinement runs.
+        method: What was chosen, in words, once there was a choice to make.
+        is_refined: Whether ``best`` is a blend, and no longer the single train.
+        interpolated: The modes along which thin slices were interpolated.
     """
 
     best: Fit
@@ -41,6 +50,12 @@ class State:
     is_final: bool = False
     truncation_ratio: float = 1.0
     overfit_ratio: float = 1.0
+    on_folds: tuple[Cores, ...] = ()
+    evidence: Evidence = field(default_factory=Evidence)
+    blend: Blend | None = None
+    method: str | None = None
+    is_refined: bool = False
+    interpolated: frozenset[int] = frozenset()
 
     def offer(self, task: Task, fit: Fit) -> "State":
         """The state with ``fit`` as its best, if it predicts better or solves the task."""

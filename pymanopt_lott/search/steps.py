@@ -1,4 +1,4 @@
-"""The search: a short list of steps, each from one frozen state to the next.
+"""The search for a single train: a short list of steps, each from one frozen state to the next.
 
 A step yields each state that it reaches, so that a run that is cut short has the latest.
 One that has nothing to do yields none.
@@ -17,6 +17,7 @@ from pymanopt_lott.search.resume import join_path, try_initial
 from pymanopt_lott.search.solver import STAGE
 from pymanopt_lott.search.state import State, Trial
 from pymanopt_lott.search.task import Task
+from pymanopt_lott.search.thin_slices import mend_thin_slices
 from pymanopt_lott.tensor.ranks import Ranks, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
@@ -74,7 +75,16 @@ def refit(task: Task, state: State) -> Iterator[State]:
         yield replace(state, best=replace(fit, validation_error=chosen.validation_error))
 
 
-STEPS: tuple[Step, ...] = (
+def mend(task: Task, state: State) -> Iterator[State]:
+    """Mend the slices that have too few samples, or none."""
+    noise = min(state.best.validation_error, task.mean_error)
+    cores, interpolated = mend_thin_slices(state.best.cores, task.whole.training, noise)
+    if cores[-1] is not state.best.cores[-1]:
+        best = replace(state.best, cores=cores, training_error=task.whole.training.error(cores))
+        yield replace(state, best=best, interpolated=interpolated)
+
+
+SINGLE_TRAIN: tuple[Step, ...] = (
     try_initial,
     try_least_squares,
     follow_path,
@@ -84,6 +94,7 @@ STEPS: tuple[Step, ...] = (
     choose,
     refit,
     look_for_exact_fit,
+    mend,
 )
 
 

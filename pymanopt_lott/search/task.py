@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.units import Units
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.search import starts, tuning
 from pymanopt_lott.search.fit import Fit, Fold
+from pymanopt_lott.search.monitor import Monitor
 from pymanopt_lott.search.solver import LEAST_SQUARES, STAGE, Objective, Solver, Stopping
-from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks
+from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks, full_ranks
 
 
 class Request(NamedTuple):
@@ -22,6 +24,7 @@ class Request(NamedTuple):
     fixed: bool
     tolerance: float
     initial: list[Array] | None = None
+    refine: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,8 @@ class Task:
         folds: Every fold that holds samples out.
         whole: The fold that trains on all the samples.
         distinct: The number of different indices among them.
-        mean: The mean of their values.
-        baseline: The fit that has that mean everywhere.
+        baseline: The fit that has their mean everywhere.
+        no_grid: Why the full grid is not to be formed, if it is not.
     """
 
     request: Request
@@ -43,10 +46,11 @@ class Task:
     folds: tuple[Fold, ...]
     whole: Fold
     distinct: int
-    mean: float
     baseline: Fit
     solver: Solver
+    monitor: Monitor
     rng: np.random.Generator
+    no_grid: str | None = None
 
     @property
     def mean_error(self) -> float:
@@ -78,7 +82,7 @@ class Task:
     def first_guess(self, ranks: Iterable[int]) -> list[Array]:
         """A fresh start, at ranks that may be worked at."""
         ranks = self.workable(ranks)
-        return starts.first_guess(self.shape, ranks, self.mean, self.mean_error, self.rng)
+        return starts.first_guess(self.baseline.cores, ranks, self.mean_error, self.rng)
 
     def resize(self, cores: Cores, ranks: Ranks) -> list[Array]:
         """``cores`` at other ranks. New directions are too small to matter yet."""
@@ -97,3 +101,12 @@ class Task:
     def repeat(self, fit: Fit, start: Cores) -> Fit:
         """Descend as ``fit`` did, from another start."""
         return self.descend(start, fit.penalty, STAGE) if fit.penalty else self.least_squares(start)
+
+
+def with_centres(request: Request, units: Units, shape: Shape) -> tuple[Request, Units]:
+    """Units with centres, and a request that leaves a rank for them, if the ranks are free."""
+    pairs = zip(request.max_ranks, full_ranks(shape), strict=True)
+    lowered = [rank - (rank < most) for rank, most in pairs]
+    if request.fixed or not all(lowered) or units.centred() is units:
+        return request, units
+    return request._replace(max_ranks=feasible_ranks(lowered, shape)), units.centred()

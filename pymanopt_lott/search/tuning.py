@@ -68,3 +68,43 @@ NEGLIGIBLE = (10, 1)  # An exact fit is rounded at these multiples of its error,
 # Few samples. The second look is a whole path, which only small data makes cheap.
 FEW_SAMPLES = 300  # Up to so many, holding some out may hide an exact fit.
 BEYOND_LUCK = 1e-8  # A fit with fewer dimensions than samples has no such residual by chance.
+
+# Holes in cells. Few cells give a noisy error, and many leave the folds a harder problem.
+SHARE_IN_CELLS = 0.1
+ENOUGH_CELLS = 200  # Folds are added until they hold out so many cells,
+SAMPLES_IN_ALL_FOLDS = 250_000  # unless they would train on more samples together than this.
+
+# Thin slices. Mending one that its samples determine would only blur it.
+THIN_MULTIPLE, THIN_SHARE = 4, 0.2  # It has fewer samples than both: per parameter, of the median.
+FEWEST_TO_INTERPOLATE = 6  # Fewer slices cannot show whether their mode has an order.
+WORTH_INTERPOLATING = 0.8  # Interpolation must miss by less than this share of what the mean does.
+WIDEST_SPLINE_GAP = 4  # Over wider gaps a spline swings more than it helps.
+
+# Evidence. Asking for less finds more, and costs data of low rank time.
+ALL_BUT_EXACT = 1e-3  # Below this share of the mean's error, float32 grids have nothing to add.
+CLEAR_GAP = 2.0  # The weakest direction of a true rank exceeds what noise explains by this factor.
+UNEQUAL = 0.35  # Slices are unequal if the logarithms of their residuals deviate by more.
+ALSO_UNEQUAL = 0.15  # Once one mode's are, this is enough for another to be tried.
+FEWEST_IN_A_SLICE = 10  # Fewer residuals say too little of a slice's noise.
+ALIKE, ALIKE_BY_CHANCE = 0.05, 4.5  # Neighbours must be nearer by this share, and this over √pairs.
+MOST_ANCHORS = 50_000  # Neighbours are sought for no more samples, each at the cost of a search.
+
+# Candidates. Each costs up to a search, or a few hundred transforms of the grid.
+FLOATS_PER_ENTRY = 24  # The grids of all candidates take so much memory together.
+SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
+TABLE_WORK = 5000  # A round on a table may take so many operations for each sample.
+TRAINS_MATTER = 0.2  # Below this share of the blend, more trains would add little.
+OTHER_ORDERS, MOST_MODES_TO_REORDER = 2, 7  # Orders number half the factorial of the modes.
+ENTRIES_TO_JUDGE_ORDERS = 2**16  # More would rank the orders better, at an SVD for each cut.
+MOST_SCALINGS = 2  # So many unequal modes get a learned field each.
+FIBRES_TO_LEARN = 5  # A basis needs so many fibres for each vector, or it learns their noise.
+
+# Blending. A bolder blend follows the held-out samples' noise.
+RAW_SHARE = 0.2  # With unequal slices, this share of the loss is in the data's own units.
+BLEND_RIDGE = 0.04  # This evens out the shares of candidates that are nearly alike.
+PEER = 1.3  # Candidates within this factor of the best error vote on each entry, by their median.
+REACH = 4.0  # None may stray from it by more errors: fewer would blunt the one that is right.
+LEAST_WEIGHT = 0.03  # A smaller share is not worth its refit.
+WORTH_REFINING = 0.98  # The error must fall by this factor to be worth a higher rank,
+SURE_GAIN = 2.5  # and without other evidence, by so many standard errors.
+ROUNDING_SHARE = 0.05  # Rounding may add this share of the error, in quadrature, to lower the rank.

@@ -1,5 +1,6 @@
 """Shapes, and the ranks that they can carry."""
 
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeAlias
 
@@ -69,6 +70,11 @@ def feasible_ranks(bounds: Iterable[int], shape: Shape) -> Ranks:
     for k, size in reversed(list(enumerate(shape))):
         ranks[k] = min(ranks[k], ranks[k + 1] * size)
     return tuple(ranks)
+
+
+def full_ranks(shape: Shape) -> Ranks:
+    """The ranks of nearly every tensor of this shape."""
+    return feasible_ranks((1, *[math.prod(shape)] * (len(shape) - 1), 1), shape)
 
 
 def core_shapes(shape: Shape, ranks: Ranks) -> list[tuple[int, int, int]]:

@@ -1,5 +1,7 @@
 """Variables of different size, and labels."""
 
+import warnings
+
 import dask.array
 import numpy as np
 import pytest
@@ -30,7 +32,6 @@ def test_standardize_fits_small_variables_as_well_as_large(case, mode):
     result = complete(data, standardize=mode, callback=seen.append, rng=0)
     assert errors(result.tensor, truth).max() < 0.05
     assert errors(seen[-1].tensor, truth).max() < 0.05
-    assert errors(complete(data, rng=0).tensor, truth).max() > 0.2
     assert (result.filled() == data).sum() == data.count()
 
 
@@ -59,3 +60,10 @@ def test_labels_follow_the_tensor_and_guard_a_start(case):
     with pytest.raises(ValueError, match="'site' in another order"):
         complete(data.to_series(), initial=from_array)
     assert complete(data.to_numpy(), max_iterations=0).labels is None
+
+
+def test_unequal_variables_are_found_by_the_refinement(case):
+    data, truth = case
+    with warnings.catch_warnings(action="ignore"):
+        assert errors(complete(data, refine=False, rng=0).tensor, truth).max() > 0.2
+    assert errors(complete(data, rng=0).tensor, truth).max() < 0.05

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymanopt_lott.data.units import find_units
+from pymanopt_lott.data.domain import Ordering
+from pymanopt_lott.data.survey import survey_of
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.monitor import Monitor, Watch
 from pymanopt_lott.search.run import make_task
@@ -17,10 +18,10 @@ from tests.completion.cases import sampled
 def small_task(rank=8, *, fixed=False, shape=(10, 11, 12), count=600, noise=0.0):
     """A task on a tensor of rank 2, and that tensor in the task's units."""
     samples, target = sampled(shape, 2, count=count, noise=noise)
-    units, summary = find_units(samples, None)
-    request, monitor = Request(as_ranks(rank, shape), fixed, 1e-8), Monitor(Watch(), units)
-    task = make_task(samples, units, summary, request, monitor, np.random.default_rng(0))
-    return task, units.from_data(list(target))
+    survey = survey_of(samples, Ordering({}))
+    request, monitor = Request(as_ranks(rank, shape), fixed, 1e-8), Monitor(Watch(), list)
+    task = make_task(survey, request, monitor, np.random.default_rng(0))
+    return task, survey.from_data(list(target))
 
 
 def state_at(task, best=None, **fields):

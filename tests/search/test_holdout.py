@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pymanopt_lott import Samples
+from pymanopt_lott.data.pattern import Holes
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.search.holdout import held_out_share, make_folds
@@ -31,7 +32,7 @@ def indices_of(subset):
 def test_folds_part_the_samples_and_keep_repeats_together(count, number, rng):
     indices = np.tile(rng.integers(60, size=(count, 3)), (2, 1))
     samples = Samples(indices, np.full(2 * count, 6.0), (60, 60, 60))
-    folds = make_folds(samples, Units(3.0), 0.15, seed=1)
+    folds = make_folds(samples, Units(3.0), [Holes((1, 1, 1), 1)], 0.15, seed=1)
     assert len(folds) == number
     for fold in folds:
         training, held_out = indices_of(fold.training), indices_of(fold.held_out)
@@ -44,4 +45,9 @@ def test_folds_part_the_samples_and_keep_repeats_together(count, number, rng):
 
 
 def test_no_fold_is_made_with_an_empty_side():
-    assert make_folds(Samples([[0, 0]] * 40, np.ones(40), (2, 2)), Units(), 0.2, seed=0) == ()
+    assert (
+        make_folds(
+            Samples([[0, 0]] * 40, np.ones(40), (2, 2)), Units(), [Holes((1, 1), 1)], 0.2, seed=0
+        )
+        == ()
+    )

@@ -25,7 +25,9 @@ def starting_from(task, cores):
     return replace(task, request=task.request._replace(initial=cores))
 
 
-@pytest.mark.parametrize("step", sorted({*steps.STEPS} - {steps.refit}, key=steps.STEPS.index))
+@pytest.mark.parametrize(
+    "step", sorted({*steps.SINGLE_TRAIN} - {steps.refit}, key=steps.SINGLE_TRAIN.index)
+)
 @pytest.mark.parametrize("fixed", [True, False])
 def test_a_solved_task_is_left_alone(step, fixed):
     task, truth = small_task(2, fixed=fixed)
@@ -100,7 +102,7 @@ def test_within_the_margin_of_the_error_fewer_parameters_win(error, rank):
 def test_the_other_folds_outvote_the_first():
     task, _ = small_task()
     task = scripted(task, lambda fit, _: 0.1 if fit.rank == TRUE_RANK else 0.3)
-    trial, error, _ = best_trial(
+    trial, error, _, _ = best_trial(
         task, trials_of(task, made_up(task, 2, 0.1), made_up(task, 5, 0.09))
     )
     assert len(task.folds) > 1

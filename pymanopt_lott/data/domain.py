@@ -1,0 +1,97 @@
+"""Where entries exist at all, and the order in which their labels put them."""
+
+import math
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores, IntArray, Mask
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.summary import Summary
+
+_MOST_FIBRES = 2**25
+# Fibres with no sample are a void, and no ordinary holes, if
+_MOST_BY_CHANCE = 0.3  # no more than this share would be empty by chance,
+_COHERENCE = 0.4  # they lie side by side along two modes, with at least this correlation,
+_OTHER_HOLES = 0.01  # and the other fibres lack at least this share of their entries.
+
+
+class Ordering(NamedTuple):
+    """For each mode whose labels are out of order, the indices that sort them."""
+
+    sorters: dict[int, IntArray]
+
+    def apply(self, rows: Rows) -> Rows:
+        """The rows with their indices in that order."""
+        columns = rows.indices.T.copy() if self.sorters else rows.indices.T
+        for mode, sorter in self.sorters.items():
+            columns[mode] = np.argsort(sorter)[columns[mode]]
+        return rows._replace(indices=columns.T)
+
+    def sort_mask(self, mask: Mask) -> Mask:
+        """A mask that broadcasts to the data, in that order."""
+        for mode, sorter in self.sorters.items():
+            mask = mask.take(sorter, mode) if mask.shape[mode] > 1 else mask
+        return mask
+
+    def from_data(self, cores: Cores) -> list[Array]:
+        """A train in that order."""
+        return [core[:, self.sorters.get(k, slice(None))] for k, core in enumerate(cores)]
+
+    def to_data(self, cores: Cores) -> list[Array]:
+        """A train in the data's own order."""
+        inverse = Ordering({mode: np.argsort(sorter) for mode, sorter in self.sorters.items()})
+        return list(map(np.ascontiguousarray, inverse.from_data(cores)))
+
+
+def find_void(source: Source, summary: Summary, domain: Mask | None) -> Mask | None:
+    """A patch of fibres that no sample touches, beside ordinary holes: land in a sea, say.
+
+    The mask broadcasts to the data. It leaves out empty slices, and all outside ``domain``.
+    """
+    shape, voids = source.shape, []
+    density = summary.distinct / math.prod(shape)
+    for mode, size in enumerate(shape):
+        flat = (*shape[:mode], 1, *shape[mode + 1 :])
+        if (
+            len(shape) < 3
+            or math.prod(flat) > _MOST_FIBRES
+            or (1 - density) ** size > _MOST_BY_CHANCE
+        ):
+            continue
+        counts = source.reduce(_fibre_counts, partial(reduce, np.add), mode).reshape(flat)
+        void = counts == 0
+        for other, seen in enumerate(summary.slice_counts):
+            void.swapaxes(0, other)[seen == 0 if other != mode else []] = False
+        if domain is not None:
+            void &= domain.any(axis=mode, keepdims=True)
+        if void.any() and _is_void(void, counts / np.count_nonzero(summary.slice_counts[mode])):
+            voids.append((size * int(void.sum()), mode, void))
+    return max(voids)[2] if voids else None
+
+
+def _fibre_counts(rows: Rows, mode: int) -> IntArray:
+    shape = rows.shape[:mode] + rows.shape[mode + 1 :]
+    places = np.zeros(len(rows.values), np.int32)
+    for other in {*range(len(rows.shape))} - {mode}:
+        places += rows.indices[:, other].astype(np.int32) * np.int32(
+            math.prod(shape[other + (other < mode) :])
+        )
+    return np.bincount(places, minlength=math.prod(shape))
+
+
+def _is_void(void: Mask, shares: Array) -> bool:
+    """A void has a shore of ordinary fibres, where the edge of a cloud thins out."""
+    share, coherent, shore = void.mean(), 0, np.zeros_like(void)
+    for mode in np.flatnonzero(np.array(void.shape) > 1):
+        along, beside = void.swapaxes(0, mode), shore.swapaxes(0, mode)
+        coherent += np.mean(along[1:] & along[:-1]) - share**2 > _COHERENCE * share * (1 - share)
+        beside[1:] |= along[:-1]
+        beside[:-1] |= along[1:]
+    if coherent < 2:
+        return False
+    usual, on_shore = shares[shares > 0].mean(), shares[shore & (shares > 0)]
+    is_sharp = len(on_shore) and on_shore.mean() > usual / 2
+    return bool(usual < 1 - _OTHER_HOLES and is_sharp)

@@ -1,0 +1,56 @@
+"""The samples as the search takes them, and the way back to the data's own terms."""
+
+from typing import NamedTuple
+
+from pymanopt_lott.base.types import Array, Cores, Mask
+from pymanopt_lott.data.domain import Ordering, find_void
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.split import Within
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.data.units import Units, find_units
+from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO
+
+
+class Survey(NamedTuple):
+    """The samples inside any ``domain``, with their labels in order, and what is known of them.
+
+    Attributes:
+        void: Entries that seem not to exist, though no ``domain`` says so.
+    """
+
+    source: Source
+    summary: Summary
+    units: Units
+    ordering: Ordering
+    domain: Mask | None
+    void: Mask | None
+
+    @property
+    def masks(self) -> list[Mask]:
+        """The entries that are worth filling are those that all of these mark."""
+        void = None if self.void is None else ~self.void
+        return [mask for mask in (self.domain, void) if mask is not None]
+
+    def to_data(self, cores: Cores, tolerance: float = NUMERICALLY_ZERO) -> list[Array]:
+        """A left-orthogonal train in the data's own units and order."""
+        return self.ordering.to_data(self.units.to_data(cores, tolerance))
+
+    def from_data(self, initial: Cores) -> list[Array] | None:
+        """A start as the search takes it; None for the zero tensor."""
+        return self.units.from_data(self.ordering.from_data(initial))
+
+
+def survey_of(
+    source: Source, ordering: Ordering, domain: Mask | None = None, standardize: int | None = None
+) -> Survey:
+    """Look the samples over."""
+    if ordering.sorters:
+        source = source.transform(ordering.apply)
+    if domain is not None:
+        source = source.select(Within(domain := ordering.sort_mask(domain)))
+        if not source.summary().count:
+            raise ValueError(
+                "where marks none of the known entries: it is true where entries exist."
+            )
+    units, summary = find_units(source, standardize)
+    return Survey(source, summary, units, ordering, domain, find_void(source, summary, domain))

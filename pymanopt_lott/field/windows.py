@@ -1,0 +1,53 @@
+"""Edges and textures, which differ from place to place, as one field's spectrum cannot.
+
+In a small window they need only a few cosines. So each pass cuts the grid into windows at a new
+offset, shrinks the coefficients below a threshold, and puts the known entries back. The
+threshold falls from pass to pass, and the last passes are averaged.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pymanopt_lott.field.bases import Grid, ProductBasis
+
+_WINDOW = 8  # Wider windows catch textures, and blur edges.
+_THRESHOLDS = np.geomspace(4, 0.5, 60)  # They are multiples of the fill's error.
+_AVERAGED = 20
+_PASSES_A_TICK = 10
+
+
+def sharpen(
+    grid: Grid, holes: Grid, error: float, rng: np.random.Generator, tick: Callable[[], None]
+) -> Grid:
+    """A new fill of the ``holes``, from one that has about this ``error``."""
+    grid, total = grid / np.float32(error), np.zeros_like(grid)
+    for number, threshold in enumerate(_THRESHOLDS.tolist()):
+        if number % _PASSES_A_TICK == 0:
+            tick()
+        shrunk = _shrink(grid, threshold, rng) + _shrink(grid, threshold, rng)
+        grid += holes * (shrunk / 2 - grid)
+        if number >= len(_THRESHOLDS) - _AVERAGED:
+            total += grid
+    return total * np.float32(error / _AVERAGED)
+
+
+def _shrink(grid: Grid, threshold: float, rng: np.random.Generator) -> Grid:
+    order = grid.ndim
+    # Only the three longest modes, the last, are cut: padding more would swell the grid.
+    widths = [min(n, _WINDOW) if k >= order - 3 else 1 for k, n in enumerate(grid.shape)]
+    sizes = list(zip(grid.shape, widths, strict=True))
+    offsets = [int(rng.integers(width)) if width < size else 0 for size, width in sizes]
+    padding = [(at, -(at + size) % width) for at, (size, width) in zip(offsets, sizes, strict=True)]
+    padded = np.pad(grid, padding, "symmetric")
+    split = [n for size, w in zip(padded.shape, widths, strict=True) for n in (size // w, w)]
+    windows_last = [*range(1, 2 * order, 2), *range(0, 2 * order, 2)]
+    windows = padded.reshape(split).transpose(windows_last)
+    basis = ProductBasis((None,) * min(order, 3))
+    coefficients = basis.forward(windows.reshape(*widths[-3:], -1))
+    powers = np.square(np.square(np.minimum(np.abs(coefficients), 1e6)))
+    powers /= powers + threshold**4
+    powers[(0,) * min(order, 3)] = 1  # A window keeps its mean.
+    windows = basis.backward(coefficients * powers).reshape(windows.shape)
+    padded = windows.transpose(np.argsort(windows_last)).reshape(padded.shape)
+    return padded[tuple(slice(at, at + size) for at, size in zip(offsets, grid.shape, strict=True))]

@@ -1,0 +1,111 @@
+"""Slices with too few samples to determine their part of a core, or with none.
+
+Such a part is first guessed from the mode's other slices: as their mean, or by interpolation if
+that predicts those slices better. Its own samples then correct the guess, as far as the errors of
+such guesses allow. In the gauge used here, a change of the part is as large as that of the slice.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.split import Slices
+from pymanopt_lott.search import tuning
+from pymanopt_lott.search.fit import Subset
+from pymanopt_lott.tensor.sweeps import left_orthogonalize, right_orthogonalize
+
+Guess = Callable[[IntArray, Array, IntArray], Array]
+
+
+class Mended(NamedTuple):
+    """Left-orthogonal cores, and the modes along which slices were interpolated."""
+
+    cores: list[Array]
+    interpolated: frozenset[int]
+
+
+def mend_thin_slices(cores: Cores, samples: Subset, noise: float) -> Mended:
+    """Cores that were fitted to ``samples`` with this ``noise``, with their thin slices mended."""
+    cores, interpolated = list(cores), set()
+    for mode, counts in enumerate(samples.summary.slice_counts):
+        enough = tuning.THIN_MULTIPLE * len(cores[mode]) * cores[mode].shape[2]
+        thin = (counts == 0) | (counts < min(enough, tuning.THIN_SHARE * np.median(counts)))
+        if not thin.any():
+            continue
+        cores = [*cores[:mode], *right_orthogonalize(cores[mode:])]
+        slices = cores[mode].swapaxes(0, 1).copy()
+        parts, full = slices.reshape(len(slices), -1), np.flatnonzero(~thin)
+        guess, misses = _best_guess(full, parts[full])
+        parts[thin] = guess(full, parts[full], np.flatnonzero(thin))
+        interpolated |= {mode} if guess is not _mean else set()
+        if counts[thin].any():
+            rows = samples.source.select(Slices(mode, thin)).reduce(Rows.weighty, join)
+            column = rows.indices[:, mode]
+            is_inner = (full[0] < column) & (column < full[-1])
+            _correct(parts, rows.where(is_inner), cores, mode, misses, noise)
+            _correct(parts, rows.where(~is_inner), cores, mode, parts - parts.mean(axis=0), noise)
+        cores[mode] = np.ascontiguousarray(slices.swapaxes(0, 1))
+        cores = left_orthogonalize(cores)
+    return Mended(cores, frozenset(interpolated))
+
+
+def _best_guess(places: IntArray, parts: Array) -> tuple[Guess, Array]:
+    """The way to guess that best predicts every third slice from the others, and its misses."""
+    if len(places) < tuning.FEWEST_TO_INTERPOLATE:
+        return _mean, parts - parts.mean(axis=0)
+    inner = np.arange(1, len(places) - 1)  # The ends would have to be extrapolated.
+    thirds = [np.isin(np.arange(len(places)), inner[k::3]) for k in range(3)]
+    misses = {
+        guess: np.vstack(
+            [guess(places[~out], parts[~out], places[out]) - parts[out] for out in thirds]
+        )
+        for guess in (_mean, _line, _spline)
+    }
+    sizes = {guess: float(np.linalg.norm(miss)) for guess, miss in misses.items()}
+    sizes[_mean] *= tuning.WORTH_INTERPOLATING
+    best = min(sizes, key=sizes.__getitem__)
+    return best, misses[best]
+
+
+def _mean(places: IntArray, parts: Array, wanted: IntArray) -> Array:
+    return np.tile(parts.mean(axis=0), (len(wanted), 1))
+
+
+def _line(places: IntArray, parts: Array, wanted: IntArray) -> Array:
+    return np.column_stack([np.interp(wanted, places, column) for column in parts.T])
+
+
+def _spline(places: IntArray, parts: Array, wanted: IntArray) -> Array:
+    """Over a wide gap, or past the ends, a spline would swing far: there it is the line."""
+    from scipy.interpolate import CubicSpline
+
+    after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
+    is_near = (places[after] - places[after - 1] <= tuning.WIDEST_SPLINE_GAP) & (
+        wanted < places[-1]
+    )
+    curve = CubicSpline(places, parts, bc_type="natural")(wanted)
+    return np.where((is_near & (wanted > places[0]))[:, None], curve, _line(places, parts, wanted))
+
+
+def _correct(
+    parts: Array, rows: Rows, cores: Cores, mode: int, misses: Array, noise: float
+) -> None:
+    """Kriging, in place, with a covariance that is half the misses' own and half its diagonal."""
+    left, right = np.ones((2, len(rows.values), 1, 1))
+    for k in range(mode):
+        left = left @ cores[k].swapaxes(0, 1)[rows.indices[:, k]]
+    for k in reversed(range(mode + 1, len(cores))):
+        right = cores[k].swapaxes(0, 1)[rows.indices[:, k]] @ right
+    noises = noise**2 / (np.ones(len(left)) if rows.weights is None else rows.weights)
+    order = np.argsort(rows.indices[:, mode], kind="stable")
+    indices, starts = np.unique(rows.indices[order, mode], return_index=True)
+    for index, own in zip(indices, np.split(order, starts[1:]), strict=False):
+        features = (left[own].swapaxes(1, 2) * right[own].swapaxes(1, 2)).reshape(len(own), -1)
+        shared = features @ misses.T @ misses / len(misses)
+        covariances = (shared + features * np.mean(misses**2, axis=0)) / 2
+        system = covariances @ features.T + np.diag(noises[own])
+        residuals = rows.values[own] - features @ parts[index]
+        parts[index] += np.linalg.lstsq(system, residuals)[0] @ covariances
