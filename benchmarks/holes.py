@@ -128,9 +128,9 @@ def race(rounds: int = 3) -> None:
 
 
 def _tiled_sea(copies: int) -> tuple[float, float]:
-    """The seconds and the megabytes for copies of the sea side by side, under other clouds."""
-    cases = [make_case("sea", "clouds", 0.5, seed) for seed in range(copies)]
-    data = np.concatenate([case.data for case in cases], axis=2)
+    """The seconds and the megabytes for seas side by side, each at other times and clouds."""
+    seas = [np.roll(make_case("sea", "clouds", 0.5, k).data, 5 * k, 0) for k in range(copies)]
+    data = np.concatenate(seas, axis=2)
     with threadpool_limits(1):
         lott.complete(np.ones((2, 2)), max_time=0)
         before = peak_megabytes()

@@ -4,6 +4,7 @@ They are cheap, and spare data that is truly of low rank the cost of looking fur
 """
 
 import math
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.path import Path
 from pymanopt_lott.search.task import Task
 from pymanopt_lott.tensor.algebra import entries
+from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.rounding import singular_values
 
 
@@ -43,12 +45,21 @@ def gather_evidence(task: Task, fit: Fit) -> Evidence:
         return Evidence()
     thresholds = Path(task, fit.cores, np.array(fit.rank)).penalty(fit.validation_error)[1]
     weakest = np.array([values[-1] for values in singular_values(fit.cores)])
-    fades = bool((weakest < tuning.CLEAR_GAP * thresholds).any())
+    fades = bool((weakest < tuning.CLEAR_GAP * thresholds).any()) or is_for_a_field(task, fit.rank)
     if task.no_grid:
         return Evidence(fades, False, unequal)
     rows = source.reduce(Rows.weighty, join)
     residuals = rows.values - entries(fit.cores, rows.indices)
     return Evidence(fades, _neighbours_are_alike(rows, residuals, *[rows.values] * fades), unequal)
+
+
+def is_for_a_field(task: Task, ranks: Ranks) -> bool:
+    """Whether a train of these ranks has grown dear, on smooth data that a field can take over."""
+    is_dear = max(map(operator.mul, ranks, ranks[1:])) > tuning.DEAR_RANK**2
+    if not is_dear or not task.request.refine or task.request.fixed or task.no_grid:
+        return False
+    rows = task.fold.training.source.reduce(Rows.weighty, join)
+    return _neighbours_are_alike(rows, rows.values)
 
 
 def _slice_residuals(rows: Rows, cores: Cores) -> Array:

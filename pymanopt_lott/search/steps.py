@@ -10,6 +10,7 @@ from dataclasses import replace
 
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.choice import choose
+from pymanopt_lott.search.evidence import is_for_a_field
 from pymanopt_lott.search.few_samples import look_for_exact_fit
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.path import Path
@@ -116,7 +117,7 @@ def _walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]
             tried[ranks] = error
             trials.append(Trial(_lean_fit(task, stage.fit, ranks), ranks))
             yield (state := replace(state.offer(task, trials[-1].fit), trials=(*trials,)))
-        if task.is_solved(state.best):
+        if task.is_solved(state.best) or is_for_a_field(task, stage.active):
             return
         previous = stage.active
 

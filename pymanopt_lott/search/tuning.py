@@ -90,6 +90,7 @@ ALIKE, ALIKE_BY_CHANCE = 0.05, 4.5  # Neighbours must be nearer by this share, a
 MOST_ANCHORS = 50_000  # Neighbours are sought for no more samples, each at the cost of a search.
 
 # Candidates. Each costs up to a search, or a few hundred transforms of the grid.
+DEAR_RANK = 48  # On smooth data the path stops here: beyond, a field gains more for its time.
 FLOATS_PER_ENTRY = 24  # The grids of all candidates take so much memory together.
 SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
 TABLE_WORK = 5000  # A round on a table may take so many operations for each sample.

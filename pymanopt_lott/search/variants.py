@@ -18,7 +18,7 @@ from pymanopt_lott.search.monitor import SideMonitor
 from pymanopt_lott.search.solver import conjugate_gradients
 from pymanopt_lott.search.state import State
 from pymanopt_lott.search.steps import SINGLE_TRAIN
-from pymanopt_lott.search.task import Request, Task, with_centres
+from pymanopt_lott.search.task import Task, with_centres
 from pymanopt_lott.search.thin_slices import mend_thin_slices
 from pymanopt_lott.tensor.ranks import dimension, feasible_ranks
 from pymanopt_lott.tensor.sweeps import left_orthogonalize
@@ -90,7 +90,7 @@ def _search(
     folds, monitor = tuple(map(changed, task.folds)), SideMonitor(task.monitor, state.best)
     task = replace(
         task,
-        request=Request(bounds, False, task.request.tolerance),
+        request=task.request._replace(max_ranks=bounds, initial=None),
         shape=tuple(core.shape[1] for core in mean),
         fold=folds[0],
         folds=folds,
