@@ -12,7 +12,7 @@ import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -52,13 +52,27 @@ def biharmonic(data: Array) -> Array:
     return np.moveaxis(np.array(filled), 0, axis).reshape(data.shape)
 
 
-def iterative_imputer(data: Array) -> Array:
+class StandardisedImputer:
     """scikit-learn's ``IterativeImputer``, on standardised columns."""
-    from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-    from sklearn.impute import IterativeImputer
 
-    means, sizes = np.nanmean(data, 0), np.nanstd(data, 0) + 1e-12
-    return np.asarray(IterativeImputer().fit_transform((data - means) / sizes) * sizes + means)
+    def fit(self, table: Array) -> Self:
+        """Learn the columns' units, and how to predict each from the others."""
+        from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+        from sklearn.impute import IterativeImputer
+        from sklearn.pipeline import make_pipeline
+        from sklearn.preprocessing import StandardScaler
+
+        self._steps = make_pipeline(StandardScaler(), IterativeImputer()).fit(table)
+        return self
+
+    def transform(self, table: Array) -> Array:
+        """The filled rows, in their own units."""
+        return np.asarray(self._steps[0].inverse_transform(self._steps.transform(table)))
+
+
+def iterative_imputer(data: Array) -> Array:
+    """The table as that imputer fills it."""
+    return StandardisedImputer().fit(data).transform(data)
 
 
 # The array, the pattern, the share that is known, and the peers.

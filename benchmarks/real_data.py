@@ -101,6 +101,14 @@ def known_entries(shape: tuple[int, ...], pattern: str, share: float, seed: int)
     return np.broadcast_to(patterns[pattern](), shape)
 
 
+def corrupt(data: Array, sizes: Any, rng: np.random.Generator) -> tuple[Array, NDArray[np.bool_]]:
+    """The data with 1% of its known entries off, either way, by between these two sizes."""
+    wrong = ~np.isnan(data) & (rng.random(data.shape) < 0.01)
+    low, high = np.log(sizes)
+    errors = np.exp(rng.uniform(low, high, data.shape)) * rng.choice([-1, 1], data.shape)
+    return data + wrong * errors, wrong
+
+
 class Case(NamedTuple):
     """An array with holes, the truth, and the holes that are scored."""
 

@@ -3,7 +3,7 @@
 The public interface is the names in ``__all__``, here and in the modules that it lists.
 """
 
-from pymanopt_lott import baselines, checks, compat, distributed, functions, synthetic
+from pymanopt_lott import baselines, checks, compat, distributed, estimators, functions, synthetic
 from pymanopt_lott.base.errors import CompletionWarning
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.result import Completion
@@ -38,6 +38,7 @@ __all__ = [
     "checks",
     "complete",
     "distributed",
+    "estimators",
     "functions",
     "metrics",
     "synthetic",

@@ -10,16 +10,17 @@ import pytest
 
 import pymanopt_lott as lott
 
-OPTIONAL = ("dask", "distributed", "matplotlib", "pandas", "xarray")
+OPTIONAL = ("dask", "distributed", "matplotlib", "pandas", "sklearn", "xarray")
 
 RELEASED = {
     lott: """BarzilaiBorwein Completion CompletionProblem CompletionWarning
         LeftOrthogonalTTQuotient Progress QuadraticLineSearcher Record Samples StopReason
-        TangentVector TensorTrain baselines checks complete distributed functions metrics
-        synthetic""",
+        TangentVector TensorTrain baselines checks complete distributed estimators functions
+        metrics synthetic""",
     lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
     lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
     lott.distributed: "DataLostError DistributedSamples",
+    lott.estimators: "TensorTrainImputer",
     lott.functions: "apply_operator entries expectation inner norm_squared to_dense",
     lott.synthetic: """SampleSet coherent_target condition_number conditioned_target
         gaussian_target generic_target positive_target random_indices sample""",
@@ -36,6 +37,9 @@ with pytest.raises(ImportError, match="'plot' extra"):
     result.plot()
 with pytest.raises(ImportError, match="'distributed' extra"):
     lott.distributed.DistributedSamples.from_array(np.ones((2, 2)))
+assert result.uncertainty()[2, 2] < 1e-3
+with pytest.raises(ImportError, match="'estimators' extra"):
+    lott.estimators.TensorTrainImputer
 """
 
 

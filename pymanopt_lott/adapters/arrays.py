@@ -11,11 +11,11 @@ from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.nested import is_lazy, unwrap
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.data.declared import with_holes
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.rows import require_modes
 from pymanopt_lott.data.samples import Samples
-from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.source import READ_SOME, Source
 from pymanopt_lott.distributed import DistributedSamples
-from pymanopt_lott.tensor.train import TensorTrain
 
 
 class MaskedTemplate(Template):
@@ -39,11 +39,11 @@ class SparseTemplate(Template):
         stored = np.nonzero(~np.isnan(array))
         return self.kind(coo_array((array[stored], stored), shape=array.shape))
 
-    def fill(self, tensor: TensorTrain) -> Any:
+    def fill(self, filling: Filling) -> Any:
         """The indices take more room than the values."""
-        floats = math.prod(tensor.shape) * (2 + len(tensor))
-        require_memory(floats, "The filled sparse array", "Read entries with .tensor.at(indices).")
-        return super().fill(tensor)
+        floats = math.prod(self.source.shape) * (2 + len(self.source.shape))
+        require_memory(floats, "The filled sparse array", READ_SOME)
+        return super().fill(filling)
 
 
 def read_array(data: Any, observed: Any) -> Data:

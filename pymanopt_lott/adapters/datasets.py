@@ -1,13 +1,18 @@
 """An xarray ``Dataset``, whose variables on the same dimensions become one more mode."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from pymanopt_lott.adapters.arrays import read_array
-from pymanopt_lott.adapters.labelled import DataArrayTemplate, aligned_mask, blank_copy
+from pymanopt_lott.adapters.labelled import (
+    DataArrayTemplate,
+    aligned_mask,
+    blank_copy,
+    with_units_only,
+)
 from pymanopt_lott.adapters.template import Data, Template
 from pymanopt_lott.base.nested import is_lazy
 from pymanopt_lott.base.optional import is_instance
@@ -31,6 +36,11 @@ class DatasetTemplate(Template):
             values = values.transpose([self.dimensions.index(each) for each in blank.dims])
             wrapped[name] = DataArrayTemplate(self.source, blank).wrap(values).variable
         return wrapped
+
+    def for_errors(self) -> Template:
+        """Only the variables that were fitted have errors."""
+        variables = {name: with_units_only(self.blank[name]).variable for name in self.names}
+        return replace(self, blank=self.blank[self.names].assign(variables))
 
 
 def read_dataset(dataset: Any, observed: Any) -> Data:

@@ -1,6 +1,6 @@
 """An xarray ``DataArray``."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,17 @@ class DataArrayTemplate(Template):
         wrapped.attrs = still_true(wrapped.attrs)
         wrapped.encoding = still_true(wrapped.encoding, is_encoding=True)
         return wrapped
+
+    def for_errors(self) -> Template:
+        """Of the attributes, only the units hold for errors too."""
+        return replace(self, blank=with_units_only(self.blank))
+
+
+def with_units_only(array: Any) -> Any:
+    """A ``DataArray`` with no attributes but its units, any packing's factor, and its map."""
+    kept, array = ("units", "scale_factor", "grid_mapping"), array.copy(deep=False)
+    array.attrs = {key: array.attrs[key] for key in kept if key in array.attrs}
+    return array
 
 
 def read_data_array(array: Any, observed: Any) -> Data:

@@ -1,5 +1,6 @@
 """``where=``, and the order of the labels, as plain arrays along the modes."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,9 @@ from pymanopt_lott.base.types import IntArray, Mask
 from pymanopt_lott.base.validation import as_real_array
 from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.tensor.ranks import Shape
+
+# Padded numbers, dates that start with the year, and times of a 24-hour day.
+_SORTS_AS_TEXT = re.compile(r"\d+(\.\d+)?|\d{4}\D.*|\d\d(:\d\d)+")
 
 
 def as_domain(where: Any, shape: Shape, labels: Labels | None) -> Mask:
@@ -37,8 +41,8 @@ def _sorter(index: Any) -> IntArray | None:
     """Names keep the order given, which may well mean more than the alphabet's."""
     if index.nlevels > 1 or index.is_monotonic_increasing or index.is_monotonic_decreasing:
         return None
-    if index.inferred_type == "string":  # Dates and padded numbers sort as text.
-        if not all(label[:1].isdigit() and len(label) == len(index[0]) for label in index):
+    if index.inferred_type == "string":
+        if not all(_SORTS_AS_TEXT.fullmatch(x) and len(x) == len(index[0]) for x in index):
             return None
     elif not getattr(index, "ordered", True):
         return None

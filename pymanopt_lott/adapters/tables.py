@@ -12,10 +12,10 @@ from pymanopt_lott.base.nested import gather
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.declared import declaration_of
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.rows import FOLDING, known_entries, require_samples
 from pymanopt_lott.data.samples import Samples
-from pymanopt_lott.data.source import within
-from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.data.source import READ_SOME, within
 
 
 @dataclass(frozen=True)
@@ -42,11 +42,12 @@ class SeriesTemplate(Template):
         """The rows in their own order; or, if combinations of labels must be added, sorted."""
         return self._series(array, np.full(len(self.known), np.nan))
 
-    def fill(self, tensor: TensorTrain) -> Any:
+    def fill(self, filling: Filling) -> Any:
         """Like `wrap`, with the known values as they were given."""
-        floats = math.prod(tensor.shape) * (5 + len(tensor))
-        require_memory(floats, "The filled Series", "Read entries with .tensor.at(indices).")
-        return self._series(within(self.domain, tensor.to_dense()), self.known.to_numpy())
+        shape, known = self.source.shape, self.known.to_numpy()
+        require_memory(math.prod(shape) * (5 + len(shape)), "The filled Series", READ_SOME)
+        array = within(self.domain, filling.block(list(map(range, shape))))
+        return self._series(array, abs(0 * known) if filling.is_error else known)
 
     def _series(self, array: Array, kept: Array) -> Any:
         import pandas

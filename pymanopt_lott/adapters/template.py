@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pymanopt_lott.base.types import Mask
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.tensor.train import TensorTrain
 
 Labels = dict[Hashable, Any]
 
@@ -26,9 +26,14 @@ class Template:
         """A full array, in the user's kind of container."""
         return array
 
-    def fill(self, tensor: TensorTrain) -> Any:
-        """The user's container, with its holes filled from ``tensor``."""
-        return self.wrap(self.source.fill(tensor, self.domain))
+    def fill(self, filling: Filling) -> Any:
+        """The user's container, with its holes filled."""
+        template = self.for_errors() if filling.is_error else self
+        return template.wrap(self.source.fill(filling, self.domain))
+
+    def for_errors(self) -> "Template":
+        """The template without what is true of the values, and would not be of their errors."""
+        return self
 
 
 class Data(NamedTuple):

@@ -21,11 +21,12 @@ from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.monitor import Monitor
 from pymanopt_lott.search.progress import Progress
-from pymanopt_lott.search.run import make_task, search
-from pymanopt_lott.search.task import Request, with_centres
+from pymanopt_lott.search.run import search_past_outliers
+from pymanopt_lott.search.task import Request
 from pymanopt_lott.tensor.ranks import RankLike
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores
 from pymanopt_lott.tensor.train import TensorTrain, adopt
+from pymanopt_lott.uncertainty.rehearsal import rehearsals_of
 
 
 def complete(
@@ -34,7 +35,9 @@ def complete(
     *,
     observed: Any = None,
     where: Any = None,
+    bounds: tuple[float | None, float | None] | None = None,
     refine: bool = True,
+    robust: bool | None = None,
     max_rank: RankLike | None = None,
     initial: Any = None,
     standardize: int | str | None = None,
@@ -63,8 +66,12 @@ def complete(
         where: A boolean array that broadcasts to the data, by name if both have labels. It is
             true where entries exist at all, such as the sea. The others are ignored, and
             ``filled()`` leaves them as they came.
+        bounds: ``(low, high)``, either of which may be None. Fills and draws stay inside, and a
+            known entry outside is an error.
         refine: Whether, with no ``rank``, inexact data may be fitted better than one train in
             one order of the modes can. The result is still one train, often of high rank.
+        robust: Whether gross errors among the known entries are set aside, and listed in the
+            result's ``outliers``. By default they are sought if the residuals hint at any.
         max_rank: Caps the ranks that are found; by default at 512.
         initial: A `Completion`, a `TensorTrain` or any cores, to start or resume from.
         standardize: A mode, by number or name, whose slices are variables of different size.
@@ -94,7 +101,7 @@ def complete(
     watch = options.as_watch(max_iterations, max_time, callback, progress)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
     source, template, labels, variables, caveat = read_data(data, observed)
-    request = options.as_request(source.shape, rank, max_rank, tolerance, initial, refine)
+    request = options.as_request(source.shape, rank, max_rank, tolerance, initial, refine, robust)
     options.check_labels(initial, labels)
     mode = (
         variables
@@ -104,25 +111,31 @@ def complete(
     if where is not None:
         template = replace(template, domain=as_domain(where, source.shape, labels))
     survey = survey_of(source, ordering_of(labels), template.domain, mode)
-    request, units = with_centres(request, survey.units, source.shape)
-    survey = survey._replace(units=units)
-    if request.initial is not None:
-        request = request._replace(initial=survey.from_data(request.initial))
+    options.check_inside(limits := options.as_bounds(bounds), survey)
     _warn(caveat, *diagnosis.doubts(survey, request, variables))
 
-    monitor = Monitor(watch, survey.to_data)
+    monitor = Monitor(watch)
     with kernel_threads(threads), serial_blas(), contextlib.closing(monitor):
-        outcome = search(make_task(survey, request, monitor, generator))
-        fit, method = outcome.state.best, outcome.state.method
-        tensor = _as_tensor(fit, request, survey, generator)
+        survey, task, outcome = search_past_outliers(survey, request, monitor, generator)
+        state = outcome.state
+        tensor = _as_tensor(state.best, task.request, survey, generator)
+        rehearsals = rehearsals_of(survey, task, state)
 
-    reason, warning = diagnosis.diagnose(outcome, request, survey.summary)
-    _warn(diagnosis.unseen_slices(survey, outcome.state), warning)
-    errors = fit.training_error, fit.validation_error if outcome.state.validated else math.nan
+    reason, warning = diagnosis.diagnose(outcome, task.request, survey.summary)
+    _warn(diagnosis.unseen_slices(survey, state), warning)
+    errors = state.best.training_error, state.best.validation_error if state.validated else math.nan
     monitor.record(tensor, *errors)
-    history = tuple(monitor.history)
     result = Completion(
-        tensor, reason, *errors, history, labels, _template=template, _method=method
+        tensor,
+        reason,
+        *errors,
+        tuple(monitor.history),
+        labels,
+        _template=template,
+        _method=state.method,
+        _bounds=limits,
+        _outliers=survey.outliers,
+        _rehearsals=rehearsals,
     )
     if (loss := outcome.loss) is not None:
         loss.best = result

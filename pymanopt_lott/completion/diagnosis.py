@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.data.domain import count_islands
 from pymanopt_lott.data.rows import FOLDING
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.split import Slices
@@ -79,7 +80,7 @@ def _advice(reason: StopReason, state: State) -> str | None:
 def doubts(survey: Survey, request: Request, variables: int | None) -> list[str | None]:
     """The messages that the data deserves before any fit."""
     shortage = too_few_samples(survey.summary, request.max_ranks) if request.fixed else None
-    return [_undeclared_holes(survey.source, variables), _void(survey), shortage]
+    return [_undeclared_holes(survey.source, variables), _void(survey), _islands(survey), shortage]
 
 
 def _void(survey: Survey) -> str | None:
@@ -90,6 +91,15 @@ def _void(survey: Survey) -> str | None:
         f"A patch of {survey.void.sum()} places has no sample anywhere along mode {mode}. Its "
         "entries are filled from afar, and validation_error does not cover them. If they do not "
         "exist, like land in a sea, pass where= to leave them as they are."
+    )
+
+
+def _islands(survey: Survey) -> str | None:
+    if len(survey.source.shape) != 2 or (count := count_islands(survey.source, survey.summary)) < 2:
+        return None
+    return (
+        f"The samples fall into {count} groups that share no row and no column, so no low rank "
+        "tells how one relates to another. validation_error does not cover the holes between them."
     )
 
 
@@ -106,7 +116,7 @@ def _undeclared_holes(source: Source, variables: int | None) -> str | None:
         return None
     return (
         f"The data has {' and '.join(f'{count} entries of {x:g}' for x, count in markers)}, far "
-        "from all its other values, and they are fitted as measurements. If they mark holes, "
+        "from all its other values, and they are taken for measurements. If they mark holes, "
         "set them to NaN, or leave them out with observed=."
     )
 

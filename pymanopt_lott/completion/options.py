@@ -1,6 +1,8 @@
 """The checks of `complete`'s options."""
 
 import math
+import numbers
+from collections.abc import Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -10,6 +12,9 @@ from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.validation import as_cores, as_integer, as_non_negative, describe
 from pymanopt_lott.completion.result import Completion
+from pymanopt_lott.data.filling import Bounds
+from pymanopt_lott.data.rows import join
+from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.kernels.sparse import compile_kernels
 from pymanopt_lott.search.monitor import Watch
 from pymanopt_lott.search.task import Request
@@ -24,20 +29,25 @@ def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -
     """The options that bound and report a run."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {describe(callback)}.")
-    if progress is not None and not isinstance(progress, bool | np.bool_):
-        raise TypeError(f"progress must be True, False or None, got {describe(progress)}.")
+    progress = _as_choice(progress, "progress")
     if max_time is not None:
         compile_kernels()  # This comes before the clock starts.
     return Watch(
         math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
         math.inf if max_time is None else as_non_negative(max_time, "max_time"),
         callback,
-        None if progress is None else bool(progress),
+        progress,
     )
 
 
 def as_request(
-    shape: ranks.Shape, rank: Any, max_rank: Any, tolerance: Any, initial: Any, refine: Any
+    shape: ranks.Shape,
+    rank: Any,
+    max_rank: Any,
+    tolerance: Any,
+    initial: Any,
+    refine: Any,
+    robust: Any,
 ) -> Request:
     """The options that say what to look for."""
     if not isinstance(refine, bool | np.bool_):
@@ -60,8 +70,40 @@ def as_request(
         if ranks.shape_of(initial) != shape:
             raise ValueError(f"initial has shape {ranks.shape_of(initial)}, the data {shape}.")
     return Request(
-        most, rank is not None, as_non_negative(tolerance, "tolerance"), initial, bool(refine)
+        most,
+        rank is not None,
+        as_non_negative(tolerance, "tolerance"),
+        initial,
+        bool(refine),
+        _as_choice(robust, "robust"),
     )
+
+
+def as_bounds(bounds: Any) -> Bounds:
+    """``bounds``, with infinities for None."""
+    if bounds is None:
+        return Bounds()
+    ends = list(bounds) if isinstance(bounds, Sequence) or np.ndim(bounds) == 1 else []
+    if len(ends) != 2 or not all(end is None or isinstance(end, numbers.Real) for end in ends):
+        raise TypeError(f"bounds must be (low, high), numbers or None, got {describe(bounds)}.")
+    result = Bounds(
+        *(no if end is None else float(end) for end, no in zip(ends, Bounds(), strict=True))
+    )
+    if not result.low < result.high:
+        raise ValueError(f"bounds = {tuple(result)} is invalid: low must be less than high.")
+    return result
+
+
+def check_inside(bounds: Bounds, survey: Survey) -> None:
+    """Refuse bounds that some sample contradicts."""
+    if bounds == Bounds():
+        return
+    strays = survey.ordering.inverse().apply(survey.source.reduce(bounds.strays, join))
+    if len(strays.values):
+        raise ValueError(
+            f"data{strays.indices[0].tolist()} is {strays.values[0]}, outside bounds = "
+            f"{tuple(bounds)}: widen the bounds, or make a hole of a reading that is wrong."
+        )
 
 
 def check_labels(initial: Any, labels: Labels | None) -> None:
@@ -92,3 +134,9 @@ def as_mode(mode: Any, labels: Labels | None, order: int) -> int:
     if mode not in names:
         raise ValueError(f"standardize = {mode!r} names no mode: give a number, or one of {names}.")
     return names.index(mode)
+
+
+def _as_choice(value: Any, name: str) -> bool | None:
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True, False or None, got {describe(value)}.")
+    return None if value is None else bool(value)

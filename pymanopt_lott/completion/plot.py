@@ -5,11 +5,14 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.search.progress import Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
 
 _MOST_LABELS = 10
+_Z_90 = 1.645
 
 
 def plot_run(history: Sequence[Record], reason: StopReason, tensor: TensorTrain) -> Any:
@@ -33,6 +36,56 @@ def plot_run(history: Sequence[Record], reason: StopReason, tensor: TensorTrain)
         right.legend()
     _use_log_scale(right, np.concatenate(spectra))
     return figure
+
+
+def plot_section(section: Section, observed: Array, filled: Array, errors: Array) -> Any:
+    """A slice as three maps, or a fibre as a curve with its band."""
+    pyplot = require("matplotlib.pyplot", "plot")
+    if len(section.axes) == 1:
+        figure, axes = pyplot.subplots(figsize=(9, 3.5), layout="constrained")
+        places = _places(axes.xaxis, *section.axes[0])
+        band = filled - _Z_90 * errors, filled + _Z_90 * errors
+        axes.fill_between(places, *band, alpha=0.3, linewidth=0, label="90% band")
+        axes.plot(places, filled, label="filled")
+        axes.plot(places, observed, "k.", markersize=4, label="observed")
+        axes.legend()
+    else:
+        shape = [len(ticks) for _, ticks in section.axes]
+        grid, size = ((3, 1), (10, 6.5)) if shape[1] > 2.5 * shape[0] else ((1, 3), (12, 3.8))
+        figure, panels = pyplot.subplots(
+            *grid, figsize=size, sharex=True, sharey=True, layout="constrained"
+        )
+        shown = np.ma.masked_invalid(filled).compressed() if np.isfinite(filled).any() else [0]
+        values = {"vmin": np.min(shown), "vmax": np.max(shown)}
+        maps = {"observed": observed, "filled": filled, "error bar": errors}
+        for axes, (title, array) in zip(panels, maps.items(), strict=True):
+            y, x = _places(axes.yaxis, *section.axes[0]), _places(axes.xaxis, *section.axes[1])
+            colours = {"cmap": "magma", "vmin": 0} if array is errors else values
+            mesh = axes.pcolormesh(x, y, array.reshape(shape), rasterized=True, **colours)
+            axes.set(title=title, facecolor="0.85")
+            axes.label_outer()
+            figure.colorbar(mesh)
+        if np.array_equal(y, np.arange(len(y))):  # Rows that are only counted run downward.
+            axes.invert_yaxis()
+    figure.suptitle(section.title)
+    return figure
+
+
+def _places(axis: Any, name: str, ticks: Any) -> Any:
+    """Label an axis. Distinct numbers and times are their own places, and names are counted."""
+    from matplotlib import dates, ticker
+
+    axis.set_label_text(name)
+    if ticks.dtype.kind in "iufM" and len(np.unique(ticks[ticks == ticks])) == len(ticks):
+        if ticks.dtype.kind == "M":
+            axis.set_major_locator(locator := dates.AutoDateLocator())
+            axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        elif ticks.dtype.kind != "f":
+            axis.set_major_locator(ticker.MaxNLocator("auto", integer=True))
+        return ticks
+    shown = np.arange(0, len(ticks), 1 + len(ticks) // _MOST_LABELS)
+    axis.set_ticks(shown, list(map(str, ticks[shown])), rotation=30 * (axis.axis_name == "x"))
+    return np.arange(len(ticks))
 
 
 def _use_log_scale(axes: Any, values: Any) -> None:

@@ -1,14 +1,30 @@
 """The result of `complete`."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.adapters.masks import ordering_of
+from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.adapters.template import Labels, Template
-from pymanopt_lott.base.validation import abbreviate
-from pymanopt_lott.completion.plot import plot_run
+from pymanopt_lott.base.types import IntArray, Seed
+from pymanopt_lott.base.validation import abbreviate, as_cores
+from pymanopt_lott.completion.plot import plot_run, plot_section
+from pymanopt_lott.data.filling import Bounds, Filling
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.split import look_up
+from pymanopt_lott.data.survey import survey_of
+from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.search.progress import Record, StopReason
+from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.uncertainty.errors import Errors
+from pymanopt_lott.uncertainty.rehearsal import Rehearsal
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -35,12 +51,24 @@ class Completion:
     history: tuple[Record, ...]
     labels: Labels | None
     _template: Template = field(kw_only=True)
+    # A result that an earlier release pickled lacks these, and takes their defaults.
     _method: str | None = field(default=None, kw_only=True)
+    _bounds: Bounds = field(default=Bounds(), kw_only=True)
+    _outliers: Rows | None = field(default=None, kw_only=True)
+    _rehearsals: tuple[Rehearsal, ...] = field(default=(), kw_only=True)
 
     @property
     def converged(self) -> bool:
         """Whether the run finished, with a fit that the samples bear out."""
         return self.stop_reason in (StopReason.TOLERANCE, StopReason.NOISE_FLOOR)
+
+    @property
+    def outliers(self) -> IntArray:
+        """The ``(k, d)`` indices of the known entries that were set aside as gross errors."""
+        if self._outliers is None:
+            return np.empty((0, len(self.tensor)), np.int64)
+        indices = ordering_of(self.labels).inverse().sort_indices(self._outliers.indices)
+        return np.unique(indices.astype(np.int64), axis=0)
 
     def filled(self) -> Any:
         """A float64 copy of the input with its holes filled, and its observed entries as given.
@@ -51,11 +79,67 @@ class Completion:
         Raises:
             MemoryError: At once, if the result is larger than this machine's memory.
         """
-        return self._template.fill(self.tensor)
+        return self._template.fill(Filling.of_train(as_cores(self.tensor), self._bounds))
+
+    def uncertainty(self, indices: ArrayLike | None = None) -> Any:
+        """The standard deviation of each fill's error, noise included, and 0 at known entries.
+
+        It is calibrated on the entries that were held out. The first call does that work.
+
+        Args:
+            indices: Of shape ``(m, d)``, for a NumPy array of just those errors. By default the
+                result is like ``filled()``.
+        """
+        if indices is None:
+            return self._template.fill(Filling.of_entries(self._errors.at, is_error=True))
+        checked = as_indices(indices, self.tensor.shape)
+        errors = self._errors.at(checked)
+        if self._template.domain is not None:
+            errors[~look_up(self._template.domain, checked)] = np.nan
+        errors[self._template.source.has(checked, range(len(self.tensor)))] = 0
+        return errors
+
+    def draw(self, *, rng: Seed = None) -> Any:
+        """Like ``filled()``, with one plausible value in each hole, for multiple imputation.
+
+        Draws scatter around the fills by ``uncertainty()``, and are correlated as the errors are.
+
+        Args:
+            rng: A seed or generator.
+        """
+        return self._template.fill(self._errors.draw(np.random.default_rng(rng)))
+
+    def plot_fill(self, at: Mapping[Any, Any] | None = None) -> Any:
+        """A Matplotlib figure of a slice as observed, as filled, and its error bars.
+
+        For a fibre, it is the curve with its 90% band.
+
+        Args:
+            at: Fixes all modes but one or two, each by its name or number. It gives a label
+                if the data has labels, and else an index.
+        """
+        section = Section.of(self.tensor.shape, self.labels, at or {})
+        observed = section.observed(self._template.source)
+        errors = self.uncertainty(section.indices)
+        filled = self._bounds.clip(self.tensor.at(section.indices) + 0 * errors)
+        return plot_section(
+            section, observed, np.where(np.isnan(observed), filled, observed), errors
+        )
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors by step, and of each bond's singular values."""
         return plot_run(self.history, self.stop_reason, self.tensor)
+
+    @cached_property
+    def _errors(self) -> Errors:
+        survey = survey_of(self._template.source, ordering_of(self.labels), self._template.domain)
+        survey = survey.without(self._outliers) if self._outliers else survey
+        cores = as_cores(self.tensor)
+        with serial_blas():
+            return Errors(survey, cores, self._bounds, self._rehearsals, self.validation_error)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_errors"}
 
     def __repr__(self) -> str:
         last, error = self.history[-1], self.validation_error
@@ -66,5 +150,6 @@ class Completion:
             f"in {last.time:.2f} s: {self.stop_reason.value}\n"
             f"  relative error: {self.training_error:.3g} on the samples, "
             f"{'unknown' if math.isnan(error) else f'{error:.3g}'} on held-out entries"
+            + (f"\n  outliers set aside: {len(self.outliers)}" if self._outliers else "")
             + (f"\n  chosen: {self._method}" if self._method else "")
         )

@@ -17,6 +17,9 @@ _MOST_BY_CHANCE = 0.3  # no more than this share would be empty by chance,
 _COHERENCE = 0.4  # they lie side by side along two modes, with at least this correlation,
 _OTHER_HOLES = 0.01  # and the other fibres lack at least this share of their entries.
 
+_LINKS_A_SLICE = 20  # So many samples link nearly all that every sample would.
+_SIZABLE = 0.05  # A group with a smaller share of the samples is a stray, and no island.
+
 
 class Ordering(NamedTuple):
     """For each mode whose labels are out of order, the indices that sort them."""
@@ -25,10 +28,14 @@ class Ordering(NamedTuple):
 
     def apply(self, rows: Rows) -> Rows:
         """The rows with their indices in that order."""
-        columns = rows.indices.T.copy() if self.sorters else rows.indices.T
+        return rows._replace(indices=self.sort_indices(rows.indices))
+
+    def sort_indices(self, indices: IntArray) -> IntArray:
+        """Where the data's own indices lie in that order."""
+        columns = indices.T.copy() if self.sorters else indices.T
         for mode, sorter in self.sorters.items():
             columns[mode] = np.argsort(sorter)[columns[mode]]
-        return rows._replace(indices=columns.T)
+        return columns.T
 
     def sort_mask(self, mask: Mask) -> Mask:
         """A mask that broadcasts to the data, in that order."""
@@ -42,8 +49,11 @@ class Ordering(NamedTuple):
 
     def to_data(self, cores: Cores) -> list[Array]:
         """A train in the data's own order."""
-        inverse = Ordering({mode: np.argsort(sorter) for mode, sorter in self.sorters.items()})
-        return list(map(np.ascontiguousarray, inverse.from_data(cores)))
+        return list(map(np.ascontiguousarray, self.inverse().from_data(cores)))
+
+    def inverse(self) -> "Ordering":
+        """The ordering that undoes this one."""
+        return Ordering({mode: np.argsort(sorter) for mode, sorter in self.sorters.items()})
 
 
 def find_void(source: Source, summary: Summary, domain: Mask | None) -> Mask | None:
@@ -70,6 +80,17 @@ def find_void(source: Source, summary: Summary, domain: Mask | None) -> Mask | N
         if void.any() and _is_void(void, counts / np.count_nonzero(summary.slice_counts[mode])):
             voids.append((size * int(void.sum()), mode, void))
     return max(voids)[2] if voids else None
+
+
+def count_islands(source: Source, summary: Summary) -> int:
+    """The sizable groups of a matrix's samples that no shared row or column links."""
+    from scipy.sparse import coo_array, csgraph
+
+    height, size = source.shape[0], sum(source.shape)
+    rows, columns = source.some(_LINKS_A_SLICE * size, summary.distinct).indices.astype(np.int64).T
+    links = coo_array((np.ones(len(rows)), (rows, height + columns)), (size, size))
+    groups = csgraph.connected_components(links, directed=False)[1]
+    return int(np.sum(np.bincount(groups[rows]) >= max(_SIZABLE * len(rows), _LINKS_A_SLICE)))
 
 
 def _fibre_counts(rows: Rows, mode: int) -> IntArray:

@@ -29,8 +29,13 @@ class Misfit(Protocol):
     def cost(self, cores: Cores) -> float:
         """The misfit."""
 
-    def cost_and_gradient(self, cores: Cores) -> tuple[float, list[Array]]:
-        """The misfit and its partial derivatives, ``Jᵀ W residual``."""
+    def cost_and_gradient(
+        self, cores: Cores, cutoff: float = math.inf
+    ) -> tuple[float, list[Array]]:
+        """The misfit and its partial derivatives, ``Jᵀ W residual``.
+
+        A weighted residual beyond the ``cutoff`` counts only by its logarithm.
+        """
 
     def curvature(self, cores: Cores, direction: Cores) -> float:
         """``ξᵀ Jᵀ W J ξ``."""
@@ -51,9 +56,13 @@ class LocalMisfit:
         """The misfit."""
         return 0.5 * self.kernel.squares(cores, self.values, self.weights)
 
-    def cost_and_gradient(self, cores: Cores) -> tuple[float, list[Array]]:
+    def cost_and_gradient(
+        self, cores: Cores, cutoff: float = math.inf
+    ) -> tuple[float, list[Array]]:
         """The misfit and its partial derivatives."""
-        squares, gradient = self.kernel.squares_and_gradient(cores, self.values, self.weights)
+        squares, gradient = self.kernel.squares_and_gradient(
+            cores, self.values, self.weights, cutoff
+        )
         return 0.5 * squares, gradient
 
     def curvature(self, cores: Cores, direction: Cores) -> float:

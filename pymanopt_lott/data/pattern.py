@@ -13,15 +13,14 @@ thousand indices that the shards look up. No grid is formed, whatever its size.
 import math
 import sys
 from collections.abc import Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from pymanopt_lott.base.types import IntArray, Mask
-from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Arc, fingerprints, look_up
+from pymanopt_lott.data.split import fingerprints, look_up
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.tensor.ranks import Shape
 
@@ -54,8 +53,7 @@ def find_pattern(source: Source, summary: Summary, domain: Sequence[Mask] = ()) 
     Slices with no sample are left out, since no fit can be judged by holding out another.
     """
     order = len(source.shape)
-    samples = source.select(Arc(0, 0.0, min(_PROBES / summary.distinct, 1.0)))
-    anchors = samples.reduce(Rows.weighty, join).indices
+    anchors = source.some(_PROBES, summary.distinct).indices
     anchors = anchors[np.unique(fingerprints(anchors, 0), return_index=True)[1]]
     grid = _Grid(source, summary, tuple(domain), np.random.default_rng(0))
     kinds = grid.kinds(anchors, ()) if len(anchors) and grid.is_clustered(anchors) else []
@@ -154,15 +152,4 @@ class _Grid(NamedTuple):
     def are_known(self, probes: IntArray, merged: tuple[int, ...]) -> Mask:
         """Whether any sample has each probe's indices, but for those of the ``merged`` modes."""
         modes = [k for k in range(probes.shape[1]) if k not in merged]
-        wanted = fingerprints(probes[:, modes].astype(np.uint64), 0)
-        known: Mask = self.source.reduce(_among, partial(reduce, np.logical_or), modes, wanted)
-        return known
-
-
-def _among(rows: Rows, modes: list[int], wanted: IntArray) -> Mask:
-    """A sieve on the hashes' leading bits spares nearly all of the samples a search."""
-    hashes, sieve = fingerprints(rows.indices.T[modes].T, 0), np.zeros(2**17, bool)
-    sieve[(wanted >> 47).view(np.int64)] = True
-    hashes = np.sort(np.append(hashes[sieve[(hashes >> 47).view(np.int64)]], ~np.uint64(0)))
-    found: Mask = hashes[np.searchsorted(hashes, wanted)] == wanted
-    return found
+        return self.source.has(probes, modes)

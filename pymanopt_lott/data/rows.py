@@ -36,6 +36,16 @@ class Rows(NamedTuple):
         """The rows whose weight is not zero."""
         return self if self.weights is None or self.weights.all() else self.where(self.weights > 0)
 
+    def trusted(self, share: float) -> "Rows":
+        """The rows whose weight exceeds this share of the mean one."""
+        weights = self.weights
+        return self if weights is None else self.where(weights > share * weights.mean())
+
+    def weighed(self, residuals: Array) -> Array:
+        """Residuals of these rows, times the roots of their weights relative to the mean."""
+        weights = self.weights
+        return residuals if weights is None else residuals * np.sqrt(weights / weights.mean())
+
 
 def as_rows(indices: Any, values: Any, weights: Any, shape: Shape) -> Rows:
     """Checked copies of a user's columns."""

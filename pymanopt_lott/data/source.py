@@ -1,21 +1,24 @@
 """What the search asks of observed data, wherever it is stored."""
 
 import abc
-from collections.abc import Callable
-from functools import partial
+import math
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, IntArray, Mask
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, join, put_back
-from pymanopt_lott.data.split import Split
+from pymanopt_lott.data.split import Arc, Split, fingerprints
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.tensor.ranks import Shape
-from pymanopt_lott.tensor.train import TensorTrain
 
 Function = Callable[..., Any]
+READ_SOME = "Read entries with .tensor.at(indices), and their errors with .uncertainty(indices)."
 
 
 class Source(abc.ABC):
@@ -46,13 +49,29 @@ class Source(abc.ABC):
         """The samples that a split chooses."""
         return self.transform(partial(_chosen, split))
 
+    def some(self, wanted: int, distinct: int) -> Rows:
+        """About so many of the ``distinct`` samples, or all, brought into this process."""
+        source = self.select(Arc(0, 0.0, wanted / distinct)) if wanted < distinct else self
+        rows: Rows = source.reduce(Rows.weighty, join)
+        return rows
+
     def transform(self, change: Callable[[Rows], Rows]) -> "Source":
         """The samples after a change to the rows, which is made whenever they are used."""
         return _View(self, change)
 
-    def fill(self, tensor: TensorTrain, domain: Mask | None = None) -> Any:
-        """The full array: the samples, ``tensor`` in the rest of any ``domain``, and else NaN."""
-        return put_back(self.reduce(Rows.weighty, join), within(domain, tensor.to_dense()))
+    def has(self, probes: IntArray, modes: Sequence[int]) -> Mask:
+        """Whether any sample has each probe's indices along these modes."""
+        wanted = fingerprints(probes[:, modes].astype(np.uint64), 0)
+        known: Mask = self.reduce(_among, partial(reduce, np.logical_or), list(modes), wanted)
+        return known
+
+    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
+        """The full array: the samples, ``filling`` in the rest of any ``domain``, and else NaN."""
+        require_memory(math.prod(self.shape), "The full array", READ_SOME)
+        rows = self.reduce(Rows.weighty, join)
+        if filling.is_error:
+            rows = rows._replace(values=np.zeros(len(rows.values)))
+        return put_back(rows, within(domain, filling.block(list(map(range, self.shape)))))
 
 
 def within(domain: Mask | None, array: Array) -> Array:
@@ -87,3 +106,12 @@ def _compose(change: Function, function: Function, rows: Rows, *arguments: Any) 
 
 def _chosen(split: Split, rows: Rows) -> Rows:
     return rows.where(split.contains(rows.indices))
+
+
+def _among(rows: Rows, modes: list[int], wanted: IntArray) -> Mask:
+    """A sieve on the hashes' leading bits spares nearly all of the samples a search."""
+    hashes, sieve = fingerprints(rows.indices.T[modes].T, 0), np.zeros(2**17, bool)
+    sieve[(wanted >> 47).view(np.int64)] = True
+    hashes = np.sort(np.append(hashes[sieve[(hashes >> 47).view(np.int64)]], ~np.uint64(0)))
+    found: Mask = hashes[np.searchsorted(hashes, wanted)] == wanted
+    return found

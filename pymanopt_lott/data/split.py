@@ -65,14 +65,17 @@ class Within:
 
 @dataclass(frozen=True)
 class AnyOf:
-    """The samples that any of some splits chooses; or if ``inverted``, all the others."""
+    """The samples ``among`` some that any split chooses; or if ``inverted``, all the others."""
 
     splits: tuple[Split, ...]
+    among: Split | None = None
     inverted: bool = False
 
     def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
         chosen: Mask = np.any([split.contains(indices) for split in self.splits], axis=0)
+        if self.among is not None:
+            chosen &= self.among.contains(indices)
         return ~chosen if self.inverted else chosen
 
 

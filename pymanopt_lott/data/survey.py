@@ -1,11 +1,16 @@
 """The samples as the search takes them, and the way back to the data's own terms."""
 
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import Array, Cores, Mask
 from pymanopt_lott.data.domain import Ordering, find_void
+from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Within
+from pymanopt_lott.data.split import Within, fingerprints
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.data.units import Units, find_units
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO
@@ -16,6 +21,7 @@ class Survey(NamedTuple):
 
     Attributes:
         void: Entries that seem not to exist, though no ``domain`` says so.
+        outliers: The samples that were set aside, if any were.
     """
 
     source: Source
@@ -24,12 +30,20 @@ class Survey(NamedTuple):
     ordering: Ordering
     domain: Mask | None
     void: Mask | None
+    outliers: Rows | None = None
 
     @property
     def masks(self) -> list[Mask]:
         """The entries that are worth filling are those that all of these mark."""
         void = None if self.void is None else ~self.void
         return [mask for mask in (self.domain, void) if mask is not None]
+
+    def without(self, outliers: Rows) -> "Survey":
+        """The survey of the other samples. A repeat of an outlier's index stays."""
+        source = self.source.transform(partial(_other_rows, np.sort(_marks(outliers))))
+        units, summary = find_units(source, self.units.slices.mode if self.units.slices else None)
+        outliers = join([self.outliers, outliers]) if self.outliers else outliers
+        return self._replace(source=source, summary=summary, units=units, outliers=outliers)
 
     def to_data(self, cores: Cores, tolerance: float = NUMERICALLY_ZERO) -> list[Array]:
         """A left-orthogonal train in the data's own units and order."""
@@ -54,3 +68,12 @@ def survey_of(
             )
     units, summary = find_units(source, standardize)
     return Survey(source, summary, units, ordering, domain, find_void(source, summary, domain))
+
+
+def _marks(rows: Rows) -> NDArray[np.uint64]:
+    return fingerprints(rows.indices, 0) ^ rows.values.view(np.uint64)
+
+
+def _other_rows(marks: NDArray[np.uint64], rows: Rows) -> Rows:
+    own = _marks(rows)
+    return rows.where(marks[np.searchsorted(marks[:-1], own)] != own)

@@ -53,6 +53,15 @@ class Units:
         weights = None if weights is None else weights / self.weight
         return Rows(indices, values, weights, shape).weighty()
 
+    def array_to_data(self, array: Array) -> Array:
+        """A full array in the data's units."""
+        if self.slices is None:
+            return array * self.overall
+        fibres = array.swapaxes(self.slices.mode, -1) + (
+            0 if self.centres is None else self.centres
+        )
+        return (fibres * self.overall * self.slices.units).swapaxes(self.slices.mode, -1)
+
     def centred(self) -> "Units":
         """These units with each slice's mean as its centre, if any mean dwarfs its deviation."""
         if self.slices is None or np.abs(self.means).max() * self.overall < _FAR_OFF_CENTRE:

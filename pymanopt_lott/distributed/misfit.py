@@ -1,5 +1,6 @@
 """The misfit of all shards: the sum of their own."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -18,9 +19,11 @@ class DistributedMisfit:
         """The misfit."""
         return float(self._sum(LocalMisfit.cost, list(cores)))
 
-    def cost_and_gradient(self, cores: Cores) -> tuple[float, list[Array]]:
+    def cost_and_gradient(
+        self, cores: Cores, cutoff: float = math.inf
+    ) -> tuple[float, list[Array]]:
         """The misfit and its partial derivatives."""
-        cost, gradient = self._sum(LocalMisfit.cost_and_gradient, list(cores))
+        cost, gradient = self._sum(LocalMisfit.cost_and_gradient, list(cores), cutoff)
         return cost, gradient
 
     def curvature(self, cores: Cores, direction: Cores) -> float:

@@ -13,6 +13,7 @@ from pymanopt_lott.base.optional import require
 from pymanopt_lott.base.types import Mask
 from pymanopt_lott.base.validation import as_non_negative, describe
 from pymanopt_lott.data.declared import declaration_of, with_holes
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, require_modes, require_samples
 from pymanopt_lott.data.source import Function, Source, after
@@ -21,7 +22,6 @@ from pymanopt_lott.distributed.cluster import Cluster, constant, task
 from pymanopt_lott.distributed.misfit import DistributedMisfit
 from pymanopt_lott.tensor.lazy import as_index_rows, with_known_chunks
 from pymanopt_lott.tensor.ranks import Shape, as_shape
-from pymanopt_lott.tensor.train import TensorTrain
 
 _WORKER_TIMEOUT = 20.0
 
@@ -159,19 +159,19 @@ class DistributedSamples(Source):
         prepared = [task(prepare, shard, name="misfit") for shard in self._shards]
         return DistributedMisfit(self._cluster, self._cluster.persist(prepared))
 
-    def fill(self, tensor: TensorTrain, domain: Mask | None = None) -> Any:
+    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
         """Lazy for a chunked array. Listed samples have no chunks to fill, and are gathered."""
         if self._arrays:
             return require("dask.array", "distributed").map_blocks(
                 workers.fill_block,
                 *self._arrays,
-                cores=constant(list(TensorTrain(tensor))),
+                filling=constant(filling),
                 domain=constant(domain),
-                meta=np.empty((0,) * len(tensor)),
+                meta=np.empty((0,) * len(self._shape)),
             )
-        floats = math.prod(self._shape) + len(self) * (2 * len(tensor) + 6)
+        floats = math.prod(self._shape) + len(self) * (2 * len(self._shape) + 6)
         require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
-        return super().fill(tensor, domain)
+        return super().fill(filling, domain)
 
 
 def with_lazy_holes(container: Any) -> Any:

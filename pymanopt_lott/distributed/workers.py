@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import LocalMisfit
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries
 from pymanopt_lott.data.source import within
 from pymanopt_lott.distributed.cluster import Held
-from pymanopt_lott.tensor.algebra import to_dense
 from pymanopt_lott.tensor.ranks import Shape
 
 
@@ -54,18 +54,18 @@ def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
 
 
 def fill_block(
-    block: Any, mask: Any = None, *, cores: Cores, domain: Any, block_info: Any
+    block: Any, mask: Any = None, *, filling: Filling, domain: Any, block_info: Any
 ) -> Array:
-    """A block of the fit, with the known entries put back."""
+    """A block of the filling, with the known entries put back."""
     ranges = block_info[None]["array-location"]
     if not block.size:
         return np.empty(block.shape)
-    filled = to_dense([core[:, slice(*span)] for core, span in zip(cores, ranges, strict=True)])
+    filled = filling.block([range(*span) for span in ranges])
     if domain is not None:
         shape = block_info[None]["shape"]
         within(np.broadcast_to(domain, shape)[tuple(slice(*span) for span in ranges)], filled)
     positions, values = known_entries(block, mask)
-    filled[positions] = values
+    filled[positions] = 0.0 if filling.is_error else values
     return filled
 
 

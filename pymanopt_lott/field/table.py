@@ -13,7 +13,8 @@ from pymanopt_lott.base.types import Array, IntArray, Mask
 
 _ROUNDS = 30
 _SETTLED = 1e-3  # The rounds end once no covariance moves by more.
-_PRIOR_ROWS = 1.0  # So many uncorrelated rows are imagined, which keeps the covariance regular.
+_PRIOR_ROWS = 1.0  # Even one imagined row keeps the covariance regular.
+_WORK = 5000  # A round may take so many operations for each known entry.
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -37,19 +38,32 @@ class RowModel(NamedTuple):
         return deviations + self.mean, total.reshape(precision.shape)
 
 
-def fit_rows(table: Array, tick: Callable[[], None]) -> RowModel:
+class Prior(NamedTuple):
+    """A model to start from, and the number of its rows that are imagined beside the real ones."""
+
+    model: RowModel
+    rows: float = _PRIOR_ROWS
+
+
+def fit_rows(table: Array, tick: Callable[[], None], prior: Prior | None = None) -> RowModel:
     """The model of a table with NaN in its holes, and columns of about unit size."""
-    identity = np.eye(table.shape[1])
-    model = RowModel(np.zeros(len(identity)), identity)
+    model, imagined = prior or Prior(RowModel(np.zeros(table.shape[1]), np.eye(table.shape[1])))
+    imagined_squares = imagined * model.covariance
     for _ in range(_ROUNDS):
         tick()
         filled, uncertain = model.condition(table)
         deviations = filled - filled.mean(axis=0)
-        squares = deviations.T @ deviations + uncertain + _PRIOR_ROWS * identity
-        last, model = model, RowModel(filled.mean(axis=0), squares / (len(table) + _PRIOR_ROWS))
+        squares = deviations.T @ deviations + uncertain + imagined_squares
+        last, model = model, RowModel(filled.mean(axis=0), squares / (len(table) + imagined))
         if np.abs(model.covariance - last.covariance).max() < _SETTLED:
             break
     return model
+
+
+def is_affordable(rows: int, columns: int, known: int) -> bool:
+    """Whether a round on so many rows and columns costs in proportion to the ``known`` entries."""
+    holes = columns - known / rows
+    return rows * holes**3 + columns**3 <= _WORK * known
 
 
 def _groups(holes: Mask) -> Iterator[tuple[IntArray, IntArray]]:

@@ -1,6 +1,7 @@
 """What a kernel offers: a tensor train at a fixed set of places."""
 
 import abc
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +15,9 @@ SQUARES = 1  # Returns the weighted sum of squared differences from it (from 0, 
 GRADIENT = 2  # The same, and the gradient of half that sum.
 PULL_BACK = 3  # Returns the gradient of its dot product with the entries.
 
+# Past a *cutoff* c, a weighted square s counts as c² (1 + log(s / c²)). The slope is continuous,
+# and a residual's pull falls as its inverse. With no cutoff, the loss is the squared one.
+
 
 class Kernel(abc.ABC):
     """Arrays with a number for each of the ``count`` places follow the kernel's own order."""
@@ -24,26 +28,28 @@ class Kernel(abc.ABC):
     def values(self, cores: Cores) -> Array:
         """The entries."""
         values = np.empty(self.count)
-        self.run(VALUES, cores, values, None)
+        self.run(VALUES, cores, values, None, math.inf)
         return values
 
     def pull_back(self, cores: Cores, coefficients: Array) -> list[Array]:
         """The gradient of ``coefficients @ values(cores)``: the Jacobian, backward."""
-        return self.run(PULL_BACK, cores, coefficients, None)[1]
+        return self.run(PULL_BACK, cores, coefficients, None, math.inf)[1]
 
-    def squares(self, cores: Cores, targets: Array | None, weights: Array | None) -> float:
+    def squares(
+        self, cores: Cores, targets: Array | None, weights: Array | None, cutoff: float = math.inf
+    ) -> float:
         """The weighted sum of ``(values(cores) - targets)**2``; no targets means zeros."""
-        return self.run(SQUARES, cores, targets, weights)[0]
+        return self.run(SQUARES, cores, targets, weights, cutoff)[0]
 
     def squares_and_gradient(
-        self, cores: Cores, targets: Array, weights: Array | None
+        self, cores: Cores, targets: Array, weights: Array | None, cutoff: float = math.inf
     ) -> tuple[float, list[Array]]:
         """`squares`, and the gradient of half of it, in one pass."""
-        return self.run(GRADIENT, cores, targets, weights)
+        return self.run(GRADIENT, cores, targets, weights, cutoff)
 
     @abc.abstractmethod
     def run(
-        self, task: int, cores: Cores, data: Array | None, weights: Array | None
+        self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
     ) -> tuple[float, list[Array]]:
         """One pass: the sum of squares and the gradient, as far as ``task`` has them."""
 

@@ -34,14 +34,14 @@ class DenseKernel(Kernel):
         return places
 
     def run(
-        self, task: int, cores: Cores, data: Array | None, weights: Array | None
+        self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
     ) -> tuple[float, list[Array]]:
         """One pass over the tensor."""
         check_plan([core.shape for core in cores], self._shape)
         with serial_blas(), _silent_overflow():
             mirrored = [core.T for core in reversed(cores[self._bond :])]
             left, right = _Half(cores[: self._bond]), _Half(mirrored)
-            total, to_left, to_right = _meet(task, left.rows, right.rows, data, weights)
+            total, to_left, to_right = _meet(task, left.rows, right.rows, data, weights, cutoff)
             if task < GRADIENT:
                 return total, []
             backwards = [core.T.copy() for core in reversed(right.pull_back(to_right))]
@@ -81,7 +81,7 @@ class _Half:
 
 
 def _meet(
-    task: int, left: Array, right: Array, data: Array | None, weights: Array | None
+    task: int, left: Array, right: Array, data: Array | None, weights: Array | None, cutoff: float
 ) -> tuple[float, Array, Array]:
     """Do ``task`` for ``left @ right.T``, with the gradients in those two factors."""
     columns, to_left = len(right), np.empty_like(left)
@@ -102,6 +102,10 @@ def _meet(
                 if data is not None:
                     residual -= data[places]
                 weighted = residual if weights is None else residual * weights[places]
+                if cutoff < math.inf:
+                    excess = np.maximum(weighted * residual / cutoff**2, 1.0)
+                    weighted = weighted / excess
+                    total += cutoff**2 * float(np.log(excess).sum())
                 total += float(weighted @ residual)
             if task >= GRADIENT:
                 np.matmul(weighted.reshape(-1, columns), right, out=to_left[rows])

@@ -22,7 +22,7 @@ class SparseKernel(Kernel):
         self._layouts: tuple[Layout, ...] = ()  # A point and its derivative have one each.
 
     def run(
-        self, task: int, cores: Cores, data: Array | None, weights: Array | None
+        self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
     ) -> tuple[float, list[Array]]:
         """One pass over the samples."""
         plan, layout, backward = self._plan, self._layout(cores), task >= GRADIENT
@@ -31,6 +31,7 @@ class SparseKernel(Kernel):
             *(plan.count, plan.bond, (plan.sizes, plan.runs, plan.parents, plan.leaves)),
             *(_IDENTITY, layout.table if backward else layout.forward_table, slices, transposed),
             *(_NOTHING if data is None else data, _NOTHING if weights is None else weights),
+            float(cutoff),
         )
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:

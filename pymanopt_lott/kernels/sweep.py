@@ -1,5 +1,7 @@
 """One pass over blocks of samples: up the two trees, and for a gradient down again."""
 
+import math
+
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels import tiles
 from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES
@@ -70,13 +72,24 @@ def _descend(
 
 
 @helper
-def _weigh_residuals(count: int, values: Array, data: Array, weights: Array) -> float:
-    """Turn ``values`` into weighted residuals, and return the weighted sum of squares."""
+def _weigh_residuals(
+    count: int, values: Array, data: Array, weights: Array, cutoff: float
+) -> float:
+    """Turn ``values`` into the residuals' pulls, and return the weighted sum of squares."""
     if len(data):
         for sample in range(count):
             values[sample] -= data[sample]
     total = 0.0
-    if len(weights):
+    if cutoff < math.inf:
+        for sample in range(count):
+            weight = weights[sample] if len(weights) else 1.0
+            square = weight * values[sample] * values[sample]
+            if square > cutoff * cutoff:
+                weight *= cutoff * cutoff / square
+                square = cutoff * cutoff * (1 + math.log(square / (cutoff * cutoff)))
+            total += square
+            values[sample] *= weight
+    elif len(weights):
         for sample in range(count):
             total += weights[sample] * values[sample] * values[sample]
             values[sample] *= weights[sample]
@@ -99,6 +112,7 @@ def sweep(
     transposed: Array,
     data: Array,
     weights: Array,
+    cutoff: float,
     values: Array,
     rows: Array,
     adjoints: Array,
@@ -122,7 +136,7 @@ def sweep(
             for sample in range(size):
                 block_data[sample] = values[sample]
         elif task != PULL_BACK:
-            total += _weigh_residuals(size, values, block_data, weights[start:])
+            total += _weigh_residuals(size, values, block_data, weights[start:], cutoff)
         if task >= GRADIENT:
             _clear(ends[0], sizes[block, bond - 1, 1] * width)
             _clear(ends[1], sizes[block, -1, 1] * width)

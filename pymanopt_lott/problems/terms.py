@@ -1,5 +1,6 @@
 """An objective as a sum of terms, and the term of the data."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple, Protocol
@@ -38,13 +39,14 @@ class Term(Protocol):
 
 
 class MisfitTerm(NamedTuple):
-    """The misfit of the samples, with its Gauss-Newton curvature."""
+    """The misfit of the samples. Its curvature is Gauss-Newton's, an upper bound under a cutoff."""
 
     misfit: Misfit
+    cutoff: float = math.inf
 
     def at(self, frame: Frame) -> Expansion:
         """A trial point is nearly always accepted, so one pass gives the gradient too."""
-        value, partials = self.misfit.cost_and_gradient(frame.cores)
+        value, partials = self.misfit.cost_and_gradient(frame.cores, self.cutoff)
         return Expansion(
             value,
             lambda: frame.lift(partials),

@@ -82,6 +82,21 @@ class Blend(NamedTuple):
             candidates=(*self.candidates, candidate), residuals=(*self.residuals, residuals)
         )
 
+    def with_final(self, k: int, final: Estimate, unseen: int) -> "Blend":
+        """The blend with a candidate refitted. Its first fold left so many entries ``unseen``.
+
+        Nothing is left to judge a refit by. So one that moves far beyond its error is not taken.
+        """
+        candidates, first = list(self.candidates), self.candidates[k].final
+        if not isinstance(final, Train) and not isinstance(first, Train):
+            mode, units = self.slices or (0, np.ones(1))
+            moves = (final - first).swapaxes(mode, -1) / units
+            error = root_mean_square(self.judged()[k])
+            if np.linalg.norm(moves) > tuning.REACH * error * math.sqrt(unseen):
+                return self
+        candidates[k] = candidates[k]._replace(final=final)
+        return self._replace(candidates=(*candidates,))
+
     def weights(self) -> Array:
         """The shares, none negative and 1 in all, that predict the held-out samples best."""
         from scipy.optimize import nnls
@@ -148,12 +163,7 @@ class Blend(NamedTuple):
 
 def residuals_of(estimate: Estimate, rows: Rows) -> Array:
     """An estimate's residuals, scaled so that their root mean square is the weighted one."""
-    residuals = values_at(estimate, rows.indices) - rows.values
-    return (
-        residuals
-        if rows.weights is None
-        else residuals * np.sqrt(rows.weights / rows.weights.mean())
-    )
+    return rows.weighed(values_at(estimate, rows.indices) - rows.values)
 
 
 def root_mean_square(values: Array) -> float:

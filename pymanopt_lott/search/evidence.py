@@ -48,9 +48,9 @@ def gather_evidence(task: Task, fit: Fit) -> Evidence:
     fades = bool((weakest < tuning.CLEAR_GAP * thresholds).any()) or is_for_a_field(task, fit.rank)
     if task.no_grid:
         return Evidence(fades, False, unequal)
-    rows = source.reduce(Rows.weighty, join)
+    rows = source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
     residuals = rows.values - entries(fit.cores, rows.indices)
-    return Evidence(fades, _neighbours_are_alike(rows, residuals, *[rows.values] * fades), unequal)
+    return Evidence(fades, neighbours_are_alike(rows, residuals, *[rows.values] * fades), unequal)
 
 
 def is_for_a_field(task: Task, ranks: Ranks) -> bool:
@@ -59,7 +59,7 @@ def is_for_a_field(task: Task, ranks: Ranks) -> bool:
     if not is_dear or not task.request.refine or task.request.fixed or task.no_grid:
         return False
     rows = task.fold.training.source.reduce(Rows.weighty, join)
-    return _neighbours_are_alike(rows, rows.values)
+    return neighbours_are_alike(rows, rows.values)
 
 
 def _slice_residuals(rows: Rows, cores: Cores) -> Array:
@@ -79,7 +79,7 @@ def _inequality(counts: Array, sums: Array) -> float:
     return math.sqrt(max(float(variance), 0))
 
 
-def _neighbours_are_alike(rows: Rows, *columns: Array) -> bool:
+def neighbours_are_alike(rows: Rows, *columns: Array) -> bool:
     """Whether, in any column and along any mode, an entry is nearer the next than one far off."""
     places = np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
     order = np.argsort(places)
@@ -97,7 +97,9 @@ def _neighbours_are_alike(rows: Rows, *columns: Array) -> bool:
 
     for mode, size in enumerate(rows.shape):
         if size > 3:
-            near, far = gaps(mode, 1), gaps(mode, 2 + np.arange(len(anchors)) % (size - 3))
+            # On a lattice, the next sample is some steps away.
+            near = next((g for step in (1, 2, 3) if (g := gaps(mode, step)).size), np.empty((0, 0)))
+            far = gaps(mode, 2 + np.arange(len(anchors)) % (size - 3))
             if pairs := min(near.shape[1], far.shape[1]):
                 margin = max(tuning.ALIKE, tuning.ALIKE_BY_CHANCE / math.sqrt(pairs))
                 if (near.mean(axis=1) * math.exp(margin) < far.mean(axis=1)).any():

@@ -7,6 +7,7 @@ from functools import cached_property
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.misfit import Misfit
 from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.split import AnyOf
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.search import tuning
@@ -64,10 +65,11 @@ class Subset:
 
 @dataclass(frozen=True, eq=False)
 class Fold:
-    """Samples to fit, and others to judge the fit by."""
+    """Samples to fit, and others, which a ``split`` chose, to judge the fit by."""
 
     training: Subset
     held_out: Subset | None = None
+    split: AnyOf | None = None
 
     def score(self, cores: Cores) -> Fit:
         """Measure cores on both."""

@@ -12,6 +12,7 @@ from pymanopt_lott.field.bases import Grid
 from pymanopt_lott.field.gaussian import fit_field
 from pymanopt_lott.field.table import fit_rows
 from pymanopt_lott.field.windows import sharpen
+from pymanopt_lott.search import tuning
 from pymanopt_lott.search.blend import Blend, Candidate, root_mean_square
 from pymanopt_lott.search.fit import Fold
 from pymanopt_lott.search.task import Task
@@ -106,5 +107,5 @@ def _fill_table(fold: Fold, tick: Tick) -> Array:
 
 def _known(fold: Fold) -> Array:
     """The training samples as a full array, with NaN elsewhere."""
-    rows = fold.training.source.reduce(Rows.weighty, join)
+    rows = fold.training.source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
     return put_back(rows, np.full(rows.shape, np.nan))

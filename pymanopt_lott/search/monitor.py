@@ -45,14 +45,19 @@ class Monitor:
         latest: The last point that a descent reached on each fold.
     """
 
-    def __init__(self, watch: Watch, to_data: Callable[[Cores], Cores]) -> None:
+    def __init__(self, watch: Watch) -> None:
         self.history: list[Record] = []
-        self.latest: dict[Fold, Fit] = {}
-        self._watch, self._to_data, self._iteration, self._lowest = watch, to_data, 0, math.nan
+        self._watch, self._iteration = watch, 0
+        self.start(list)
         self._bar: Any = None
         self._bar_delay = 0.0 if watch.progress else math.inf
         if watch.progress is None and _is_interactive():
             self._bar_delay = _QUIET_SECONDS
+
+    def start(self, to_data: Callable[[Cores], Cores]) -> None:
+        """Begin a search, whose trains reach the user through ``to_data``."""
+        self.latest: dict[Fold, Fit] = {}
+        self._to_data, self._lowest = to_data, math.nan
 
     def record(self, cores: Cores, training_error: float, validation_error: float) -> Record:
         """Add a point to the history."""
@@ -131,7 +136,7 @@ class SideMonitor(Monitor):
     """
 
     def __init__(self, run: Monitor, best: Fit) -> None:
-        super().__init__(Watch(), list)
+        super().__init__(Watch())
         self._run, self._best = run, best
 
     def check_budget(self) -> None:

@@ -8,12 +8,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.units import slice_units
+from pymanopt_lott.field.table import is_affordable
 from pymanopt_lott.search import grids, tuning, variants
 from pymanopt_lott.search.blend import Blend, Candidate, Train, residuals_of, root_mean_square
 from pymanopt_lott.search.evidence import gather_evidence
@@ -45,10 +47,9 @@ def open_blend(task: Task, state: State) -> Iterator[State]:
 
 def try_table(task: Task, state: State) -> Iterator[State]:
     """A narrow matrix has rows to learn the columns' correlations from."""
-    if state.blend and not task.no_grid and len(task.shape) == 2:
-        holes = min(task.shape) * (1 - task.distinct / math.prod(task.shape))
-        if max(task.shape) * holes**3 + min(task.shape) ** 3 <= tuning.TABLE_WORK * task.distinct:
-            yield _with(task, state, grids.table_candidate(task, state.blend, _tick(task, state)))
+    is_matrix = len(task.shape) == 2 and not task.no_grid
+    if state.blend and is_matrix and is_affordable(max(task.shape), min(task.shape), task.distinct):
+        yield _with(task, state, grids.table_candidate(task, state.blend, _tick(task, state)))
 
 
 def try_slice_units(task: Task, state: State) -> Iterator[State]:
@@ -60,8 +61,10 @@ def try_slice_units(task: Task, state: State) -> Iterator[State]:
 
 
 def try_field(task: Task, state: State) -> Iterator[State]:
-    """Where neighbours are alike, a field interpolates between them."""
-    if state.blend and state.evidence.smooth:
+    """Where neighbours are alike, or are too few to tell, a field interpolates between them."""
+    is_lost = state.best.validation_error > tuning.CLEAR_STRUCTURE * task.mean_error
+    is_cheap = math.prod(task.shape) <= tuning.SMALL_GRID and not task.no_grid
+    if state.blend and (state.evidence.smooth or (is_lost and is_cheap)):
         tick = _tick(task, state)
         yield _with(task, state, grids.field_candidate(task, state.blend, tick))
 
@@ -98,11 +101,11 @@ def try_windows(task: Task, state: State) -> Iterator[State]:
 def refit_blend(task: Task, state: State) -> Iterator[State]:
     """Give the held-out samples to every candidate that has a share."""
     if (blend := state.blend) and blend.beats_the_train(weights := _shares(task, blend)):
-        candidates = list(blend.candidates)
+        unseen = math.prod(task.shape) - task.fold.training.summary.distinct
         for k, candidate in enumerate(blend.candidates):
             if weights[k] and candidate.refit:
-                candidates[k] = candidate._replace(final=candidate.refit())
-                yield replace(state, blend=blend._replace(candidates=(*candidates,)))
+                blend = blend.with_final(k, candidate.refit(), unseen)
+                yield replace(state, blend=blend)
 
 
 def close_blend(task: Task, state: State) -> Iterator[State]:
@@ -111,16 +114,20 @@ def close_blend(task: Task, state: State) -> Iterator[State]:
         return
     used = sorted(zip(weights, blend.candidates, strict=True), key=lambda pair: -pair[0])
     (share, main), error, ratio = used[0], blend.error(weights), 1.0
+    rehearsed: list[Any]
     if (
         share == 1
         and isinstance(main.final, Train)
         and main.final.order == (*range(len(task.shape)),)
     ):
         fit = task.whole.score(main.final.cores)
+        rehearsed = [train.cores for train in main.on_folds if isinstance(train, Train)]
     else:
+        rehearsed = [blend.array(weights, fold) for fold in range(len(blend.held_out))]
         cores = _rounded(task, blend, weights, None)
         if _is_capped(task, ranks_of(cores)):  # What that costs is measured on the first fold.
-            arrays = blend.array(weights, 0), to_dense(_rounded(task, blend, weights, 0))
+            arrays = rehearsed[0], to_dense(_rounded(task, blend, weights, 0))
+            rehearsed = [arrays[1]]
             free, capped = (root_mean_square(residuals_of(a, blend.held_out[0])) for a in arrays)
             ratio = capped / max(free, tuning.ROUNDING_ERROR)
             if ratio > 1 and ratio * error >= state.best.validation_error:
@@ -132,6 +139,7 @@ def close_blend(task: Task, state: State) -> Iterator[State]:
         best=replace(fit, validation_error=ratio * error),
         method=" + ".join(f"{weight:.0%} {each.name}" for weight, each in used if weight),
         blend=None,
+        rehearsed=tuple(rehearsed),
         is_refined=True,
         truncation_ratio=ratio,
         overfit_ratio=main.overfit_ratio if _train_share(blend, weights) == 1 else 1.0,
@@ -174,7 +182,7 @@ def _is_promising(task: Task, state: State) -> bool:
     """Whether the data is known to hold more than the single train, and is not yet exact."""
     assert state.blend is not None
     weights = state.blend.weights()
-    is_exact = state.blend.error(weights) < tuning.SOLVED_FLOOR
+    is_exact = state.blend.error(weights) < tuning.SOLVED_FLOOR * min(task.mean_error, 1)
     return (state.evidence.smooth or state.blend.beats_the_train(weights)) and not is_exact
 
 

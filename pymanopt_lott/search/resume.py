@@ -19,7 +19,7 @@ from pymanopt_lott.tensor.ranks import ranks_of
 
 def try_initial(task: Task, state: State) -> Iterator[State]:
     """Take the user's start if least squares makes it exact, and else note it as unproven."""
-    max_ranks, fixed, _, initial, _ = task.request
+    max_ranks, fixed, _, initial, *_ = task.request
     if initial is None or task.is_solved(state.best):
         return
     fit = task.fold.score(task.resize(initial, task.returnable(ranks_of(initial))))

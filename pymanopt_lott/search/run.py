@@ -1,5 +1,6 @@
 """Running the steps, to their end or until something cuts them short."""
 
+import itertools
 import math
 from dataclasses import replace
 from functools import partial
@@ -14,14 +15,36 @@ from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.search import holdout, starts, tuning
 from pymanopt_lott.search.fit import Fit, Fold, Subset
 from pymanopt_lott.search.monitor import Monitor, Stop
+from pymanopt_lott.search.outliers import screen_residuals, screen_values
 from pymanopt_lott.search.progress import StopReason
 from pymanopt_lott.search.refine import REFINEMENT, close_blend
 from pymanopt_lott.search.solver import conjugate_gradients
 from pymanopt_lott.search.state import Outcome, State
 from pymanopt_lott.search.steps import SINGLE_TRAIN, mend
-from pymanopt_lott.search.task import Request, Task
+from pymanopt_lott.search.task import Request, Task, with_centres
 from pymanopt_lott.tensor.ranks import dimension
 from pymanopt_lott.tensor.rounding import round_cores
+
+
+def search_past_outliers(
+    survey: Survey, request: Request, monitor: Monitor, rng: np.random.Generator
+) -> tuple[Survey, Task, Outcome]:
+    """Search, and search again without any gross errors that turn up.
+
+    ``request`` is in the data's terms. The survey and the task are those of the last search.
+    """
+    for screenings in itertools.count(1):
+        own, units = with_centres(request, survey.units, survey.source.shape)
+        survey = survey._replace(units=units)
+        if own.initial is not None:
+            own = own._replace(initial=survey.from_data(own.initial))
+        monitor.start(survey.to_data)
+        outcome = search(task := make_task(survey, own, monitor, rng))
+        if not outcome.state.outliers:
+            break
+        survey = survey.without(outcome.state.outliers)
+        request = request._replace(robust=None if screenings < tuning.MOST_SCREENINGS else False)
+    return survey, task, outcome
 
 
 def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random.Generator) -> Task:
@@ -30,19 +53,35 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     shape, distinct = source.shape, summary.distinct
     needed = dimension(shape, request.max_ranks) if request.fixed else 0
     pattern = find_pattern(source, summary, survey.masks)
-    share = holdout.held_out_share(distinct, needed, in_cells=any(max(c) > 1 for c, _ in pattern))
+    among = holdout.slices_with_holes(survey)
+    pool = int(summary.slice_counts[among.mode][among.marked].sum()) if among else distinct
+    share = holdout.held_out_share(
+        pool, needed * pool / distinct, in_cells=any(max(c) > 1 for c, _ in pattern)
+    )
     if request.fixed and distinct == math.prod(shape):
         share = 0.0  # With no holes, the best fit at that rank is all there is to find.
-    folds = holdout.make_folds(source, units, pattern, share, seed=int(rng.integers(2**63)))
+    folds = holdout.make_folds(source, units, pattern, share, int(rng.integers(2**63)), among)
     whole = Fold(Subset(source.transform(units.apply)))
     fold, solver = folds[0] if folds else whole, partial(conjugate_gradients, monitor)
-    baseline, no_grid = fold.score(starts.mean(shape, units)), _why_no_grid(source, distinct)
+    baseline, no_grid = fold.score(starts.mean(shape, units)), why_no_grid(source, distinct)
     return Task(
-        request, shape, fold, folds, whole, distinct, baseline, solver, monitor, rng, no_grid
+        request,
+        shape,
+        fold,
+        folds,
+        whole,
+        distinct,
+        baseline,
+        solver,
+        monitor,
+        rng,
+        source,
+        no_grid,
     )
 
 
-def _why_no_grid(source: Source, distinct: int) -> str | None:
+def why_no_grid(source: Source, distinct: int) -> str | None:
+    """Why the full grid of these samples is not to be formed, if it is not."""
     entries = math.prod(source.shape)
     if not source.is_local:
         return "the data is on Dask"
@@ -59,9 +98,11 @@ def search(task: Task) -> Outcome:
     monitor.record(state.best.cores, state.best.training_error, math.nan)
     try:
         try:
-            for step in (*SINGLE_TRAIN, *REFINEMENT):
+            for step in (screen_values, *SINGLE_TRAIN, screen_residuals, *REFINEMENT):
                 for reached in step(task, state):
                     state = reached
+                if state.outliers:
+                    break
             return Outcome(state)
         except Stop as stop:
             return Outcome(salvage(task, state, monitor.latest), stop.reason)

@@ -16,15 +16,19 @@ from pymanopt_lott.tensor.ranks import ranks_of, shape_of
 
 
 class Objective(NamedTuple):
-    """What a descent lowers: the misfit of a fold's training samples, and any penalty."""
+    """What a descent lowers: the misfit of a fold's training samples, and any penalty.
+
+    Residuals beyond the ``cutoff`` lose their weight.
+    """
 
     fold: Fold
     penalty: Penalty | None
+    cutoff: float = math.inf
 
     @property
     def terms(self) -> list[Term]:
         """The summands, with the misfit first."""
-        return [MisfitTerm(self.fold.training.misfit), *filter(None, [self.penalty])]
+        return [MisfitTerm(self.fold.training.misfit, self.cutoff), *filter(None, [self.penalty])]
 
 
 class Stopping(NamedTuple):
@@ -66,7 +70,7 @@ def conjugate_gradients(
 ) -> Fit:
     """With its ``monitor`` bound, this is a `Solver`."""
     manifold = TrustingQuotient(shape_of(start), ranks_of(start), rng=0)
-    total, (fold, penalty) = SumOfTerms(manifold, objective.terms), objective
+    total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms), objective
     costs: list[float] = []
     checks: list[float] = []
 

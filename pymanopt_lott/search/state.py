@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 from pymanopt_lott.base.errors import DataLostError
-from pymanopt_lott.base.types import Cores
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.search.blend import Blend
 from pymanopt_lott.search.evidence import Evidence
 from pymanopt_lott.search.fit import Fit
@@ -35,11 +36,14 @@ class State:
         truncation_ratio: The factor by which lowering the ranks raised the held-out error.
         overfit_ratio: The chosen fit's held-out error over its training error.
         on_folds: The chosen fit as each fold gave it, before it saw the held-out samples.
+        rehearsed: Once ``best`` is final, what stood for it on each fold: cores or a full array.
         evidence: The signs that there is more to gain than a single train gives.
         blend: The candidates, while the refinement runs.
         method: What was chosen, in words, once there was a choice to make.
         is_refined: Whether ``best`` is a blend, and no longer the single train.
         interpolated: The modes along which thin slices were interpolated.
+        is_screened: Whether a robust fit has judged the samples.
+        outliers: The gross errors that it found, if any. They end the search.
     """
 
     best: Fit
@@ -51,11 +55,14 @@ class State:
     truncation_ratio: float = 1.0
     overfit_ratio: float = 1.0
     on_folds: tuple[Cores, ...] = ()
+    rehearsed: tuple[Cores | Array, ...] = ()
     evidence: Evidence = field(default_factory=Evidence)
     blend: Blend | None = None
     method: str | None = None
     is_refined: bool = False
     interpolated: frozenset[int] = frozenset()
+    is_screened: bool = False
+    outliers: Rows | None = None
 
     def offer(self, task: Task, fit: Fit) -> "State":
         """The state with ``fit`` as its best, if it predicts better or solves the task."""

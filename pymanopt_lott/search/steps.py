@@ -67,7 +67,8 @@ def refit(task: Task, state: State) -> Iterator[State]:
     """Fit the held-out samples too. The held-out error stays that of the chosen fit."""
     chosen = state.best
     ratio = chosen.validation_error / max(chosen.training_error, tuning.ROUNDING_ERROR)
-    yield (state := replace(state, overfit_ratio=ratio, is_final=state.validated))
+    state = replace(state, overfit_ratio=ratio, rehearsed=state.on_folds or (chosen.cores,))
+    yield (state := replace(state, is_final=state.validated))
     if state.validated:
         if chosen.cores is task.baseline.cores:
             fit = task.whole.score(chosen.cores)

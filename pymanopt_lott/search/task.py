@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.search import starts, tuning
@@ -25,6 +26,7 @@ class Request(NamedTuple):
     tolerance: float
     initial: list[Array] | None = None
     refine: bool = False
+    robust: bool | None = False
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Task:
         whole: The fold that trains on all the samples.
         distinct: The number of different indices among them.
         baseline: The fit that has their mean everywhere.
+        source: The samples in the data's own units, where no gross error can blur the others.
         no_grid: Why the full grid is not to be formed, if it is not.
     """
 
@@ -50,6 +53,7 @@ class Task:
     solver: Solver
     monitor: Monitor
     rng: np.random.Generator
+    source: Source
     no_grid: str | None = None
 
     @property

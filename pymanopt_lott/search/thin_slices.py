@@ -38,7 +38,7 @@ def mend_thin_slices(cores: Cores, samples: Subset, noise: float) -> Mended:
         cores = [*cores[:mode], *right_orthogonalize(cores[mode:])]
         slices = cores[mode].swapaxes(0, 1).copy()
         parts, full = slices.reshape(len(slices), -1), np.flatnonzero(~thin)
-        guess, misses = _best_guess(full, parts[full])
+        guess, misses = best_guess(full, parts[full])
         parts[thin] = guess(full, parts[full], np.flatnonzero(thin))
         interpolated |= {mode} if guess is not _mean else set()
         if counts[thin].any():
@@ -52,7 +52,7 @@ def mend_thin_slices(cores: Cores, samples: Subset, noise: float) -> Mended:
     return Mended(cores, frozenset(interpolated))
 
 
-def _best_guess(places: IntArray, parts: Array) -> tuple[Guess, Array]:
+def best_guess(places: IntArray, parts: Array) -> tuple[Guess, Array]:
     """The way to guess that best predicts every third slice from the others, and its misses."""
     if len(places) < tuning.FEWEST_TO_INTERPOLATE:
         return _mean, parts - parts.mean(axis=0)

@@ -10,6 +10,8 @@ ENOUGH_TO_STEER = 400  # Fewer held-out samples send the path astray more often.
 ENOUGH_TO_CHOOSE = 1000  # Folds are added until they hold out so many; each costs a replay.
 PLENTY_HELD_OUT = 50_000  # More would cost time, and tell nothing new.
 SHARE_OF_SURPLUS = 0.25  # No more of the samples beyond the dimension goes, or recovery suffers.
+FEW_HOLES, USUAL_HOLES = 0.05, 10  # A slice with this share of the usual holes, if those are so
+ENOUGH_ELSEWHERE = 100  # many, is not held out. That narrows the choice to so many samples or more.
 MOST_FOLDS = 5  # More folds would steady the choice on small data, at a replay each.
 
 # Stopping a descent. Going on costs steps, and stopping early leaves a fit on a plateau.
@@ -93,7 +95,8 @@ MOST_ANCHORS = 50_000  # Neighbours are sought for no more samples, each at the 
 DEAR_RANK = 48  # On smooth data the path stops here: beyond, a field gains more for its time.
 FLOATS_PER_ENTRY = 24  # The grids of all candidates take so much memory together.
 SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
-TABLE_WORK = 5000  # A round on a table may take so many operations for each sample.
+SMALL_GRID = 20_000  # Up to so many entries, a field is worth a try where the train is lost.
+FAINT_WEIGHT = 0.01  # Grids know no weights: below this share of the mean one, a sample is a hole.
 TRAINS_MATTER = 0.2  # Below this share of the blend, more trains would add little.
 OTHER_ORDERS, MOST_MODES_TO_REORDER = 2, 7  # Orders number half the factorial of the modes.
 ENTRIES_TO_JUDGE_ORDERS = 2**16  # More would rank the orders better, at an SVD for each cut.
@@ -109,3 +112,19 @@ LEAST_WEIGHT = 0.03  # A smaller share is not worth its refit.
 WORTH_REFINING = 0.98  # The error must fall by this factor to be worth a higher rank,
 SURE_GAIN = 2.5  # and without other evidence, by so many standard errors.
 ROUNDING_SHARE = 0.05  # Rounding may add this share of the error, in quadrature, to lower the rank.
+
+# Outliers. A lower bar finds smaller errors, and takes more real extremes for errors.
+MOST_JUDGED = 100_000  # So many residuals set the bar; more would cost time, and barely move it.
+TAIL, BEYOND_TAIL = 0.999, 4.0  # A gross residual exceeds this quantile of the rest by this factor,
+LEAST_GROSS, ALWAYS_GROSS = 10.0, 30.0  # which lies between these multiples of their bulk.
+APART, GAP = 2, 3.0  # They must be this multiple of those just below, or larger by this factor.
+WILD = 5.0  # Before any fit, a value must exceed that bar by this factor.
+RECURRING = 0.01  # A value that this share of the samples have says little of the noise.
+LEAST_SIZE = 1e-6  # Below this share of the mean's error, residuals only show how far a fit got.
+LEAST_OF_ERROR = 0.3  # Below this share of the held-out error, they show only how it overfits.
+MOST_SCREENINGS = 3  # Each may uncover smaller errors than the last, at the cost of a search.
+
+# The robust fit. A lower cutoff resists more, and gives up on more entries that are only hard.
+CUTOFF = 4.0  # Residuals lose weight beyond this multiple of the error.
+ENOUGH_TO_TRIM = 10_000  # So many residuals give a trimmed error, at the cost of sorting them.
+WIDELY = 0.7  # Slices get their own units if the logarithms of their sizes deviate by more.

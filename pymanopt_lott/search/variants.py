@@ -84,8 +84,8 @@ def _search(
     """The search for a single train, on the same folds of the changed samples."""
 
     def changed(fold: Fold) -> Fold:
-        sides = (side for side in (fold.training, fold.held_out) if side)
-        return Fold(*(Subset(side.source.transform(change)) for side in sides))
+        held_out = fold.held_out and Subset(fold.held_out.source.transform(change))
+        return Fold(Subset(fold.training.source.transform(change)), held_out)
 
     folds, monitor = tuple(map(changed, task.folds)), SideMonitor(task.monitor, state.best)
     task = replace(

@@ -1,6 +1,7 @@
 """Small completion problems, and scoring on the entries that a fit never saw."""
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 import pymanopt_lott as lott
 from pymanopt_lott import synthetic
@@ -58,3 +59,19 @@ def field():
 
 def rms(differences):
     return np.sqrt(np.mean(np.square(differences)))
+
+
+def rough(shape, widths=(0.7, 2, 4)):
+    """Smooth on several scales, and of no low rank."""
+    noise = np.random.default_rng(5).normal(size=(len(widths), *shape))
+    return 10 + sum(
+        w**1.8 * gaussian_filter(part, w) for part, w in zip(noise, widths, strict=True)
+    )
+
+
+def noisy(shape=(20, 22, 24), rank=3, noise=0.1, share=0.3, seed=0):
+    """Noisy readings of a train of unit size, of which that share is known; and all readings."""
+    rng = np.random.default_rng(seed)
+    train = synthetic.gaussian_target(shape, rank, rng=rng).to_dense()
+    readings = rng.normal(train / train.std(), noise)
+    return np.where(rng.random(shape) < share, readings, np.nan), readings

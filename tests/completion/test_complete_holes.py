@@ -10,23 +10,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.interpolate import griddata
-from scipy.ndimage import gaussian_filter
 from scipy.sparse import coo_array
 
 import pymanopt_lott as lott
 from benchmarks.real_data import known_entries
 from pymanopt_lott import CompletionWarning, StopReason
 from pymanopt_lott.base import memory
-from tests.completion.cases import assert_same_cores, complete, field, rms
+from tests.completion.cases import assert_same_cores, complete, field, rms, rough
 from tests.support import assert_close, assert_left_orthogonal
-
-
-def rough(shape, widths=(0.7, 2, 4)):
-    """Smooth on several scales, and of no low rank."""
-    noise = np.random.default_rng(5).normal(size=(len(widths), *shape))
-    return 10 + sum(
-        w**1.8 * gaussian_filter(part, w) for part, w in zip(noise, widths, strict=True)
-    )
 
 
 def single_train(data, **options):

@@ -102,12 +102,12 @@ def test_interrupt_inside_a_step_of_any_stage(share, monkeypatch):
     samples, target = sampled((10, 11, 12), 2, count=600, noise=0.1)
     original, calls, fatal = LocalMisfit.cost_and_gradient, 0, None
 
-    def cost_and_gradient(self, cores):
+    def cost_and_gradient(self, *arguments):
         nonlocal calls
         calls += 1
         if calls == fatal:
             raise KeyboardInterrupt
-        return original(self, cores)
+        return original(self, *arguments)
 
     monkeypatch.setattr(LocalMisfit, "cost_and_gradient", cost_and_gradient)
     complete(samples, 2)

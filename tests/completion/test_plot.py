@@ -1,10 +1,12 @@
 import sys
 
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib import pyplot
 
-from tests.completion.cases import complete, with_holes
+from tests.completion.cases import complete, field, with_holes
 
 
 @pytest.fixture(autouse=True)
@@ -31,3 +33,47 @@ def test_names_the_extra_if_matplotlib_is_missing(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match=r"matplotlib.*\[plot\]"):
         complete(np.ones((2, 2))).plot()
+
+
+TIMES = pd.date_range("2020", periods=36, freq="MS")
+ARRAY = xr.DataArray(field()[0], {"time": TIMES, "lat": np.arange(16) * 2.0, "lon": range(20)})
+
+
+@pytest.fixture(scope="module")
+def result():
+    return complete(ARRAY, 4)
+
+
+def test_a_slice_is_shown_as_observed_as_filled_and_with_its_bars(result):
+    figure = result.plot_fill({"time": TIMES[3]})
+    figure.canvas.draw()
+    arrays = ARRAY, result.filled(), result.uncertainty()
+    for axes, array in zip(figure.axes, arrays, strict=False):
+        shown = axes.collections[0].get_array().filled(np.nan)
+        np.testing.assert_allclose(shown, array[3], rtol=1e-12)
+    assert (figure.axes[0].get_xlabel(), figure.axes[0].get_ylabel()) == ("lon", "lat")
+    assert figure.get_suptitle().startswith("time = 2020-04-01")
+
+
+def test_a_fibre_is_a_curve_with_its_band(result):
+    (axes,) = result.plot_fill({"lat": 4.0, 2: 7}).axes
+    axes.figure.canvas.draw()
+    filled, errors = (each[:, 2, 7].values for each in (result.filled(), result.uncertainty()))
+    np.testing.assert_allclose(axes.lines[0].get_ydata(), filled, rtol=1e-12)
+    band = axes.collections[0].get_paths()[0].vertices[:, 1]
+    assert np.abs(band[:, None] - (filled + 1.645 * errors)).min(0).max() < 1e-9
+    assert axes.get_xlabel() == "time"
+
+
+@pytest.mark.parametrize(
+    ("at", "message"),
+    [
+        (None, "leaves 3 of the modes"),
+        ({"depth": 0}, "names 'depth'"),
+        ({"lat": 3}, "matches 0 labels"),
+        (3, "must be a dict"),
+    ],
+)
+def test_refuses_a_section_that_is_not_there(result, at, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        result.plot_fill(at)

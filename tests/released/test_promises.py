@@ -101,3 +101,16 @@ def test_a_pickled_result_fills_its_container_and_can_be_resumed(old, new, name)
     assert result.stop_reason is lott.StopReason.TOLERANCE
     assert f"converged after {result.history[-1].iteration} steps" in repr(result)
     assert lott.complete(containers()[name], 1, initial=result, rng=0).converged
+
+
+@pytest.mark.parametrize("name", containers())
+def test_a_pickled_result_has_error_bars_and_draws(old, name):
+    result = old[f"result_{name}"]
+    errors, drawn = (
+        np.asarray(each.toarray() if name == "sparse" else each).reshape(TRUTH.shape)
+        for each in (result.uncertainty(), result.draw(rng=0))
+    )
+    assert not errors[KNOWN].any()
+    assert 0 < errors[~KNOWN].min() <= errors.max() < 1e-4 * np.abs(TRUTH).max()
+    assert_close(drawn, TRUTH, 1e-4)
+    assert result.outliers.shape == (0, len(result.tensor))

@@ -19,7 +19,7 @@ def small_task(rank=8, *, fixed=False, shape=(10, 11, 12), count=600, noise=0.0)
     """A task on a tensor of rank 2, and that tensor in the task's units."""
     samples, target = sampled(shape, 2, count=count, noise=noise)
     survey = survey_of(samples, Ordering({}))
-    request, monitor = Request(as_ranks(rank, shape), fixed, 1e-8), Monitor(Watch(), list)
+    request, monitor = Request(as_ranks(rank, shape), fixed, 1e-8), Monitor(Watch())
     task = make_task(survey, request, monitor, np.random.default_rng(0))
     return task, survey.from_data(list(target))
 

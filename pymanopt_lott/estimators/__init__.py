@@ -1,0 +1,24 @@
+"""Estimators for scikit-learn, which is imported only when one of them is used."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pymanopt_lott.base.optional import require
+
+if TYPE_CHECKING:
+    from pymanopt_lott.estimators.imputer import TensorTrainImputer
+
+_MODULES = {"TensorTrainImputer": "imputer"}
+
+__all__ = ["TensorTrainImputer"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    require("sklearn", "estimators")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,92 @@
+"""Learning, from rows with holes, a model that fills other rows.
+
+A train of all the rows has a first core with each row's scores, and other cores that span what a
+row can be. That gives a factor model. Where rows are short, it is the prior of a full covariance,
+which also holds the weak directions that a train must drop.
+"""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.errors import CompletionWarning
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.completion.complete import complete
+from pymanopt_lott.field.factors import FactorModel
+from pymanopt_lott.field.table import Prior, RowModel, fit_rows, is_affordable
+from pymanopt_lott.kernels.blas import serial_blas
+from pymanopt_lott.search import tuning
+from pymanopt_lott.search.progress import StopReason
+from pymanopt_lott.tensor.algebra import to_dense
+from pymanopt_lott.tensor.ranks import Shape
+
+_LEAST_NOISE = 1e-6  # In units of the columns. Less would make the conditioning singular.
+_HELD_OUT = 0.1
+_PRIOR_ROWS = (0.02, 0.15, 1.0, 8.0)  # So many rows for each column may be imagined.
+
+
+def learn_factors(
+    table: Array, shape: Shape, sizes: Array, **options: Any
+) -> tuple[FactorModel, Array]:
+    """The factors of a table over its columns' ``sizes``; and that table without its outliers."""
+    array = table.reshape(len(table), *shape)
+    with warnings.catch_warnings(action="ignore", category=CompletionWarning):
+        mode = _unequal_mode(sizes.reshape(shape))
+        result = complete(array, refine=False, standardize=mode, progress=False, **options)
+    if result.stop_reason is StopReason.INTERRUPTED:
+        raise KeyboardInterrupt  # Or a grid search would go on with half a fit.
+    first, *others = result.tensor
+    basis = to_dense([np.eye(first.shape[2])[None], *others]).reshape(-1, len(sizes)) / sizes
+    table = table / sizes
+    table.reshape(array.shape)[tuple(result.outliers.T)] = np.nan
+    squares, counts = (table - first[0] @ basis) ** 2, np.sum(~np.isnan(table), axis=0)
+    usual = np.nanmean(squares)
+    noise = np.sqrt((np.nansum(squares, axis=0) + 2 * usual) / (counts + 2))
+    # A fit is closer to its own samples than to those of a new row.
+    overfit = np.nan_to_num(result.validation_error / max(result.training_error, 1e-300), nan=1)
+    noise = np.clip(noise * np.sqrt(max(overfit, 1)), _LEAST_NOISE, None)
+    return FactorModel.of(first[0], basis, noise), table
+
+
+def learn_covariance(
+    table: Array, factors: FactorModel, rng: np.random.Generator
+) -> RowModel | None:
+    """A full covariance, unless rows are too long for one, or the factors leave nothing over."""
+    known = ~np.isnan(table)
+    is_exact = factors.noise.max() < tuning.SOLVED_FLOOR
+    if is_exact or not is_affordable(len(table), table.shape[1], int(known.sum())):
+        return None
+    held_out = known & (rng.random(table.shape) < _HELD_OUT)
+    training, start = np.where(held_out, np.nan, table), factors.as_rows()
+    # The train may have memorised a column, and a start that sure of it would never be left.
+    start = start._replace(covariance=start.covariance + np.diag(start.covariance.diagonal()) / 10)
+
+    def error(prior: Prior) -> float:
+        filled = fit_rows(training, lambda: None, prior).condition(training)[0]
+        return float(np.abs(filled - table)[held_out].sum())
+
+    with serial_blas():
+        priors = [Prior(start, share * table.shape[1]) for share in _PRIOR_ROWS]
+        return fit_rows(table, lambda: None, min(priors, key=error))
+
+
+def column_sizes(table: Array) -> Array:
+    """Each column's standard deviation, or where it has none, the usual one."""
+    masked = np.ma.masked_invalid(table)
+    peaks = np.abs(masked).max(axis=0).filled(0)
+    spreads = (masked / np.where(peaks > 0, peaks, 1)).std(axis=0).filled(0)
+    sizes, varies = spreads * peaks, spreads > 1e-12
+    usual = np.median(sizes[varies]) if varies.any() else 1.0
+    return np.where(varies, sizes, np.where(peaks > 0, peaks, usual))
+
+
+def _unequal_mode(sizes: Array) -> int | None:
+    """The mode of the rows' train to standardise: a table's columns, or widely unequal slices."""
+    if sizes.ndim == 1:
+        return 1
+    widths = [
+        np.log(np.median(np.moveaxis(sizes, k, 0).reshape(size, -1), axis=1)).std()
+        for k, size in enumerate(sizes.shape)
+    ]
+    return 1 + int(np.argmax(widths)) if max(widths) > tuning.WIDELY else None

@@ -1,0 +1,76 @@
+"""The steps that look for gross errors among the samples.
+
+The ordinary fits are left as they are, so that clean data pays only for a look at their
+residuals. Where some are gross, a robust fit decides which samples are to be set aside. The
+search then ends, and is run again without them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from pymanopt_lott.base.types import Cores
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.scatter import bulk_size
+from pymanopt_lott.search import tuning
+from pymanopt_lott.search.robust import fit_robustly
+from pymanopt_lott.search.state import State
+from pymanopt_lott.search.task import Task
+from pymanopt_lott.search.yardstick import Yardstick, residual_sizes
+from pymanopt_lott.tensor.rounding import round_cores
+
+
+def screen_values(task: Task, state: State) -> Iterator[State]:
+    """Values that dwarf all others would only make an ordinary search long and fruitless."""
+    if task.request.robust or (task.request.robust is None and _has_wild_values(task)):
+        yield _screened(task, state)
+
+
+def screen_residuals(task: Task, state: State) -> Iterator[State]:
+    """Look at the single train, and at the stage in which one residual stood out the most.
+
+    A later stage may have given that sample a direction of its own.
+    """
+    if task.request.robust is not None or state.is_screened:
+        return
+    fits = [] if task.is_solved(state.best) else [state.best.cores]
+    stages = [round_cores(t.fit.cores, t.active) for t in state.trials[1:] if t.is_stage]
+    if task.is_solved(state.best) and (task.request.fixed or not stages):
+        return
+    rows = task.whole.training.source.some(tuning.MOST_JUDGED, task.distinct)
+    fits += [max(stages, key=lambda cores: _peak(rows, cores))] if stages else []
+    yardsticks = (Yardstick.of(rows, cores, tuning.LEAST_SIZE * task.mean_error) for cores in fits)
+    if any(task.whole.training.source.reduce(each.count, sum) for each in yardsticks):
+        yield _screened(task, state)
+
+
+def _screened(task: Task, state: State) -> State:
+    outliers = fit_robustly(task, state)
+    return replace(state, is_screened=True, outliers=outliers if len(outliers.values) else None)
+
+
+def _peak(rows: Rows, cores: Cores) -> float:
+    sizes = residual_sizes(rows, cores)
+    return float(sizes.max() / (sizes.mean() or 1.0))
+
+
+def _has_wild_values(task: Task) -> bool:
+    """The first look is at each shard alone, and costs next to nothing."""
+    if not task.source.reduce(_stands_out, any):
+        return False
+    rows = task.source.some(tuning.MOST_JUDGED, task.distinct)
+    median = [np.ones((1, size, 1)) for size in task.shape]
+    median[0] = median[0] * np.median(rows.values)
+    yardstick = Yardstick.of(rows, median, 0.0)
+    yardstick = yardstick._replace(limit=tuning.WILD * yardstick.limit)
+    return bool(task.source.reduce(yardstick.count, sum))
+
+
+def _stands_out(rows: Rows) -> bool:
+    if not len(rows.values):
+        return False
+    some = rows.values[:: 1 + len(rows.values) // 1000]
+    centre = np.median(some)
+    reach = max(rows.values.max() - centre, centre - rows.values.min())
+    return bool(reach > tuning.WILD * tuning.LEAST_GROSS * bulk_size(np.abs(some - centre)))

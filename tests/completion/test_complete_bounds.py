@@ -1,0 +1,56 @@
+"""Fills and draws that stay inside their bounds."""
+
+import pickle
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+from tests.completion.cases import complete, field, rms
+
+ARRAY, _ = field()
+HOLES = np.isnan(ARRAY)
+RAIN = np.maximum(field()[1] - 21, 0)
+GAUGED = np.where(HOLES, np.nan, RAIN)
+
+
+@pytest.fixture(scope="module")
+def result():
+    return complete(GAUGED, bounds=(0, None))
+
+
+def test_no_rain_is_negative_and_the_fill_is_no_worse_than_clipping(result):
+    unbounded = complete(GAUGED).filled()
+    assert np.mean(unbounded[HOLES] < 0) > 0.1
+    assert pickle.loads(pickle.dumps(result)).filled().min() == 0
+    assert rms(result.filled() - RAIN) <= rms(unbounded.clip(0) - RAIN)
+
+
+def test_draws_stay_inside_and_have_the_spread_of_the_bars(result):
+    drawn = np.array([result.draw(rng=seed) for seed in range(30)])
+    assert drawn.min() == 0
+    for part in RAIN == 0, RAIN > 0:
+        changes = (drawn - result.filled())[:, HOLES & part]
+        assert rms(changes) == pytest.approx(rms(result.uncertainty()[HOLES & part]), rel=0.1)
+
+
+@pytest.mark.parametrize("wrap", [xr.DataArray, da.from_array])
+def test_both_bounds_in_any_container(wrap):
+    result = complete(wrap(GAUGED.clip(max=4)), 4, tolerance=0.1, bounds=[0, np.float32(4)])
+    for array in map(np.asarray, (result.filled(), result.draw(rng=0))):
+        assert (array[HOLES].min(), array[HOLES].max()) == (0, 4)
+
+
+@pytest.mark.parametrize("wrap", [np.asarray, da.from_array])
+def test_a_known_entry_outside_is_named(wrap):
+    data = GAUGED.copy()
+    data[3, 4, 5] = -0.25
+    with pytest.raises(ValueError, match=r"3, 4, 5.*-0\.25.*bounds"):
+        complete(wrap(data), bounds=(0, None))
+
+
+@pytest.mark.parametrize("bounds", [0, (0,), (0, 1, 2), (1, 0), (np.nan, 1), ("0", None), "ab"])
+def test_refuses(bounds):
+    with pytest.raises((TypeError, ValueError), match="bounds"):
+        complete(GAUGED, bounds=bounds)

@@ -1,0 +1,96 @@
+"""Gross errors among the known entries, and real extremes that are none."""
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+
+import pymanopt_lott as lott
+from benchmarks.real_data import corrupt
+from tests.completion.cases import assert_same_cores, complete, field, noisy, rms, rough, with_holes
+
+ARRAY, TRUTH = field()
+
+
+def as_set(indices):
+    return set(map(tuple, indices.tolist()))
+
+
+@pytest.mark.parametrize("robust", [None, True])
+def test_one_bad_reading_is_set_aside_and_stays_in_the_data(robust):
+    data, at = ARRAY.copy(), tuple(np.argwhere(~np.isnan(ARRAY))[1234])
+    data[at] = 999.9
+    result = complete(data, robust=robust)
+    assert as_set(result.outliers) == {at}
+    assert np.abs(result.filled() - TRUTH)[np.isnan(data)].max() < 0.15
+    assert result.filled()[at] == 999.9
+    assert result.tensor.at(result.outliers) == pytest.approx(TRUTH[at], abs=0.15)
+    assert "outliers set aside: 1" in repr(result)
+
+
+@pytest.mark.parametrize("sizes", [(50, 50), (50, 50_000), (50_000, 50_000)])
+@pytest.mark.parametrize(("share", "rank"), [(0.3, None), (0.3, 3), (0.9, None)])
+def test_one_in_a_hundred_is_found_and_does_no_harm(sizes, share, rank, rng):
+    data, readings = noisy(share=share)
+    spoilt, wrong = corrupt(data, 0.1 * np.array(sizes), rng)
+    result, holes = complete(spoilt, rank), np.isnan(data)
+    assert as_set(result.outliers) == as_set(np.argwhere(wrong))
+    assert rms((result.filled() - readings)[holes]) < 1.05 * rms(
+        (complete(data, rank).filled() - readings)[holes]
+    )
+    assert rms(result.uncertainty()[holes]) < 0.13
+
+
+def test_without_robust_they_spoil_the_fit(rng):
+    data, readings = noisy()
+    result = complete(corrupt(data, (5, 5), rng)[0], 3, robust=False)
+    assert result.outliers.shape == (0, 3)
+    assert rms((result.filled() - readings)[np.isnan(data)]) > 0.15
+
+
+def test_exact_data_is_still_recovered_exactly(rng):
+    data, truth = with_holes((12, 13, 14), 2, 0.6)
+    spoilt, wrong = corrupt(data, truth.std() * np.array([0.5, 500]), rng)
+    result = complete(spoilt)
+    assert as_set(result.outliers) == as_set(np.argwhere(wrong))
+    assert rms(result.tensor.to_dense() - truth) < 1e-6 * truth.std()
+
+
+@pytest.mark.parametrize("wrap", [lott.Samples.from_array, da.from_array])
+def test_in_any_container(wrap, rng):
+    spoilt, wrong = corrupt(noisy((12, 13, 14), 2, share=0.5)[0], (5, 5000), rng)
+    assert as_set(complete(wrap(spoilt), 2).outliers) == as_set(np.argwhere(wrong))
+
+
+def test_indices_are_in_the_order_that_the_user_gave(rng):
+    spoilt, wrong = corrupt(noisy()[0], (5, 5000), rng)
+    array = xr.DataArray(spoilt, {"t": rng.permutation(20)}, ("t", "y", "x"))
+    assert as_set(complete(array).outliers) == as_set(np.argwhere(wrong))
+
+
+def test_clean_data_gets_the_fit_that_it_would_without_the_look():
+    assert_same_cores(complete(ARRAY).tensor, complete(ARRAY, robust=False).tensor)
+
+
+def edges(rng):
+    image = rough((50, 60))
+    image[10:25, 20:40] += 30 * image.std()
+    return image
+
+
+def rush_hours(rng):
+    hours = np.exp(-((np.arange(24) - 8) ** 2)) * 200 + 1
+    return rng.poisson(np.einsum("i,j,k->ijk", rng.lognormal(size=15), hours, np.ones(14))) * 1.0
+
+
+@pytest.mark.parametrize("robust", [None, True])
+@pytest.mark.parametrize("make", [edges, rush_hours])
+def test_real_extremes_are_kept(make, robust, rng):
+    truth = make(rng)
+    data = np.where(rng.random(truth.shape) < 0.6, truth, np.nan)
+    assert len(complete(data, robust=robust).outliers) == 0
+
+
+def test_refuses_what_is_no_boolean():
+    with pytest.raises(TypeError, match="robust must be"):
+        complete(ARRAY, robust="yes")

@@ -1,0 +1,129 @@
+"""The imputer, on rows that it never saw, and as scikit-learn uses it."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.datasets import load_iris, load_wine
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from benchmarks.holes import StandardisedImputer
+from benchmarks.real_data import corrupt
+from pymanopt_lott import CompletionWarning, synthetic
+from pymanopt_lott.estimators import TensorTrainImputer
+from pymanopt_lott.field.factors import FactorModel
+from tests.completion.cases import rms
+from tests.support import assert_close
+
+
+def holed(table, share=0.15):
+    return np.where(np.random.default_rng(1).random(table.shape) < share, np.nan, table)
+
+
+IRIS = load_iris().data
+TABLE = holed(IRIS)
+
+
+@pytest.fixture(scope="module")
+def imputer():
+    return TensorTrainImputer(random_state=0).fit(TABLE)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.SkipTestWarning")
+def test_passes_the_checks_of_scikit_learn():
+    results = check_estimator(TensorTrainImputer(random_state=0))
+    assert sum(each["status"] == "passed" for each in results) > 40
+
+
+def test_the_factors_give_the_conditional_mean(rng):
+    model = FactorModel(rng.normal(size=6), rng.normal(size=(2, 6)), 0.1 + rng.random(6))
+    row, covariance = np.append(rng.normal(size=4), [np.nan] * 2), model.as_rows().covariance
+    shift = covariance[4:, :4] @ np.linalg.solve(covariance[:4, :4], row[:4] - model.mean[:4])
+    assert_close(model.fill(row[None])[0, 4:], model.mean[4:] + shift, 1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_new_rows_of_a_real_table(rng):
+    truth = rng.permutation(load_wine().data)
+    table, errors = holed(truth), []
+    for each in TensorTrainImputer(random_state=0), StandardisedImputer():
+        filled = each.fit(table[:120]).transform(table[120:])
+        errors.append(rms((filled - truth[120:]) / truth.std(0)))
+    assert errors[0] < 1.05 * errors[1]
+
+
+@pytest.mark.parametrize("rank", [None, 3])
+def test_rows_that_are_arrays_of_low_rank_are_recovered(rank):
+    truth = synthetic.gaussian_target((60, 6, 7, 8), 3, rng=0).to_dense().reshape(60, -1)
+    table = holed(truth, 0.8)
+    imputer = TensorTrainImputer((6, 7, 8), rank, random_state=0).fit(table[:40])
+    assert_close(imputer.transform(table[40:]), truth[40:], 1e-5)
+
+
+def test_each_row_is_filled_alone_and_keeps_what_is_known(imputer):
+    table = TABLE.copy()
+    filled, known = imputer.transform(table), ~np.isnan(TABLE)
+    assert np.array_equal(table, TABLE, equal_nan=True)
+    assert np.array_equal(filled[known], TABLE[known])
+    assert_close(imputer.transform(TABLE[5:9]), filled[5:9], 1e-12)
+    assert_close(imputer.transform([[np.nan] * 4])[0], IRIS.mean(0), 0.02)
+    assert np.array_equal(pickle.loads(pickle.dumps(imputer)).transform(TABLE), filled)
+
+
+def test_masks_and_marks_are_holes(imputer):
+    marked, expected = np.nan_to_num(TABLE, nan=-1), imputer.transform(TABLE)
+    assert np.array_equal(imputer.transform(np.ma.masked_equal(marked, -1)), expected)
+    by_mark = TensorTrainImputer(missing_values=-1, random_state=0).fit_transform(marked)
+    assert np.array_equal(by_mark, expected)
+
+
+def test_a_data_frame_comes_back_as_one(imputer):
+    frame = pd.DataFrame(TABLE, np.arange(150)[::-1], list("abcd")).astype("Float64")
+    filled = TensorTrainImputer(random_state=0).set_output(transform="pandas").fit_transform(frame)
+    pd.testing.assert_frame_equal(
+        filled, pd.DataFrame(imputer.transform(TABLE), frame.index, frame.columns)
+    )
+
+
+def test_in_a_grid_search():
+    pipeline = make_pipeline(TensorTrainImputer(random_state=0), LogisticRegression(max_iter=500))
+    search = GridSearchCV(pipeline, {"tensortrainimputer__rank": [1, 2]}, cv=2, error_score="raise")
+    assert search.fit(TABLE, load_iris().target).best_score_ > 0.88
+
+
+def test_bounds():
+    row = [[4.3, 4.4, 0.1, np.nan]]
+    fills = [TensorTrainImputer(bounds=b, random_state=0).fit(TABLE) for b in (None, (0, None))]
+    assert fills[0].transform(row)[0, 3] < fills[1].transform(row)[0, 3] == 0
+    with pytest.raises(ValueError, match=r"X\[0, 1\] is -2.0, outside bounds"):
+        fills[1].transform([[1, -2, 3, np.nan]])
+
+
+def test_gross_errors_in_the_training_rows_do_no_harm(imputer, rng):
+    spoilt = TensorTrainImputer(random_state=0).fit(corrupt(TABLE, (100, 1e5), rng)[0])
+    assert rms(spoilt.transform(TABLE) - IRIS) < 1.1 * rms(imputer.transform(TABLE) - IRIS)
+
+
+def test_an_empty_feature_is_kept_with_a_warning():
+    table = np.c_[TABLE, np.full(150, np.nan)]
+    with pytest.warns(CompletionWarning, match=r"\(4\) have no known value"):
+        filled = TensorTrainImputer(random_state=0).fit_transform(table)
+    assert np.abs(filled[:, 4]).max() < 1e-9
+    assert rms(filled[:, :4] - IRIS) < 0.2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"shape": (2, 3)}, "has 6 entries, but X has 4"),
+        ({"missing_values": "?"}, "missing_values must be a number"),
+        ({"rank": [9]}, "too large"),
+    ],
+)
+def test_refuses(options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        TensorTrainImputer(**options).fit(TABLE)
