@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick recovery holes reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick recovery holes reporting reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -32,6 +32,9 @@ recovery: $(VENV)/.bench
 # The metro cases run if METRO names the file: make holes METRO=tensor.mat
 holes: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.holes $(if $(METRO),--metro $(METRO))
+
+reporting: $(VENV)/.holes
+	$(BIN)/python -m benchmarks.reporting $(if $(METRO),--metro $(METRO))
 
 reproduce: $(VENV)/.notebooks
 	$(BIN)/python -m experiments.reproduce

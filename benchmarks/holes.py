@@ -22,6 +22,7 @@ import pymanopt_lott as lott
 from benchmarks.footprint import in_new_process, peak_megabytes
 from benchmarks.real_data import METRO, Array, Case, make_case
 from benchmarks.runner import Row, run_trials
+from benchmarks.scores import score_bars
 
 TABLES = ("iris", "wine", "breast_cancer", "diabetes", "digits")
 TABLE_SEEDS = range(100, 105)
@@ -104,7 +105,7 @@ def fit(case: Case, seed: int = 0, **options: Any) -> lott.Completion:
 
 
 def trial(array: str, pattern: str, share: float, seed: int) -> Row:
-    """Our error with and without the refinement, our estimate of it, and the peers' errors."""
+    """Our error with and without the refinement, our estimates of it, and the peers' errors."""
     case = make_case(array, pattern, share, seed)
     start = time.perf_counter()
     result = fit(case, seed)
@@ -121,6 +122,8 @@ def trial(array: str, pattern: str, share: float, seed: int) -> Row:
             p.__name__: errors.get(p.__name__, np.nan)
             for p in (dineof, biharmonic, iterative_imputer)
         },
+        **score_bars(case, result),
+        "outliers": len(result.outliers),
         "converged": result.converged,
         "seconds": seconds,
     }

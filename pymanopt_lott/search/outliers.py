@@ -41,7 +41,8 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
     rows = task.whole.training.source.some(tuning.MOST_JUDGED, task.distinct)
     fits += [max(stages, key=lambda cores: _peak(rows, cores))] if stages else []
     yardsticks = (Yardstick.of(rows, cores, tuning.LEAST_SIZE * task.mean_error) for cores in fits)
-    if any(task.whole.training.source.reduce(each.count, sum) for each in yardsticks):
+    source = task.whole.training.source
+    if any(each.has_second_peak or source.reduce(each.count, sum) for each in yardsticks):
         yield _screened(task, state)
 
 

@@ -18,7 +18,7 @@ from pymanopt_lott.search import holdout, starts, tuning
 from pymanopt_lott.search.fit import Fit, Fold, Subset
 from pymanopt_lott.search.monitor import Monitor, SideMonitor
 from pymanopt_lott.search.solver import Objective, Stopping, conjugate_gradients
-from pymanopt_lott.search.state import State
+from pymanopt_lott.search.state import State, Trial
 from pymanopt_lott.search.steps import follow_path, restart
 from pymanopt_lott.search.task import Task, with_centres
 from pymanopt_lott.search.yardstick import Yardstick, residual_sizes
@@ -73,14 +73,15 @@ def fit_robustly(task: Task, state: State) -> Rows:
 
 
 def _lean_fit(task: Task) -> Fit:
-    """The path's best fit, without the spare directions, in which gross errors can hide."""
+    """A good fit of the path, at the lowest ranks: in spare directions, gross errors can hide."""
     state = State(task.baseline, task.mean_error, validated=True)
     for step in (follow_path, restart):
         state = [state, *step(task, state)][-1]
-    active = next((t.active for t in state.trials if t.fit is state.best), state.best.rank)
-    if active == state.best.rank:
-        return state.best
-    return task.repeat(state.best, round_cores(state.best.cores, active))
+    bar = tuning.LEAN_ENOUGH * state.best.validation_error
+    near = [trial for trial in state.trials if trial.fit.validation_error <= bar]
+    best = Trial(state.best, state.best.rank)
+    fit, active, _ = min(near, key=lambda t: (sum(t.active), t.fit.validation_error), default=best)
+    return fit if active == fit.rank else task.repeat(fit, round_cores(fit.cores, active))
 
 
 def _descend(monitor: Monitor, start: Cores, objective: Objective, stopping: Stopping) -> Fit:

@@ -118,6 +118,7 @@ MOST_JUDGED = 100_000  # So many residuals set the bar; more would cost time, an
 TAIL, BEYOND_TAIL = 0.999, 4.0  # A gross residual exceeds this quantile of the rest by this factor,
 LEAST_GROSS, ALWAYS_GROSS = 10.0, 30.0  # which lies between these multiples of their bulk.
 APART, GAP = 2, 3.0  # They must be this multiple of those just below, or larger by this factor.
+SECOND_PEAK = 6.0  # A group apart, beyond this multiple of the bulk, is worth a robust fit.
 WILD = 5.0  # Before any fit, a value must exceed that bar by this factor.
 RECURRING = 0.01  # A value that this share of the samples have says little of the noise.
 LEAST_SIZE = 1e-6  # Below this share of the mean's error, residuals only show how far a fit got.
@@ -126,5 +127,6 @@ MOST_SCREENINGS = 3  # Each may uncover smaller errors than the last, at the cos
 
 # The robust fit. A lower cutoff resists more, and gives up on more entries that are only hard.
 CUTOFF = 4.0  # Residuals lose weight beyond this multiple of the error.
+LEAN_ENOUGH = 1.15  # A lower rank, which hides fewer, is worth an error larger by this factor.
 ENOUGH_TO_TRIM = 10_000  # So many residuals give a trimmed error, at the cost of sorting them.
 WIDELY = 0.7  # Slices get their own units if the logarithms of their sizes deviate by more.

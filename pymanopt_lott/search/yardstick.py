@@ -16,11 +16,16 @@ from pymanopt_lott.tensor.algebra import entries
 
 
 class Yardstick(NamedTuple):
-    """A fit, the factors by which its residuals differ from slice to slice, and their limit."""
+    """A fit, the factors by which its residuals differ from slice to slice, and their limit.
+
+    Attributes:
+        has_second_peak: Whether some large residuals form a group apart, within the limit or not.
+    """
 
     cores: Cores
     factors: list[Array]
     limit: float
+    has_second_peak: bool
 
     @classmethod
     def of(cls, rows: Rows, cores: Cores, floor: float) -> "Yardstick":
@@ -30,7 +35,9 @@ class Yardstick(NamedTuple):
         floors = np.where(_recurs(rows), max(bulk_size(sizes), floor), floor)
         factors = slice_factors(rows.indices, np.maximum(sizes, floors), rows.shape)
         ratios = np.sort(np.maximum(sizes, floors) / product_at(factors, rows.indices))
-        return cls(cores, factors, _limit(ratios))
+        # A short slice takes one gross error for its own noise, so the plain sizes are asked too.
+        has_peak = _has_second_peak(ratios) or _has_second_peak(np.sort(np.maximum(sizes, floors)))
+        return cls(cores, factors, _limit(ratios), has_peak)
 
     def excess(self, rows: Rows) -> Array:
         """Each residual with its sign, as a multiple of the limit."""
@@ -60,6 +67,16 @@ def _limit(ratios: Array) -> float:
     # Those beyond only continue the tail of those near, as far as its first gap.
     gaps = np.append(ratios[beyond:] > tuning.GAP * ratios[beyond - 1 : -1], True)
     return float(tuning.GAP * ratios[beyond - 1 + gaps.argmax()])
+
+
+def _has_second_peak(ratios: Array) -> bool:
+    """Least squares smears gross errors over the others, so that they stand out only as a group.
+
+    In any real tail, fewer lie beyond a size than between it and its half.
+    """
+    starts = np.flatnonzero(ratios > tuning.SECOND_PEAK * bulk_size(ratios))
+    beyond, below = len(ratios) - starts, starts - np.searchsorted(ratios, ratios[starts] / 2)
+    return bool(np.any(beyond - below > np.sqrt(beyond + below)))
 
 
 def _residuals(rows: Rows, cores: Cores) -> Array:
