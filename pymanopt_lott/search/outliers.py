@@ -34,16 +34,31 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
     """
     if task.request.robust is not None or state.is_screened:
         return
-    fits = [] if task.is_solved(state.best) else [state.best.cores]
     stages = [round_cores(t.fit.cores, t.active) for t in state.trials[1:] if t.is_stage]
     if task.is_solved(state.best) and (task.request.fixed or not stages):
         return
     rows = task.whole.training.source.some(tuning.MOST_JUDGED, task.distinct)
-    fits += [max(stages, key=lambda cores: _peak(rows, cores))] if stages else []
-    yardsticks = (Yardstick.of(rows, cores, tuning.LEAST_SIZE * task.mean_error) for cores in fits)
-    source = task.whole.training.source
-    if any(each.has_second_peak or source.reduce(each.count, sum) for each in yardsticks):
-        yield _screened(task, state)
+    fits = [] if task.is_solved(state.best) else [(state.best.cores, rows)]
+    if stages:
+        fitted = task.fold.training.source.some(tuning.MOST_JUDGED, task.distinct)
+        fits.append((max(stages, key=lambda cores: _peak(rows, cores)), fitted))
+    is_poor = state.best.validation_error > tuning.POOR * task.mean_error
+    for cores, fitted in fits:
+        yardstick = Yardstick.of(rows, cores, tuning.LEAST_SIZE * task.mean_error)
+        # Held-out samples would form a second peak, or a long tail, beside those that were fitted.
+        if (
+            task.whole.training.source.reduce(yardstick.count, sum)
+            or yardstick.finds_second_peak(fitted)
+            or (is_poor and _has_long_tail(fitted, cores))
+        ):
+            yield _screened(task, state)
+            return
+
+
+def _has_long_tail(rows: Rows, cores: Cores) -> bool:
+    """Gross errors that ruin a fit are partly absorbed by it, and leave no more than this."""
+    sizes = residual_sizes(rows, cores)
+    return bool(sizes.max() > tuning.LEAST_GROSS * bulk_size(sizes))
 
 
 def _screened(task: Task, state: State) -> State:

@@ -119,6 +119,7 @@ TAIL, BEYOND_TAIL = 0.999, 4.0  # A gross residual exceeds this quantile of the 
 LEAST_GROSS, ALWAYS_GROSS = 10.0, 30.0  # which lies between these multiples of their bulk.
 APART, GAP = 2, 3.0  # They must be this multiple of those just below, or larger by this factor.
 SECOND_PEAK = 6.0  # A group apart, beyond this multiple of the bulk, is worth a robust fit.
+POOR = 0.6  # So is any long tail, if the error is above this share of the mean's.
 WILD = 5.0  # Before any fit, a value must exceed that bar by this factor.
 RECURRING = 0.01  # A value that this share of the samples have says little of the noise.
 LEAST_SIZE = 1e-6  # Below this share of the mean's error, residuals only show how far a fit got.

@@ -18,26 +18,29 @@ from pymanopt_lott.tensor.algebra import entries
 class Yardstick(NamedTuple):
     """A fit, the factors by which its residuals differ from slice to slice, and their limit.
 
-    Attributes:
-        has_second_peak: Whether some large residuals form a group apart, within the limit or not.
+    No slice's noise is taken to be below the ``floor``.
     """
 
     cores: Cores
     factors: list[Array]
     limit: float
-    has_second_peak: bool
+    floor: float
 
     @classmethod
     def of(cls, rows: Rows, cores: Cores, floor: float) -> "Yardstick":
-        """From some of the samples. No slice's noise is taken to be below the ``floor``."""
-        sizes = residual_sizes(rows, cores)
-        # A value that recurs, as zero does in counts, is fitted far within its slice's noise.
-        floors = np.where(_recurs(rows), max(bulk_size(sizes), floor), floor)
-        factors = slice_factors(rows.indices, np.maximum(sizes, floors), rows.shape)
-        ratios = np.sort(np.maximum(sizes, floors) / product_at(factors, rows.indices))
+        """From some of the samples."""
+        sizes = _floored_sizes(rows, cores, floor)
+        factors = slice_factors(rows.indices, sizes, rows.shape)
+        return cls(
+            cores, factors, _limit(np.sort(sizes / product_at(factors, rows.indices))), floor
+        )
+
+    def finds_second_peak(self, rows: Rows) -> bool:
+        """Whether some large residuals form a group apart, within the limit or not."""
+        sizes = _floored_sizes(rows, self.cores, self.floor)
         # A short slice takes one gross error for its own noise, so the plain sizes are asked too.
-        has_peak = _has_second_peak(ratios) or _has_second_peak(np.sort(np.maximum(sizes, floors)))
-        return cls(cores, factors, _limit(ratios), has_peak)
+        both = sizes / product_at(self.factors, rows.indices), sizes
+        return any(_has_second_peak(np.sort(each)) for each in both)
 
     def excess(self, rows: Rows) -> Array:
         """Each residual with its sign, as a multiple of the limit."""
@@ -52,6 +55,14 @@ class Yardstick(NamedTuple):
 def residual_sizes(rows: Rows, cores: Cores) -> Array:
     """The absolute residuals, times the roots of any weights."""
     return np.abs(_residuals(rows, cores))
+
+
+def _floored_sizes(rows: Rows, cores: Cores, floor: float) -> Array:
+    """A value that recurs, as zero does in counts, is fitted far within its slice's noise."""
+    sizes = residual_sizes(rows, cores)
+    return np.asarray(
+        np.maximum(sizes, np.where(_recurs(rows), max(bulk_size(sizes), floor), floor))
+    )
 
 
 def _limit(ratios: Array) -> float:
