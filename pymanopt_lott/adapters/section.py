@@ -9,11 +9,11 @@ import numpy as np
 from pymanopt_lott.adapters.masks import ordering_of
 from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.base.validation import as_integer, describe
 from pymanopt_lott.data.rows import Rows, join, put_back
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Slices
+from pymanopt_lott.data.split import Slices, fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 
@@ -67,6 +67,11 @@ class Section(NamedTuple):
         shape = tuple(rows.shape[mode] for mode in free)
         rows = rows._replace(indices=rows.indices[:, free], shape=shape)
         return np.asarray(put_back(rows, np.full(shape, np.nan))[tuple(self.indices[:, free].T)])
+
+    def marks(self, indices: IntArray) -> Mask:
+        """Whether each of its indices is among these."""
+        own, others = (fingerprints(each.astype(np.uint64), 0) for each in (self.indices, indices))
+        return np.isin(own, others)
 
 
 def _position(ticks: Any, label: Any, name: str) -> int:

@@ -1,18 +1,28 @@
 """Pictures of results."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.base.optional import require
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.data.filling import Bounds
 from pymanopt_lott.search.progress import Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
 
 _MOST_LABELS = 10
 _Z_90 = 1.645
+
+
+class Shown(NamedTuple):
+    """What there is to show at each index of a section."""
+
+    observed: Array
+    filled: Array
+    errors: Array
+    is_outlier: Mask
 
 
 def plot_run(history: Sequence[Record], reason: StopReason, tensor: TensorTrain) -> Any:
@@ -38,36 +48,50 @@ def plot_run(history: Sequence[Record], reason: StopReason, tensor: TensorTrain)
     return figure
 
 
-def plot_section(section: Section, observed: Array, filled: Array, errors: Array) -> Any:
+def plot_section(section: Section, shown: Shown, bounds: Bounds) -> Any:
     """A slice as three maps, or a fibre as a curve with its band."""
-    pyplot = require("matplotlib.pyplot", "plot")
-    if len(section.axes) == 1:
-        figure, axes = pyplot.subplots(figsize=(9, 3.5), layout="constrained")
-        places = _places(axes.xaxis, *section.axes[0])
-        band = filled - _Z_90 * errors, filled + _Z_90 * errors
-        axes.fill_between(places, *band, alpha=0.3, linewidth=0, label="90% band")
-        axes.plot(places, filled, label="filled")
-        axes.plot(places, observed, "k.", markersize=4, label="observed")
-        axes.legend()
-    else:
-        shape = [len(ticks) for _, ticks in section.axes]
-        grid, size = ((3, 1), (10, 6.5)) if shape[1] > 2.5 * shape[0] else ((1, 3), (12, 3.8))
-        figure, panels = pyplot.subplots(
-            *grid, figsize=size, sharex=True, sharey=True, layout="constrained"
-        )
-        shown = np.ma.masked_invalid(filled).compressed() if np.isfinite(filled).any() else [0]
-        values = {"vmin": np.min(shown), "vmax": np.max(shown)}
-        maps = {"observed": observed, "filled": filled, "error bar": errors}
-        for axes, (title, array) in zip(panels, maps.items(), strict=True):
-            y, x = _places(axes.yaxis, *section.axes[0]), _places(axes.xaxis, *section.axes[1])
-            colours = {"cmap": "magma", "vmin": 0} if array is errors else values
-            mesh = axes.pcolormesh(x, y, array.reshape(shape), rasterized=True, **colours)
-            axes.set(title=title, facecolor="0.85")
-            axes.label_outer()
-            figure.colorbar(mesh)
-        if np.array_equal(y, np.arange(len(y))):  # Rows that are only counted run downward.
-            axes.invert_yaxis()
+    is_fibre = len(section.axes) == 1
+    figure = _plot_fibre(section, shown, bounds) if is_fibre else _plot_slice(section, shown)
     figure.suptitle(section.title)
+    return figure
+
+
+def _plot_fibre(section: Section, shown: Shown, bounds: Bounds) -> Any:
+    observed, filled, errors, is_outlier = shown
+    pyplot = require("matplotlib.pyplot", "plot")
+    figure, axes = pyplot.subplots(figsize=(9, 3.5), layout="constrained")
+    places = _places(axes.xaxis, *section.axes[0])
+    band = (bounds.clip(filled + sign * _Z_90 * errors) for sign in (-1, 1))
+    axes.fill_between(places, *band, alpha=0.3, linewidth=0, label="90% band")
+    axes.plot(places, filled, label="filled")
+    axes.plot(places[~is_outlier], observed[~is_outlier], "k.", markersize=4, label="observed")
+    if is_outlier.any():
+        axes.plot(places[is_outlier], filled[is_outlier], "rx", label="fit at an outlier")
+    axes.legend()
+    return figure
+
+
+def _plot_slice(section: Section, shown: Shown) -> Any:
+    observed, filled, errors, is_outlier = shown
+    shape = [len(ticks) for _, ticks in section.axes]
+    grid, size = ((3, 1), (10, 6.5)) if shape[1] > 2.5 * shape[0] else ((1, 3), (12, 3.8))
+    figure, panels = require("matplotlib.pyplot", "plot").subplots(
+        *grid, figsize=size, sharex=True, sharey=True, layout="constrained"
+    )
+    finite = filled[np.isfinite(filled)] if np.isfinite(filled).any() else np.zeros(1)
+    values = {"vmin": finite.min(), "vmax": finite.max()}
+    maps = {"observed": observed, "filled": filled, "error bar": errors}
+    for axes, (title, array) in zip(panels, maps.items(), strict=True):
+        y, x = _places(axes.yaxis, *section.axes[0]), _places(axes.xaxis, *section.axes[1])
+        colours = {"cmap": "magma", "vmin": 0} if array is errors else values
+        mesh = axes.pcolormesh(x, y, array.reshape(shape), rasterized=True, **colours)
+        axes.set(title=title, facecolor="0.85")
+        axes.label_outer()
+        figure.colorbar(mesh)
+    rows, columns = np.nonzero(is_outlier.reshape(shape))
+    panels[0].plot(x[columns], y[rows], "rx")
+    if np.array_equal(y, np.arange(len(y))):  # Rows that are only counted run downward.
+        axes.invert_yaxis()
     return figure
 
 

@@ -14,7 +14,7 @@ from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.adapters.template import Labels, Template
 from pymanopt_lott.base.types import IntArray, Seed
 from pymanopt_lott.base.validation import abbreviate, as_cores
-from pymanopt_lott.completion.plot import plot_run, plot_section
+from pymanopt_lott.completion.plot import Shown, plot_run, plot_section
 from pymanopt_lott.data.filling import Bounds, Filling
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.split import look_up
@@ -112,19 +112,22 @@ class Completion:
     def plot_fill(self, at: Mapping[Any, Any] | None = None) -> Any:
         """A Matplotlib figure of a slice as observed, as filled, and its error bars.
 
-        For a fibre, it is the curve with its 90% band.
+        For a fibre, it is the curve with its 90% band. An outlier gets a cross, and the fit
+        stands in for it, so that it does not set the scale.
 
         Args:
             at: Fixes all modes but one or two, each by its name or number. It gives a label
                 if the data has labels, and else an index.
         """
         section = Section.of(self.tensor.shape, self.labels, at or {})
-        observed = section.observed(self._template.source)
-        errors = self.uncertainty(section.indices)
-        filled = self._bounds.clip(self.tensor.at(section.indices) + 0 * errors)
-        return plot_section(
-            section, observed, np.where(np.isnan(observed), filled, observed), errors
+        observed, errors = (
+            section.observed(self._template.source),
+            self.uncertainty(section.indices),
         )
+        is_outlier = section.marks(self.outliers)
+        fit = np.where(np.isnan(errors), np.nan, self._bounds.clip(self.tensor.at(section.indices)))
+        filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
+        return plot_section(section, Shown(observed, filled, errors, is_outlier), self._bounds)
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors by step, and of each bond's singular values."""

@@ -256,3 +256,33 @@ def test_a_sparse_array_stores_nothing_new_outside_where():
 def test_refuses(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         complete(COAST, **options)
+
+
+def test_a_column_with_no_holes_does_not_flatter_the_estimate(rng):
+    truth = np.column_stack([np.ones((1500, 6)), rng.normal(size=(1500, 2))])
+    truth[:, :6] *= np.linspace(-1, 1, 1500)[:, None]
+    holes = (rng.random(truth.shape) < 0.2) & (np.arange(8) >= 6)
+    result = single_train(np.where(holes, np.nan, truth))
+    error = rms((result.filled() - truth)[holes])
+    assert error / result.validation_error / rms(truth[~holes]) == pytest.approx(1, abs=0.2)
+
+
+def test_samples_that_share_no_row_or_column_get_a_warning():
+    checkerboard = np.where(np.add(*np.indices(IMAGE.shape)) % 2, IMAGE, np.nan)
+    with pytest.warns(CompletionWarning, match="2 groups that share no row and no column"):
+        complete(checkerboard, max_iterations=0)
+
+
+def test_samples_of_faint_weight_do_not_bend_the_field(refined, rng):
+    indices, junk = np.argwhere(np.ones(IMAGE.shape)), rng.normal(10, 3, IMAGE.shape)
+    values, weights = np.where(SHOWN, IMAGE, junk).ravel(), np.where(SHOWN, 1, 1e-8).ravel()
+    result = complete(lott.Samples(indices, values, IMAGE.shape, weights=weights), robust=False)
+    assert error_of(result.tensor.to_dense()) < 1.15 * error_of(refined.filled())
+
+
+def test_a_small_smooth_image_that_loses_the_train_still_gets_a_field():
+    truth = rough((24, 26))
+    known = known_entries(truth.shape, "random", 0.3, 2)
+    result = complete(np.where(known, truth, np.nan))
+    assert "field" in repr(result)
+    assert rms((result.filled() - truth)[~known]) < 0.6 * truth.std()

@@ -65,6 +65,17 @@ def test_a_fibre_is_a_curve_with_its_band(result):
     assert axes.get_xlabel() == "time"
 
 
+def test_an_outlier_is_marked_and_does_not_set_the_scale():
+    data = ARRAY.copy()
+    data[3, 2, 7] = 999.9
+    result = complete(data, 4)
+    observed = result.plot_fill({"time": TIMES[3]}).axes[0]
+    assert observed.collections[0].get_clim()[1] < 40
+    assert observed.lines[0].get_xydata().tolist() == [[data.lon[7], data.lat[2]]]
+    assert not len(result.plot_fill({"time": TIMES[4]}).axes[0].lines[0].get_xydata())
+    assert result.plot_fill({"lat": 4.0, 2: 7}).axes[0].get_ylim()[1] < 40
+
+
 @pytest.mark.parametrize(
     ("at", "message"),
     [

@@ -61,3 +61,9 @@ def test_a_true_rank_with_white_noise_shows_no_evidence_and_ends_the_refinement(
     assert gather_evidence(task, fit) == Evidence()
     (state,) = REFINEMENT[0](task, state_at(task, fit, on_folds=(fit.cores,)))
     assert [list(step(task, state)) for step in REFINEMENT[1:]] == [[]] * (len(REFINEMENT) - 1)
+
+
+def test_a_refit_that_runs_away_is_not_taken():
+    blend, near, far = blend_of(A), A + 0.01 * B, A + 100 * B
+    assert blend.with_final(0, near, unseen=400).candidates[0].final is near
+    assert blend.with_final(0, far, unseen=400).candidates[0].final is A
