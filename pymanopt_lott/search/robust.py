@@ -68,6 +68,7 @@ def fit_robustly(task: Task, state: State) -> Rows:
     fit = _lean_fit(task)
     floor = max(tuning.LEAST_OF_ERROR * fit.validation_error, tuning.LEAST_SIZE * task.mean_error)
     yardstick = Yardstick.of(change(rows), fit.cores, floor)
+    yardstick = _lenient_in_thin_slices(task, yardstick, max(fit.validation_error, floor))
     gross: Rows = task.source.reduce(_gross, join, units, yardstick)
     return gross
 
@@ -82,6 +83,16 @@ def _lean_fit(task: Task) -> Fit:
     best = Trial(state.best, state.best.rank)
     fit, active, _ = min(near, key=lambda t: (sum(t.active), t.fit.validation_error), default=best)
     return fit if active == fit.rank else task.repeat(fit, round_cores(fit.cores, active))
+
+
+def _lenient_in_thin_slices(task: Task, yardstick: Yardstick, error: float) -> Yardstick:
+    """Where a slice's samples cannot outvote each other, only the data's own spread judges them."""
+    counts, leeway = task.whole.training.summary.slice_counts, max(task.mean_error / error, 1)
+    factors = [
+        np.where(count <= len(core) * core.shape[2], leeway, 1) * factor
+        for core, count, factor in zip(yardstick.cores, counts, yardstick.factors, strict=True)
+    ]
+    return yardstick._replace(factors=factors)
 
 
 def _descend(monitor: Monitor, start: Cores, objective: Objective, stopping: Stopping) -> Fit:
