@@ -125,8 +125,11 @@ class Completion:
             self.uncertainty(section.indices),
         )
         is_outlier = section.marks(self.outliers)
-        fit = np.where(np.isnan(errors), np.nan, self._bounds.clip(self.tensor.at(section.indices)))
+        fit = self._bounds.clip(self.tensor.at(section.indices))
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
+        if self._template.domain is not None:
+            outside = ~look_up(self._template.domain, section.indices)
+            observed[outside] = filled[outside] = errors[outside] = np.nan
         return plot_section(section, Shown(observed, filled, errors, is_outlier), self._bounds)
 
     def plot(self) -> Any:

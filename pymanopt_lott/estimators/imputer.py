@@ -34,7 +34,8 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             short rows the train is refined into a full covariance.
         max_rank: Caps the ranks that are found.
         bounds: ``(low, high)``, either of which may be None. Fills stay inside.
-        robust: Whether gross errors in the training rows are set aside, as in `complete`.
+        robust: Whether gross errors in the training rows are set aside, as in `complete`. Unless
+            it is False, ``transform`` also fills as if an entry 30 deviations off were a hole.
         missing_values: A number that marks holes, beside NaN.
         random_state: An int or a ``RandomState``, for a fit that repeats.
 
@@ -99,6 +100,9 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = self._read(X, reset=False)
         holes = np.isnan(table)
         scores = table[has_holes := holes.any(axis=1)] / self.scale_
+        if self.robust is None or self.robust:
+            variances = np.sum(self.components_**2, axis=0) + self.noise_**2
+            scores[rows.are_wild((scores - self.mean_) / np.sqrt(variances))] = np.nan
         if self.covariance_ is None:
             fills = FactorModel(self.mean_, self.components_, self.noise_).fill(scores)
         else:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.errors import CompletionWarning
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.field.factors import FactorModel
 from pymanopt_lott.field.table import Prior, RowModel, fit_rows, is_affordable
@@ -79,6 +79,14 @@ def column_sizes(table: Array) -> Array:
     sizes, varies = spreads * peaks, spreads > 1e-12
     usual = np.median(sizes[varies]) if varies.any() else 1.0
     return np.where(varies, sizes, np.where(peaks > 0, peaks, usual))
+
+
+def are_wild(scores: Array) -> Mask:
+    """Which entries lie far beyond their features' deviations, and beyond most of their rows."""
+    sizes = np.sort(np.abs(scores), axis=1)  # Holes go last.
+    middles = np.maximum(np.sum(~np.isnan(sizes), axis=1, keepdims=True) - 1, 0) // 2
+    usual = np.fmax(np.take_along_axis(sizes, middles, axis=1), 1)
+    return np.asarray(np.abs(scores) > tuning.ALWAYS_GROSS * usual)
 
 
 def _unequal_mode(sizes: Array) -> int | None:

@@ -17,8 +17,10 @@ from pymanopt_lott.search.state import State
 from pymanopt_lott.search.task import Task
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import dimension, ranks_of
+from pymanopt_lott.tensor.rounding import round_cores
 
 _STAND_INS = 20_000
+_FAINT_WEIGHT = 1e-4  # Below this share of the mean weight, a sample is meant to be ignored.
 
 
 class Rehearsal(NamedTuple):
@@ -55,15 +57,15 @@ def rehearsals_of(survey: Survey, task: Task, state: State) -> tuple[Rehearsal, 
     """The folds of a finished search. One that was cut short has only the first."""
     if not state.validated or math.isnan(state.best.validation_error):
         return ()
-    units = survey.units
-    return tuple(
-        Rehearsal(
-            fold.split,
-            units.array_to_data(fit) if isinstance(fit, np.ndarray) else units.to_data(fit),
-        )
-        for fold, fit in zip(task.folds, state.rehearsed or [state.best.cores], strict=False)
-        if fold.split
-    )
+
+    def in_data(fit: Cores | Array) -> Cores | Array:
+        if isinstance(fit, np.ndarray):
+            return survey.units.array_to_data(fit)
+        ranks = task.returnable(ranks_of(fit))  # Later folds were fitted past any limit.
+        return survey.units.to_data(fit if ranks == ranks_of(fit) else round_cores(fit, ranks))
+
+    folds = zip(task.folds, state.rehearsed or [state.best.cores], strict=False)
+    return tuple(Rehearsal(fold.split, in_data(fit)) for fold, fit in folds if fold.split)
 
 
 def misses_of(rehearsal: Rehearsal, source: Source) -> Misses:
@@ -95,4 +97,8 @@ def stand_in(survey: Survey, cores: Cores, validation_error: float) -> Misses:
 
 
 def _residuals(rows: Rows, fit: Estimate) -> Rows:
-    return rows._replace(values=residuals_of(fit, rows), weights=None) if len(rows.values) else rows
+    """A hole has no weight, so its error is that of any reading that is not too faint to count."""
+    if not len(rows.values):
+        return rows
+    rows = rows.trusted(_FAINT_WEIGHT)._replace(weights=None)
+    return rows._replace(values=residuals_of(fit, rows))

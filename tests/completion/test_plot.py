@@ -88,3 +88,10 @@ def test_an_outlier_is_marked_and_does_not_set_the_scale():
 def test_refuses_a_section_that_is_not_there(result, at, message):
     with pytest.raises((TypeError, ValueError), match=message):
         result.plot_fill(at)
+
+
+def test_entries_outside_where_are_not_drawn():
+    is_sea = ARRAY.lon > ARRAY.lon[3]
+    figure = complete(ARRAY.where(is_sea, -999), 4, where=is_sea).plot_fill({"time": TIMES[3]})
+    for axes in figure.axes[:3]:
+        assert axes.collections[0].get_array().mask[:, :4].all()

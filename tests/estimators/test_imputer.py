@@ -127,3 +127,10 @@ def test_an_empty_feature_is_kept_with_a_warning():
 def test_refuses(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         TensorTrainImputer(**options).fit(TABLE)
+
+
+def test_a_wild_entry_does_not_spoil_the_fills_of_its_row():
+    table = load_iris().data
+    table[5] = 9999, 3.9, np.nan, 0.4
+    filled = TensorTrainImputer(random_state=0).fit_transform(table)
+    assert filled[5].tolist() == [9999, 3.9, pytest.approx(1.7, abs=0.6), 0.4]

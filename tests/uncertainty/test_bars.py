@@ -182,3 +182,24 @@ def test_every_result_has_finite_bars_and_draws(array, options):
 
 def test_a_run_that_is_cut_short_has_bars_as_wide_as_its_errors():
     assert 0.8 < coverage(complete(DATA, max_iterations=5), READINGS, HOLES) < 0.97
+
+
+def test_bars_describe_the_readings_of_each_slice_whatever_their_weights(rng):
+    _, train = noisy((14, 16, 18), noise=0)
+    noise = np.broadcast_to(np.geomspace(0.02, 0.5, 14)[:, None, None], train.shape)
+    readings, known = rng.normal(train, noise), rng.random(train.shape) < 0.4
+    weights = noise[known] ** -2
+    result = complete(
+        lott.Samples(np.argwhere(known), readings[known], known.shape, weights=weights)
+    )
+    within = np.abs(result.filled() - readings) <= 1.645 * result.uncertainty()
+    assert 0.85 < within[~known].mean() < 0.95
+    assert within[-1][~known[-1]].mean() > 0.75
+
+
+def test_bars_include_the_cost_of_a_rank_that_is_too_low():
+    data, readings = noisy((14, 16, 18), share=0.4)
+    with pytest.warns(lott.CompletionWarning, match="higher rank"):
+        result = complete(data, 2)
+    within = np.abs(result.filled() - readings) <= 1.645 * result.uncertainty()
+    assert 0.85 < within[np.isnan(data)].mean() < 0.95
