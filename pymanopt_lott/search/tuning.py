@@ -118,6 +118,7 @@ MOST_JUDGED = 100_000  # So many residuals set the bar; more would cost time, an
 TAIL, BEYOND_TAIL = 0.999, 4.0  # A gross residual exceeds this quantile of the rest by this factor,
 LEAST_GROSS, ALWAYS_GROSS = 10.0, 30.0  # which lies between these multiples of their bulk.
 APART, GAP = 2, 3.0  # They must be this multiple of those just below, or larger by this factor.
+GROUP = 10  # Within that limit, so many more than that multiple are gross too.
 SECOND_PEAK = 6.0  # A group apart, beyond this multiple of the bulk, is worth a robust fit.
 POOR = 0.6  # So is any long tail, if the error is above this share of the mean's.
 WILD = 5.0  # Before any fit, a value must exceed that bar by this factor.

@@ -14,6 +14,8 @@ from pymanopt_lott.data.scatter import bulk_size, product_at, slice_factors
 from pymanopt_lott.search import tuning
 from pymanopt_lott.tensor.algebra import entries
 
+_VALLEYS = 40  # So many places are tried.
+
 
 class Yardstick(NamedTuple):
     """A fit, the factors by which its residuals differ from slice to slice, and their limit.
@@ -67,7 +69,19 @@ def _floored_sizes(rows: Rows, cores: Cores, floor: float) -> Array:
 
 def _limit(ratios: Array) -> float:
     """The size beyond which these sorted residuals are gross."""
-    bulk = bulk_size(ratios) or np.inf
+    bulk = bulk_size(ratios)
+    if not bulk:
+        return np.inf
+    end = _end_of_tail(ratios, bulk)
+    # Many gross errors of one size can pass for that tail. They then lie beyond a valley.
+    places = np.geomspace(tuning.LEAST_GROSS * bulk, end, _VALLEYS)
+    starts = np.searchsorted(ratios, places)
+    below = starts - np.searchsorted(ratios, places / 2)
+    surplus = np.searchsorted(ratios, end) - starts - tuning.APART * below
+    return float(places[surplus.argmax()]) if surplus.max() >= tuning.GROUP else end
+
+
+def _end_of_tail(ratios: Array, bulk: float) -> float:
     limit, last = tuning.LEAST_GROSS * bulk, 0.0
     while limit > last:
         tail = ratios[int(tuning.TAIL * np.searchsorted(ratios, limit))]
