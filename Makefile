@@ -2,14 +2,14 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick recovery holes reporting reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists recovery holes reporting reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
 	$(BIN)/python examples/clouds.py
 
 test: lint
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -22,6 +22,7 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+	$(MAKE) bench-specialists
 
 bench-quick: $(VENV)/.bench
 	$(BIN)/python -m benchmarks --quick
@@ -45,6 +46,14 @@ test-backends:
 	$(MAKE) VENV=$(VENV) $(VENV)/.dev
 	$(BIN)/python -m pip install --quiet torch==2.13.0 jax
 	$(BIN)/python -m pytest -m backends
+
+# torchTT is built against the PyTorch that it will run with, or its C++ solver does not load.
+bench-specialists: VENV = .venv-backends
+bench-specialists:
+	$(MAKE) VENV=$(VENV) $(VENV)/.bench
+	$(BIN)/python -m pip install --quiet torch==2.13.0 quimb ninja setuptools-scm wheel
+	$(BIN)/python -m pip install --quiet --no-build-isolation torchTT
+	$(BIN)/python -m benchmarks.specialists
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

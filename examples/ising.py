@@ -7,20 +7,17 @@ and compared with the exact energy, which free fermions give.
 from typing import Any
 
 import numpy as np
-import pymanopt
 from pymanopt.optimizers import ConjugateGradient
 
 import pymanopt_lott as lott
-from pymanopt_lott.functions import expectation, norm_squared
 
 
 def hamiltonian(sites: int, field: float) -> list[Any]:
-    """``H`` as a TT-matrix of rank 3, with open ends."""
-    flip, sign = np.array([[0.0, 1], [1, 0]]), np.diag([1.0, -1])
-    core = np.zeros((3, 2, 2, 3))
-    core[0, :, :, 0] = core[2, :, :, 2] = np.eye(2)
-    core[0, :, :, 1], core[1, :, :, 2], core[0, :, :, 2] = -sign, sign, -field * flip
-    return [core[:1], *[core] * (sites - 2), core[..., 2:]]
+    """``H`` as a TT-matrix, with open ends."""
+    flip, sign = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+    bonds = [(-1.0, {k: sign, k + 1: sign}) for k in range(sites - 1)]
+    fields = [(-field, {k: flip}) for k in range(sites)]
+    return lott.operators.from_terms((2,) * sites, bonds + fields)
 
 
 def free_fermion_energy(sites: int, field: float) -> float:
@@ -31,15 +28,9 @@ def free_fermion_energy(sites: int, field: float) -> float:
 
 def ground_state_energy(sites: int, field: float, rank: int) -> float:
     """The lowest energy at the given rank."""
-    manifold = lott.LeftOrthogonalTTQuotient((2,) * sites, rank, rng=0)
-    operator = hamiltonian(sites, field)
-
-    @pymanopt.function.autograd(manifold)
-    def energy(*cores: Any) -> Any:
-        return expectation(operator, cores) / norm_squared(cores)
-
-    optimizer = ConjugateGradient(max_iterations=100, min_gradient_norm=1e-4, verbosity=0)
-    return float(optimizer.run(pymanopt.Problem(manifold, energy)).cost)
+    manifold = lott.LeftOrthogonalTTQuotient((2,) * sites, rank, transport="tangent", rng=0)
+    problem = lott.EigenvalueProblem(manifold, hamiltonian(sites, field))
+    return float(ConjugateGradient(min_gradient_norm=1e-5, verbosity=0).run(problem).cost)
 
 
 if __name__ == "__main__":

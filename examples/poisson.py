@@ -1,18 +1,16 @@
 """The Poisson equation ``-Δu = 1`` on the unit cube in 10 dimensions, zero on its boundary.
 
 Finite differences on 15 points an axis give ``A u = f`` with 15¹⁰ unknowns. The solution
-minimises ``<u, A u> / 2 - <f, u>``. Its singular values fall fast, so the manifold curves
-sharply there: ``TrustRegions`` is held to short steps, and a first-order method is quicker.
+minimises ``<u, A u> / 2 - <f, u>``, and has singular values that fall fast.
 """
 
 from typing import Any
 
 import numpy as np
-import pymanopt
 from pymanopt.optimizers import ConjugateGradient
 
 import pymanopt_lott as lott
-from pymanopt_lott.functions import apply_operator, expectation, inner
+from pymanopt_lott.functions import apply_operator
 
 
 def second_difference(points: int) -> Any:
@@ -22,10 +20,7 @@ def second_difference(points: int) -> Any:
 
 def laplacian(dimensions: int, points: int) -> list[Any]:
     """``-Δ`` as a TT-matrix of rank 2."""
-    core = np.zeros((2, points, points, 2))
-    core[0, :, :, 0] = core[1, :, :, 1] = np.eye(points)
-    core[0, :, :, 1] = second_difference(points)
-    return [core[:1], *[core] * (dimensions - 2), core[..., 1:]]
+    return lott.operators.kronecker_sum([second_difference(points)] * dimensions)
 
 
 def solve(dimensions: int = 10, points: int = 15, rank: int = 4) -> tuple[lott.TensorTrain, float]:
@@ -33,13 +28,9 @@ def solve(dimensions: int = 10, points: int = 15, rank: int = 4) -> tuple[lott.T
     operator = laplacian(dimensions, points)
     source = lott.TensorTrain([np.ones((1, points, 1))] * dimensions)
     manifold = lott.LeftOrthogonalTTQuotient(source.shape, rank, rng=0)
-
-    @pymanopt.function.autograd(manifold)
-    def energy(*cores: Any) -> Any:
-        return expectation(operator, cores) / 2 - inner(source, cores)
-
+    problem = lott.LinearSystemProblem(manifold, operator, source)
     optimizer = ConjugateGradient(min_gradient_norm=1e-4 * source.norm(), verbosity=0)
-    solution = optimizer.run(pymanopt.Problem(manifold, energy)).point
+    solution = optimizer.run(problem).point
     return solution, source.distance(apply_operator(operator, solution)) / source.norm()
 
 

@@ -3,7 +3,16 @@
 The public interface is the names in ``__all__``, here and in the modules that it lists.
 """
 
-from pymanopt_lott import baselines, checks, compat, distributed, estimators, functions, synthetic
+from pymanopt_lott import (
+    baselines,
+    checks,
+    compat,
+    distributed,
+    estimators,
+    functions,
+    operators,
+    synthetic,
+)
 from pymanopt_lott.base.errors import CompletionWarning
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.result import Completion
@@ -13,7 +22,9 @@ from pymanopt_lott.geometry.metric import metrics
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.optimizers.barzilai_borwein import BarzilaiBorwein
 from pymanopt_lott.problems.completion import CompletionProblem
+from pymanopt_lott.problems.eigenvalue import EigenvalueProblem
 from pymanopt_lott.problems.line_search import QuadraticLineSearcher
+from pymanopt_lott.problems.linear_system import LinearSystemProblem
 from pymanopt_lott.search.progress import Progress, Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -26,7 +37,9 @@ __all__ = [
     "Completion",
     "CompletionProblem",
     "CompletionWarning",
+    "EigenvalueProblem",
     "LeftOrthogonalTTQuotient",
+    "LinearSystemProblem",
     "Progress",
     "QuadraticLineSearcher",
     "Record",
@@ -41,5 +54,6 @@ __all__ = [
     "estimators",
     "functions",
     "metrics",
+    "operators",
     "synthetic",
 ]

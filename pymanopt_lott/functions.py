@@ -3,15 +3,17 @@
 A *train* is any sequence of cores: those that a cost receives, a `TensorTrain`, or NumPy
 arrays. An *operator* is a TT-matrix: a sequence of cores of shape
 ``(left rank, rows, columns, right rank)``. Constants may be NumPy arrays under every
-backend. Only `to_dense` forms the full tensor.
+backend. Only `to_dense` forms the full tensor. Any of them may be complex, and a cost must
+then take the real part of `inner` and `expectation`.
 """
 
-# These use only the operators and methods that all the array types share.
+# These use the operators and methods that all the array types share. Autograd lacks only two.
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
+import autograd.numpy
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -34,10 +36,11 @@ def entries(cores: Sequence[Any], indices: ArrayLike) -> Any:
 
 
 def inner(cores_a: Sequence[Any], cores_b: Sequence[Any]) -> Any:
-    """The Frobenius inner product of two trains."""
+    """The Frobenius inner product of two trains, of which the first is conjugated."""
     left, right = _on_one_backend(_train(cores_a, "cores_a"), _train(cores_b, "cores_b"))
     if shape_of(left) != shape_of(right):
         raise ValueError(f"cores_a has shape {shape_of(left)}, and cores_b {shape_of(right)}.")
+    left = list(map(_conjugate, left))
     product = left[0][0].T @ right[0][0]
     for a, b in zip(left[1:], right[1:], strict=True):
         carried = product @ b.reshape(b.shape[0], -1)
@@ -46,9 +49,9 @@ def inner(cores_a: Sequence[Any], cores_b: Sequence[Any]) -> Any:
 
 
 def norm_squared(cores: Sequence[Any]) -> Any:
-    """The squared Frobenius norm."""
+    """The squared Frobenius norm, as a real number."""
     cores = _train(cores, "cores")
-    return inner(cores, cores)
+    return _real(inner(cores, cores))
 
 
 def to_dense(cores: Sequence[Any]) -> Any:
@@ -91,10 +94,23 @@ def _arrays(value: Any, name: str) -> list[Any]:
     # Autograd's traced tuples are no Sequence, and do have a length.
     if hasattr(value, "ndim") or not hasattr(value, "__len__") or len(value) < 2:
         raise TypeError(f"{name} must be a sequence of two or more cores, got {describe(value)}.")
-    arrays = [core if hasattr(core, "shape") else np.asarray(core) for core in value]
-    if any("complex" in str(core.dtype) for core in arrays):
-        raise TypeError(f"{name} is complex, and only real tensors are supported.")
-    return arrays
+    return [core if hasattr(core, "shape") else np.asarray(core) for core in value]
+
+
+def _is_complex(array: Any) -> bool:
+    return "complex" in str(array.dtype)
+
+
+def _conjugate(array: Any) -> Any:
+    if not _is_complex(array):
+        return array
+    return array.conj() if hasattr(array, "conj") else autograd.numpy.conj(array)
+
+
+def _real(number: Any) -> Any:
+    if not _is_complex(number):
+        return number
+    return number.real if hasattr(number, "real") else autograd.numpy.real(number)
 
 
 def _train(value: Any, name: str) -> list[Any]:
@@ -119,10 +135,13 @@ def _operator_and_train(operator: Any, train: Any) -> list[list[Any]]:
 
 
 def _on_one_backend(*trains: list[Any]) -> list[list[Any]]:
-    """PyTorch alone does not take NumPy constants as they are."""
+    """PyTorch alone takes neither NumPy constants as they are, nor real beside complex."""
     tensor = next((core for train in trains for core in train if hasattr(core, "new_tensor")), None)
     if tensor is None:
         return list(trains)
+    if any(_is_complex(core) for train in trains for core in train):
+        trains = tuple([c if _is_complex(c) else c + 0j for c in train] for train in trains)
+        tensor = tensor + 0j
     return [
         [tensor.new_tensor(core.copy()) if isinstance(core, np.ndarray) else core for core in train]
         for train in trains

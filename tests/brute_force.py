@@ -1,7 +1,10 @@
-"""The paper's definitions as dense linear algebra. Nothing here imports the package."""
+"""The paper's definitions as dense linear algebra. Nothing here imports the package.
+
+A complex space is taken as a real one of twice the dimension.
+"""
 
 from functools import reduce
-from itertools import combinations
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 from scipy.linalg import block_diag, null_space
@@ -17,45 +20,57 @@ def dense(cores):
 
 
 def flatten(cores):
-    return np.concatenate([np.ravel(core) for core in cores])
+    flat = np.concatenate([np.ravel(core) for core in cores])
+    return flat.view(float) if flat.dtype == complex else flat
 
 
 def unflatten(vector, like):
+    vector = np.array(vector).view(complex) if np.iscomplexobj(like[0]) else vector
     parts = np.split(vector, np.cumsum([core.size for core in like])[:-1])
     return [part.reshape(core.shape) for part, core in zip(parts, like, strict=True)]
 
 
-def gaussian_cores(shape, inner_ranks, rng):
+def gaussian(shape, rng, field=float):
+    real = rng.standard_normal(shape)
+    return real + 1j * rng.standard_normal(shape) if np.dtype(field).kind == "c" else real
+
+
+def gaussian_cores(shape, inner_ranks, rng, field=float):
     ranks = (1, *inner_ranks, 1)
-    return [rng.standard_normal((ranks[k], size, ranks[k + 1])) for k, size in enumerate(shape)]
+    return [gaussian((ranks[k], size, ranks[k + 1]), rng, field) for k, size in enumerate(shape)]
 
 
 def gaussian_like(cores, rng):
-    return [rng.standard_normal(core.shape) for core in cores]
+    return [gaussian(core.shape, rng, core.dtype) for core in cores]
 
 
 def random_gauge(cores, rng):
-    """An orthogonal matrix for each inner bond, of either determinant."""
-    ranks = [core.shape[2] for core in cores[:-1]]
-    return [np.linalg.qr(rng.standard_normal((r, r)))[0] * rng.choice([-1, 1], r) for r in ranks]
+    """An orthogonal matrix of either determinant, or a unitary one, for each inner bond."""
+    ranks, field = [core.shape[2] for core in cores[:-1]], cores[0].dtype
+    return [np.linalg.qr(gaussian((r, r), rng, field))[0] * rng.choice([-1, 1], r) for r in ranks]
 
 
 def turn(cores, gauge):
     bonds = [np.eye(1), *gauge, np.eye(1)]
-    return [chain([bonds[k].T, core, bonds[k + 1]]) for k, core in enumerate(cores)]
+    return [chain([bonds[k].conj().T, core, bonds[k + 1]]) for k, core in enumerate(cores)]
 
 
-def random_point(shape, inner_ranks, rng):
+def random_point(shape, inner_ranks, rng, field=float):
     """Left-orthogonal cores, turned so that they do not keep LAPACK's choice of signs."""
-    *cores, last = gaussian_cores(shape, inner_ranks, rng)
+    *cores, last = gaussian_cores(shape, inner_ranks, rng, field)
     cores = [np.linalg.qr(c.reshape(-1, c.shape[2]))[0].reshape(c.shape) for c in cores] + [last]
     return turn(cores, random_gauge(cores, rng))
 
 
+def units_of(array):
+    """A basis of the arrays like this one."""
+    return [unflatten(row, [array])[0] for row in np.eye(len(flatten([array])))]
+
+
 def core_jacobian(cores, k):
     """The matrix of the linear map from core ``k`` to the product of all ``cores``."""
-    units = np.eye(cores[k].size).reshape(-1, *cores[k].shape)
-    return np.array([chain([*cores[:k], unit, *cores[k + 1 :]]).ravel() for unit in units]).T
+    products = (chain([*cores[:k], unit, *cores[k + 1 :]]) for unit in units_of(cores[k]))
+    return np.array([flatten([each]) for each in products]).T
 
 
 def jacobian(cores):
@@ -69,26 +84,28 @@ def metric_matrix(cores, metric):
 
 
 def tangent_basis(cores):
-    """The kernel of the derivative of the constraints ``L(X_k)ᵀ L(X_k) = I``."""
+    """The kernel of the derivative of the constraints ``L(X_k)ᴴ L(X_k) = I``."""
     blocks = []
     for core in cores[:-1]:
-        units = np.eye(core.size).reshape(-1, *core.shape)
-        overlaps = np.einsum("anb,uanc->bcu", core, units)
-        constraints = (overlaps + overlaps.swapaxes(0, 1)).reshape(-1, core.size)
-        blocks.append(null_space(constraints, rcond=1e-10))
-    return block_diag(*blocks, np.eye(cores[-1].size))
+        overlaps = np.einsum("anb,uanc->ubc", core.conj(), units_of(core))
+        constraints = [flatten([overlap + overlap.conj().T]) for overlap in overlaps]
+        blocks.append(null_space(np.transpose(constraints), rcond=1e-10))
+    return block_diag(*blocks, np.eye(len(flatten(cores[-1:]))))
 
 
 def vertical_basis(cores):
-    """The velocity of the cores as each plane of each bond turns."""
-    columns = []
+    """The velocity of the cores as each plane, and each phase, of each bond turns."""
+    columns, phases = [], [1, 1j] if np.iscomplexobj(cores[0]) else [1]
     for k, core in enumerate(cores[:-1]):
-        for i, j in combinations(range(core.shape[2]), 2):
-            skew = np.zeros((core.shape[2],) * 2)
-            skew[i, j], skew[j, i] = 1, -1
-            vector = [np.zeros_like(other) for other in cores]
-            vector[k : k + 2] = chain([core, skew]), chain([skew.T, cores[k + 1]])
-            columns.append(flatten(vector))
+        for (i, j), phase in product(
+            combinations_with_replacement(range(core.shape[2]), 2), phases
+        ):
+            half = np.zeros((core.shape[2],) * 2, core.dtype)
+            half[i, j] = phase
+            if (skew := half - half.conj().T).any():
+                vector = [np.zeros_like(other) for other in cores]
+                vector[k : k + 2] = chain([core, skew]), chain([-skew, cores[k + 1]])
+                columns.append(flatten(vector))
     return np.reshape(columns, (len(columns), len(flatten(cores)))).T
 
 
@@ -114,7 +131,7 @@ class Geometry:
 
     def lift(self, array):
         pushed = self.jacobian @ self.horizontal
-        return self.horizontal @ np.linalg.lstsq(pushed, array.ravel())[0]
+        return self.horizontal @ np.linalg.lstsq(pushed, flatten([array]))[0]
 
 
 def partial_products(cores, indices):

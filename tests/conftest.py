@@ -25,3 +25,8 @@ def _one_blas_thread():
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
+
+
+@pytest.fixture(params=[float, complex], ids=["real", "complex"])
+def dtype(request):
+    return request.param

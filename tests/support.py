@@ -58,7 +58,7 @@ def assert_close(actual, expected, tolerance=1e-9):
 def assert_left_orthogonal(cores):
     assert np.isfinite(flatten(cores)).all()
     for core in cores[:-1]:
-        assert_close(np.einsum("anb,anc->bc", core, core), np.eye(core.shape[2]), 1e-12)
+        assert_close(np.einsum("anb,anc->bc", core.conj(), core), np.eye(core.shape[2]), 1e-12)
 
 
 def completion_problem(shape=(6, 7, 8), rank=2, count=200, *, true_rank=None, **options):

@@ -29,23 +29,25 @@ def problem_under(backend, manifold, cost):
 
 
 @pytest.fixture
-def approximation(backend, rng):
+def approximation(backend, dtype, rng):
     """The problem of coming close to a constant `TensorTrain`, and that train."""
-    manifold = lott.LeftOrthogonalTTQuotient((3, 4, 3), 2, rng=rng)
-    target = lott.TensorTrain(brute.random_point(manifold.shape, (2, 2), rng))
+    manifold = lott.LeftOrthogonalTTQuotient((3, 4, 3), 2, dtype=dtype, rng=rng)
+    target = lott.TensorTrain(brute.random_point(manifold.shape, (2, 2), rng, dtype))
 
     def cost(cores):
-        return functions.norm_squared(cores) / 2 - functions.inner(target, cores)
+        return functions.norm_squared(cores) / 2 - functions.inner(target, cores).real
 
     return problem_under(backend, manifold, cost), target
 
 
 @pytest.mark.parametrize("size", ["matrix", "ragged order 4"])
 @pytest.mark.parametrize("name", functions.__all__)
-def test_the_backends_agree(backend, name, size, rng):
+@pytest.mark.parametrize("field", [float, complex], ids=["real constants", "complex constants"])
+def test_the_backends_agree(backend, name, size, dtype, field, rng):
     shape, rank = SIZES[size]
-    manifold, cost = lott.LeftOrthogonalTTQuotient(shape, rank, rng=rng), costs(shape, rng)[name][0]
-    point = lott.TensorTrain(brute.random_point(shape, rank, rng))
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, dtype=dtype, rng=rng)
+    cost = costs(shape, rng, field)[name][0]
+    point = lott.TensorTrain(brute.random_point(shape, rank, rng, dtype))
     vector = manifold.random_tangent_vector(point)
     problem, reference = (problem_under(each, manifold, cost) for each in (backend, "autograd"))
     for method in "cost", "euclidean_gradient", "riemannian_gradient":

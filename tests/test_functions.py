@@ -16,31 +16,34 @@ OPERATOR = [np.ones((1, 2, 2, 2)), np.ones((2, 3, 3, 1))]
 
 @pytest.mark.parametrize("form", [tuple, lott.TensorTrain, lambda x: [c.tolist() for c in x]])
 @pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
-def test_values_against_dense_formulas(shape, rank, form, rng):
-    cores = brute.gaussian_cores(shape, rank, rng)
+def test_values_against_dense_formulas(shape, rank, form, dtype, rng):
+    cores = brute.gaussian_cores(shape, rank, rng, dtype)
     array, train = brute.dense(cores), form(cores)
     indices = rng.integers(shape, size=(9, len(shape)))
-    operator = random_operator(np.add(shape, 1), shape, rng)
+    operator = random_operator(np.add(shape, 1), shape, rng, dtype)
     assert_close(functions.to_dense(train), array)
     assert_close(functions.entries(train, indices), array[tuple(indices.T)])
     image = brute.dense(functions.apply_operator(operator, train))
     assert_close(image, (dense_operator(operator) @ array.ravel()).reshape(np.add(shape, 1)))
-    for cost, formula in costs(shape, rng).values():
+    for cost, formula in costs(shape, rng, dtype).values():
         assert_close(cost(train), formula(array.ravel()))
 
 
 @pytest.mark.parametrize("size", ["matrix", "size-1 modes", "ragged order 4"])
 @pytest.mark.parametrize("name", functions.__all__)
-def test_two_derivatives_under_autograd(name, size, rng):
+def test_two_derivatives_under_autograd(name, size, dtype, rng):
     shape, rank = SIZES[size]
-    manifold, (cost, formula) = lott.LeftOrthogonalTTQuotient(shape, rank), costs(shape, rng)[name]
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, dtype=dtype)
+    cost, formula = costs(shape, rng, dtype)[name]
     problem = pymanopt.Problem(manifold, pymanopt.function.autograd(manifold)(lambda *x: cost(x)))
-    point = brute.gaussian_cores(shape, rank, rng)
+    point = brute.gaussian_cores(shape, rank, rng, dtype)
     vector = brute.gaussian_like(point, rng)
 
     def gradient(step):
         cores = [core + step * change for core, change in zip(point, vector, strict=True)]
-        return autograd.grad(formula)(brute.dense(cores).ravel()) @ brute.jacobian(cores)
+        flat = brute.flatten([brute.dense(cores)])
+        join = (lambda x: x) if dtype is float else lambda x: x[::2] + 1j * x[1::2]
+        return autograd.grad(lambda x: formula(join(x)))(flat) @ brute.jacobian(cores)
 
     assert_close(problem.euclidean_gradient(point), gradient(0))
     expected = (gradient(1e-6) - gradient(-1e-6)) / 2e-6
@@ -71,7 +74,6 @@ def test_no_indices_give_no_entries():
         ("to_dense", [np.ones((2, 3))], TypeError, "cores must be a sequence"),
         ("to_dense", [TRAIN[:1]], TypeError, "two or more cores"),
         ("norm_squared", [None], TypeError, "cores must be a sequence"),
-        ("norm_squared", [[1j * TRAIN[0], TRAIN[1]]], TypeError, "complex"),
         ("norm_squared", [TRAIN[::-1]], ValueError, r"cores\[0\].*left rank must be 1"),
         ("entries", [TRAIN, [[0, 3]]], ValueError, "out of range"),
         ("entries", [TRAIN, [[0, -1]]], ValueError, "out of range"),

@@ -8,7 +8,7 @@ import numpy as np
 from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import IntArray, Mask
-from pymanopt_lott.base.validation import as_real_array
+from pymanopt_lott.base.validation import as_numbers
 from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.tensor.ranks import Shape
 
@@ -18,8 +18,8 @@ _SORTS_AS_TEXT = re.compile(r"\d+(\.\d+)?|\d{4}\D.*|\d\d(:\d\d)+")
 
 def as_domain(where: Any, shape: Shape, labels: Labels | None) -> Mask:
     """A copy of ``where`` with every mode, of which some may have size 1."""
-    mask = as_real_array(where, "where")
-    if mask.dtype != bool and not ((mask == 0) | (mask == 1)).all():
+    mask = as_numbers(where, "where")
+    if mask.dtype.kind == "c" or not ((mask == 0) | (mask == 1)).all():
         raise ValueError("where must hold only true and false.")
     if labels and is_instance(where, "xarray.DataArray", "pandas.Series", "pandas.DataFrame"):
         mask = _by_label(where, mask.astype(bool), labels)

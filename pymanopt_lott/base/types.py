@@ -1,13 +1,14 @@
 """Names for the array types that the whole package passes around."""
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[np.float64]
+Array: TypeAlias = NDArray[Any]  # Of float64; in and around a complex train, of complex128.
 IntArray: TypeAlias = NDArray[np.integer]
 Mask: TypeAlias = NDArray[np.bool_]
+Field: TypeAlias = type[float] | type[complex]
 Cores: TypeAlias = Sequence[Array]
 Seed: TypeAlias = int | Sequence[int] | np.random.SeedSequence | np.random.Generator | None

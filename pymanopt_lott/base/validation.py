@@ -1,15 +1,21 @@
 """Checks of numbers, arrays and cores, shared by the public entry points."""
 
+import contextlib
 import math
 import numbers
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pymanopt_lott.base.nested import gather
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Field
+
+COMPLETION_IS_REAL = (
+    "and completion is real: stack the real and imaginary parts as a further mode of size 2, or "
+    "write a cost from functions.entries, on a manifold with dtype=complex."
+)
 
 
 def as_integer(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
@@ -53,13 +59,42 @@ def abbreviate(sizes: tuple[int, ...]) -> str:
     return f"({', '.join(map(str, shown))})"
 
 
+def as_field(dtype: Any) -> Field:
+    """``float`` or ``complex``, from any spelling of float64 or complex128."""
+    fields: tuple[Field, Field] = float, complex
+    with contextlib.suppress(TypeError):
+        for field in fields:
+            if dtype is not None and np.dtype(dtype) == field:
+                return field
+    raise ValueError(f"dtype must be float or complex, in double precision, got {dtype!r}.")
+
+
+def field_of(arrays: Iterable[NDArray[Any]]) -> Field:
+    """``complex`` if any of the arrays is, and else ``float``."""
+    return complex if any(array.dtype.kind == "c" for array in arrays) else float
+
+
+def as_numbers(value: Any, name: str) -> NDArray[Any]:
+    """``value`` as real or complex numbers, in its own dtype and with no copy."""
+    return _as_array(value, name, None, "complex or real")
+
+
 def as_real_array(
     value: Any, name: str, *, read: Callable[[Any], Any] | None = None
 ) -> NDArray[Any]:
-    """``value`` as real numbers, in its own dtype and with no copy.
+    """`as_numbers`, for the values that completion takes.
 
     Only a caller that brings its own way to ``read`` it may be given masked entries.
     """
+    array = _as_array(value, name, read, "real")
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, {COMPLETION_IS_REAL}")
+    return array
+
+
+def _as_array(
+    value: Any, name: str, read: Callable[[Any], Any] | None, wanted: str
+) -> NDArray[Any]:
     try:
         array: NDArray[Any] = (read or gather)(value)
     except ValueError as error:
@@ -70,27 +105,36 @@ def as_real_array(
         if np.ma.is_masked(array):
             raise ValueError(f"{name} has masked entries: drop or fill them first.")
         array = np.asarray(array)
-    if array.dtype.kind == "c":
+    if array.dtype.kind not in "biufc":
         raise TypeError(
-            f"{name} is complex, and only real data is supported: "
-            "treat the real and imaginary parts as a further mode of size 2."
-        )
-    if array.dtype.kind not in "biuf":
-        raise TypeError(
-            f"{name} must hold real numbers, got {describe(value)} of dtype {array.dtype}."
+            f"{name} must hold {wanted} numbers, got {describe(value)} of dtype {array.dtype}."
         )
     return array
 
 
 def as_finite_array(value: Any, name: str) -> Array:
-    """A float64 copy of ``value`` in C order, with no NaN or infinity."""
+    """A float64 or complex128 copy of ``value`` in C order, with no NaN or infinity."""
+    array = as_numbers(value, name)
     with np.errstate(over="ignore", invalid="ignore"):
-        array = np.array(as_real_array(value, name), dtype=np.float64, order="C")
+        array = np.array(array, dtype=field_of([array]), order="C")
     finite = np.isfinite(array)
     if not finite.all():
         position = first_position(~finite)
         raise ValueError(f"{name}{list(position)} is {array[position]}: it must be finite.")
     return array
+
+
+def in_one_field(arrays: list[Array]) -> list[Array]:
+    """The arrays, all of them complex if any is."""
+    field = field_of(arrays)
+    return [array.astype(field, copy=False) for array in arrays]
+
+
+def in_field(array: Array, dtype: DTypeLike, name: str) -> Array:
+    """``array`` in a manifold's field, which may not cost it an imaginary part."""
+    if not np.can_cast(array.dtype, dtype, "same_kind"):
+        raise TypeError(f"{name} is complex, and the manifold is real: give it dtype=complex.")
+    return array.astype(dtype, copy=False)
 
 
 def first_position(flags: NDArray[np.bool_]) -> tuple[int, ...]:
@@ -99,7 +143,7 @@ def first_position(flags: NDArray[np.bool_]) -> tuple[int, ...]:
 
 
 def as_cores(cores: Any, name: str = "cores") -> list[Array]:
-    """Finite float64 copies of cores whose ranks chain up."""
+    """Finite copies, in one field, of cores whose ranks chain up."""
     if not isinstance(cores, Iterable) or isinstance(cores, np.ndarray | str):
         raise TypeError(
             f"{name} must be a sequence of three-way arrays, got {describe(cores)}. "
@@ -109,7 +153,7 @@ def as_cores(cores: Any, name: str = "cores") -> list[Array]:
     if len(copies) < 2:
         raise ValueError(f"{name} has {len(copies)} cores: the order must be 2 or more.")
     check_core_shapes([core.shape for core in copies], name)
-    return copies
+    return in_one_field(copies)
 
 
 def check_core_shapes(shapes: list[tuple[int, ...]], name: str) -> None:

@@ -12,16 +12,15 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.baselines.frame import TwoSidedFrame, sandwich
+from pymanopt_lott.geometry import linear_systems
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.gauge import coupling_tensor, vertical_vector
-from pymanopt_lott.geometry.linear_systems import BlockTridiagonal, conjugate_gradients
+from pymanopt_lott.geometry.linear_systems import BlockTridiagonal, solve_by_sweeps
 from pymanopt_lott.geometry.metric import Gram
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor.ranks import RankLike
 from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
 from pymanopt_lott.tensor.train import TensorTrain, adopt
-
-LARGEST_DIRECT_RANK = 10  # This gives about as many unknowns as the left-orthogonal limit.
 
 
 class GeneralLinearFrame(TwoSidedFrame):
@@ -36,11 +35,12 @@ class GeneralLinearFrame(TwoSidedFrame):
             @ right
             for k, (left, right) in enumerate(zip(*self._inverse_roots, strict=True))
         ]
-        if max(map(len, right_side)) <= LARGEST_DIRECT_RANK:
+        if max(block.size for block in right_side) <= linear_systems.MOST_DIRECT_UNKNOWNS:
             flat = self._factorization.solve([block.ravel() for block in right_side])
             solution = [x.reshape(block.shape) for x, block in zip(flat, right_side, strict=True)]
         else:
-            solution = conjugate_gradients(self._apply, right_side)
+            ones = list(map(np.ones_like, right_side))
+            solution = solve_by_sweeps(ones, self._from_left, self._from_right, right_side)
         unwhitened = zip(*self._inverse_roots, solution, strict=True)
         return vertical_vector(cores, [left @ x @ right / 2 for left, right, x in unwhitened])
 
@@ -61,12 +61,13 @@ class GeneralLinearFrame(TwoSidedFrame):
         couplings = [-coupling_tensor(*forms) for forms in self._orthogonal_cores]
         return BlockTridiagonal(len(self.cores[1]) ** 2, couplings)
 
-    def _apply(self, blocks: list[Array]) -> list[Array]:
-        image = list(blocks)
-        for k, (left, right) in enumerate(self._orthogonal_cores):
-            image[k] = image[k] - right_product(multiply_right(left, blocks[k + 1]), right)
-            image[k + 1] = image[k + 1] - left_product(left, multiply_left(blocks[k], right))
-        return image
+    def _from_left(self, link: int, block: Array) -> Array:
+        left_form, right_form = self._orthogonal_cores[link]
+        return left_product(left_form, multiply_left(block, right_form))
+
+    def _from_right(self, link: int, block: Array) -> Array:
+        left_form, right_form = self._orthogonal_cores[link]
+        return right_product(multiply_right(left_form, block), right_form)
 
 
 class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):

@@ -13,7 +13,8 @@ from pymanopt_lott.checks import curves
 from pymanopt_lott.checks.taylor import ROUNDING, STEPS, judge_slope, noise_level, slowest_part
 from pymanopt_lott.checks.verdict import Verdict
 from pymanopt_lott.geometry.base import TensorTrainManifold
-from pymanopt_lott.tensor.sweeps import multiply_left, multiply_right, positive_qr
+from pymanopt_lott.tensor.random import Draw, in_parts
+from pymanopt_lott.tensor.sweeps import adjoint, multiply_left, multiply_right, positive_qr
 
 _ROTATIONS = 3  # Each bond is turned so many times.
 _DIFFERENCE_STEPS = 1e-4, 5e-5, 2e-4  # Their results' spread bounds the error of the first.
@@ -112,9 +113,9 @@ def check_invariance(problem: Problem, point: Any = None, *, rng: Seed = None) -
     cost, changes = float(problem.cost(point)), {}
     for place, (factor, cores) in enumerate(curves.factors(manifold, point)):
         for bond in range(1, len(cores)) if isinstance(factor, TensorTrainManifold) else ():
-            costs = []
+            costs, draw = [], in_parts(generator.standard_normal, factor.dtype)
             for turn in range(_ROTATIONS):
-                turned = _rotate(cores, bond, generator, reflect=turn % 2 == 0)
+                turned = _rotate(cores, bond, draw, reflect=turn % 2 == 0)
                 moved = curves.join(manifold, [*parts[:place], turned, *parts[place + 1 :]])
                 costs.append(float(problem.cost(moved)))
             name = f"cores {bond - 1} and {bond}" + f" of factor {place}" * (len(parts) > 1)
@@ -172,10 +173,13 @@ def _tangent_residual(manifold: Any, point: Any, vector: Any, least: float) -> t
     return square**0.5 / (size or 1.0), "it is not tangent (on a quotient: not horizontal)"
 
 
-def _rotate(cores: Cores, bond: int, rng: np.random.Generator, reflect: bool) -> list[Array]:
+def _rotate(cores: Cores, bond: int, draw: Draw, reflect: bool) -> list[Array]:
     rank = len(cores[bond])
-    rotation = positive_qr(rng.standard_normal((rank, rank)))[0]
-    if (np.linalg.det(rotation) < 0) != reflect:
+    rotation = positive_qr(draw((rank, rank)))[0]
+    if (np.linalg.det(rotation).real < 0) != reflect:
         rotation[:, 0] *= -1
-    turned = multiply_right(cores[bond - 1], rotation), multiply_left(rotation.T, cores[bond])
-    return [*cores[: bond - 1], *turned, *cores[bond + 1 :]]
+    left, right = (
+        multiply_right(cores[bond - 1], rotation),
+        multiply_left(adjoint(rotation), cores[bond]),
+    )
+    return [*cores[: bond - 1], left, right, *cores[bond + 1 :]]

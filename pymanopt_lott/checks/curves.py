@@ -10,6 +10,7 @@ from pymanopt.manifolds.manifold import RetrAsExpMixin
 
 from pymanopt_lott.geometry.base import TensorTrainManifold, reseeded
 from pymanopt_lott.tensor import algebra, sweeps
+from pymanopt_lott.tensor.random import in_parts
 
 
 def factors(manifold: Any, *values: Any) -> Iterator[tuple[Any, ...]]:
@@ -38,7 +39,7 @@ def random_direction(manifold: Any, point: Any, rng: np.random.Generator) -> Any
     parts = []
     for factor, part in factors(manifold, point):
         if isinstance(factor, TensorTrainManifold):
-            noise = [rng.standard_normal(np.shape(core)) for core in part]
+            noise = [in_parts(rng.standard_normal, factor.dtype)(np.shape(core)) for core in part]
             scaled = [z * _size(core) / _size(z) for z, core in zip(noise, part, strict=True)]
             vector = factor.projection(part, scaled)
         else:

@@ -10,7 +10,13 @@ import numpy as np
 
 from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.validation import as_cores, as_integer, as_non_negative, describe
+from pymanopt_lott.base.validation import (
+    as_cores,
+    as_integer,
+    as_non_negative,
+    as_real_array,
+    describe,
+)
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.filling import Bounds
 from pymanopt_lott.data.rows import join
@@ -67,6 +73,7 @@ def as_request(
         initial = as_cores(
             initial.tensor if isinstance(initial, Completion) else initial, "initial"
         )
+        as_real_array(initial[0], "initial")
         if ranks.shape_of(initial) != shape:
             raise ValueError(f"initial has shape {ranks.shape_of(initial)}, the data {shape}.")
     return Request(

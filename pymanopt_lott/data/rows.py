@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.base.validation import as_finite_array, as_real_array, first_position
+from pymanopt_lott.base.validation import (
+    as_finite_array,
+    as_real_array,
+    first_position,
+)
 from pymanopt_lott.data.declared import with_holes
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape
@@ -126,7 +130,7 @@ def _as_mask(observed: Any, shape: Shape) -> NDArray[np.bool_]:
 
 
 def _as_column(values: Any, name: str, count: int) -> Array:
-    column = as_finite_array(values, name)
+    column = as_finite_array(as_real_array(values, name), name)
     if column.shape != (count,):
         raise ValueError(
             f"{name} has shape {column.shape}: it needs shape ({count},), "

@@ -11,13 +11,20 @@ from numpy.typing import ArrayLike
 from pymanopt.manifolds.manifold import Manifold
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array, Cores, Seed
-from pymanopt_lott.base.validation import as_cores, as_finite_array, as_non_negative
+from pymanopt_lott.base.types import Array, Cores, Field, Seed
+from pymanopt_lott.base.validation import (
+    as_cores,
+    as_field,
+    as_finite_array,
+    as_non_negative,
+    describe,
+    in_field,
+)
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.geometry.safe_divisor import SafeDivisor, safe_inner_product
 from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
 from pymanopt_lott.tensor import algebra, ranks, rounding
-from pymanopt_lott.tensor.random import orthonormal_cores
+from pymanopt_lott.tensor.random import in_parts, orthonormal_cores, unit_train_near
 from pymanopt_lott.tensor.sweeps import left_orthogonalize
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
@@ -38,6 +45,10 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
     A subclass gives the geometry. It keeps what it needs at a point in a *frame*.
     """
 
+    # The pickles of release 0.1 take these defaults too.
+    _field: Field = float
+    _centre: Cores | None = None
+
     def __init__(
         self,
         name: str,
@@ -45,11 +56,15 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         rank: ranks.RankLike,
         rng: Seed,
         typical_norm: float | None = None,
+        dtype: Any = float,
     ) -> None:
         self._shape = ranks.as_shape(shape)
         self._rank = ranks.as_ranks(rank, self._shape)
         self._core_shapes = ranks.core_shapes(self._shape, self._rank)
-        require_memory(ranks.parameter_count(self._shape, self._rank), "A point", "Lower the rank.")
+        self._field = as_field(dtype)
+        parts = 2 if self._field is complex else 1
+        floats = parts * ranks.parameter_count(self._shape, self._rank)
+        require_memory(floats, "A point", "Lower the rank.")
         if (
             typical_norm is not None
             and not 0 < as_non_negative(typical_norm, "typical_norm") < math.inf
@@ -59,13 +74,20 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         self._rng = np.random.default_rng(rng)
         self._frames: PointCache[FrameT] = PointCache()
         super().__init__(
-            f"{name} of tensors of shape {self._shape} and TT-rank {self._rank}",
-            ranks.dimension(self._shape, self._rank),
+            f"{name} of {'complex ' * (parts - 1)}tensors of shape {self._shape} and TT-rank "
+            f"{self._rank}",
+            parts * ranks.dimension(self._shape, self._rank),
             point_layout=len(self._shape),
         )
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(shape={self._shape}, rank={self._rank})"
+        field = ", dtype=complex" * (self._field is complex)
+        return f"{type(self).__name__}(shape={self._shape}, rank={self._rank}{field})"
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of the cores: float64 or complex128. ``dim`` counts real dimensions."""
+        return np.dtype(self._field)
 
     @property
     def shape(self) -> ranks.Shape:
@@ -122,21 +144,23 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def random_point(self) -> TensorTrain:
         """The paper's start: cores uniform on [0, 1), all but the last orthonormalised."""
-        cores = orthonormal_cores(self._shape, self._rank, self._rng.random)
+        if self._centre is not None:
+            draw = in_parts(self._rng.standard_normal, self.dtype)
+            return adopt(TensorTrain, unit_train_near(self._centre, draw))
+        cores = orthonormal_cores(self._shape, self._rank, in_parts(self._rng.random, self.dtype))
         if self._typical_norm:
             cores[-1] *= self._typical_norm / np.linalg.norm(cores[-1])
         return adopt(TensorTrain, cores)
 
     def random_tangent_vector(self, point: Cores) -> TangentVector:
         """The projection of Gaussian cores, scaled to unit length."""
-        vector: TangentVector = self.projection(
-            point, [self._rng.standard_normal(shape) for shape in self._core_shapes]
-        )
+        draw = in_parts(self._rng.standard_normal, self.dtype)
+        vector: TangentVector = self.projection(point, list(map(draw, self._core_shapes)))
         return vector / self.norm(point, vector)
 
     def zero_vector(self, point: Cores) -> TangentVector:
         """The vector that changes no core."""
-        return adopt(TangentVector, [np.zeros(shape) for shape in self._core_shapes])
+        return adopt(TangentVector, [np.zeros(shape, self._field) for shape in self._core_shapes])
 
     def to_tangent_space(self, point: Cores, vector: Cores) -> TangentVector:
         """The same as ``projection``."""
@@ -157,7 +181,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         return self._make_frame(cores)
 
     def _cores(self, value: Any, name: str) -> list[Array]:
-        return as_matching_cores(value, self._core_shapes, name)
+        return as_matching_cores(value, self._core_shapes, name, self._field)
 
     def _step(self, point: Cores, tangent_vector: Cores) -> list[Array]:
         """The cores ``X + ξ``."""
@@ -178,7 +202,9 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         shape = checked.shape if isinstance(checked, np.ndarray) else ranks.shape_of(checked)
         if shape != self._shape:
             raise ValueError(f"tensor has shape {shape}: this manifold needs {self._shape}.")
-        return checked
+        if isinstance(checked, np.ndarray):
+            return in_field(checked, self._field, "tensor")
+        return [in_field(core, self._field, "tensor") for core in checked]
 
 
 def reseeded(manifold: TensorTrainManifold[Any], rng: np.random.Generator) -> Any:
@@ -186,3 +212,17 @@ def reseeded(manifold: TensorTrainManifold[Any], rng: np.random.Generator) -> An
     seeded = copy.copy(manifold)
     seeded._rng = rng  # noqa: SLF001
     return seeded
+
+
+def centred(manifold: TensorTrainManifold[Any], tensor: Cores) -> Any:
+    """A copy of the manifold whose random points have norm 1, and resemble the tensor."""
+    moved = copy.copy(manifold)
+    moved._centre = left_orthogonalize(manifold.point_from(tensor))  # noqa: SLF001
+    return moved
+
+
+def as_manifold(value: Any) -> TensorTrainManifold[Any]:
+    """A problem's ``manifold`` argument."""
+    if not isinstance(value, TensorTrainManifold):
+        raise TypeError(f"manifold must be a tensor-train manifold, got {describe(value)}.")
+    return value

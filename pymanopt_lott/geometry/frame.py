@@ -8,7 +8,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.gauge import GaugeSystem
-from pymanopt_lott.geometry.metric import Gram, GramChains, Metric
+from pymanopt_lott.geometry.metric import Gram, GramChains, Metric, full_metric
 from pymanopt_lott.tensor.algebra import dot
 from pymanopt_lott.tensor.sweeps import multiply_right
 
@@ -37,6 +37,12 @@ class Frame:
         """The linear system of the horizontal projection."""
         return GaugeSystem(self.cores, [gram.matrix for gram in self.grams])
 
+    @property
+    def under_full_metric(self) -> "Frame":
+        """The frame at the same cores whose Gram matrices are those of the unfoldings."""
+        full = full_metric(len(self.cores))
+        return self if self._metric == full else Frame(self.cores, full)
+
     def lower(self, vector: Cores) -> list[Array]:
         """``ξ_k G_k``: the plain gradient of ``g(ξ, ·)``."""
         return [*map(multiply_right, vector, (gram.matrix for gram in self.grams)), vector[-1]]
@@ -61,14 +67,14 @@ class PointCache(Generic[T]):
         self._entries: tuple[tuple[list[bytes], T], ...] = ()
 
     def get(self, cores: Cores, compute: Callable[[list[Array]], T]) -> T:
-        """``compute(cores)``, for float64 cores whose shapes never change."""
+        """``compute(cores)``, for cores whose shapes and dtype never change."""
         key = [core.tobytes() for core in cores]
         entries = self._entries  # Replaced whole, so threads never see it half changed.
         for known, value in entries:
             if known == key:
                 return value
         value = compute(
-            [np.frombuffer(b).reshape(c.shape) for b, c in zip(key, cores, strict=True)]
+            [np.frombuffer(b, c.dtype).reshape(c.shape) for b, c in zip(key, cores, strict=True)]
         )
         self._entries = ((key, value), *entries[:1])
         return value

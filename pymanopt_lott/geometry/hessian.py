@@ -15,7 +15,7 @@ the derivative of ``G_k⁻¹`` in ``u`` with the metric's Christoffel symbols.
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.projections import normal_coefficient, projection, tangent_projection
-from pymanopt_lott.tensor.sweeps import left_product, multiply_right
+from pymanopt_lott.tensor.sweeps import adjoint, left_product, multiply_right
 
 
 def riemannian_hessian(
@@ -26,7 +26,7 @@ def riemannian_hessian(
     gradient = tangent_projection(frame, lifted)
     along_gradient, along_vector = map(frame.chains.derivative, (gradient, vector))
     overlaps = map(left_product, vector[:-1], gradient[:-1])
-    metric_gradient = frame.chains.pull_back([(overlap + overlap.T) / 2 for overlap in overlaps])
+    metric_gradient = frame.chains.pull_back([(each + adjoint(each)) / 2 for each in overlaps])
 
     covector = [h - a / 2 for h, a in zip(euclidean_hessian, metric_gradient, strict=True)]
     for k, gram in enumerate(frame.grams):

@@ -1,4 +1,4 @@
-"""Solvers for a symmetric positive definite system with identity blocks on its diagonal."""
+"""Solvers for a positive definite, block-tridiagonal system with simple blocks on its diagonal."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.tensor.algebra import dot
+
+MOST_DIRECT_UNKNOWNS = 100  # In one block. Here both solvers take about as long.
 
 _SHIFT = 1e-14  # Keeps a system that is singular to rounding solvable.
 _TOLERANCE = 1e-13
+_RELAXATION = 1.4  # Toward 2 suits long correlations, and 1 suits none.
+
+Coupling = Callable[[int, Array], Array]
 
 
 class BlockTridiagonal:
@@ -34,26 +38,52 @@ class BlockTridiagonal:
         return solution[::-1]
 
 
-def conjugate_gradients(
-    operator: Callable[[list[Array]], list[Array]], right_side: list[Array]
+def solve_by_sweeps(
+    diagonal: list[Array], from_left: Coupling, from_right: Coupling, right_side: list[Array]
 ) -> list[Array]:
-    """Solve ``operator(x) = right_side`` to rounding, with no matrix."""
-    solution = [np.zeros_like(block) for block in right_side]
-    residual = direction = right_side
-    size = initial_size = dot(residual, residual)
-    for _ in range(200 + 20 * len(right_side)):
+    """Solve ``diagonal[k] * x[k] - from_left(k - 1, x[k - 1]) - from_right(k, x[k + 1]) = b[k]``.
+
+    This is conjugate gradients under symmetric over-relaxation, in Eisenstat's form: with the
+    system scaled to ``I - L - Lᴴ`` and ``T = I/ω - L``, that of ``T⁻¹ (I - L - Lᴴ) T⁻ᴴ``. A product
+    with it costs one sweep each way, no more than one with the system itself.
+    """
+    roots = np.sqrt(np.concatenate([block.ravel() for block in diagonal]))
+    inverses = [_RELAXATION / block for block in diagonal]
+    work = np.concatenate([block.ravel() for block in right_side])
+    parts = np.split(work, np.cumsum([block.size for block in diagonal[:-1]], dtype=int))
+    blocks = [part.reshape(block.shape) for part, block in zip(parts, diagonal, strict=True)]
+
+    def sweep(vector: Array, step: int, coupling: Coupling) -> Array:
+        np.multiply(vector, roots, out=work)
+        first, *others = range(len(blocks))[::step]
+        blocks[first] *= inverses[first]
+        for k in others:
+            blocks[k] += coupling(min(k, k - step), blocks[k - step])
+            blocks[k] *= inverses[k]
+        return np.asarray(work * roots)
+
+    def operator(vector: Array) -> Array:
+        back = sweep(vector, -1, from_right)
+        return np.asarray(back + sweep(vector - (2 / _RELAXATION - 1) * back, 1, from_left))
+
+    start = sweep(work / roots, 1, from_left)
+    sweep(_conjugate_gradients(operator, start, 200 + 20 * len(blocks)), -1, from_right)
+    return blocks
+
+
+def _conjugate_gradients(operator: Callable[[Array], Array], right_side: Array, most: int) -> Array:
+    """Solve ``operator(x) = right_side`` to rounding, in at ``most`` so many steps."""
+    solution, residual, direction = np.zeros_like(right_side), right_side, right_side
+    size = initial_size = np.vdot(residual, residual).real
+    for _ in range(most):
         if size <= _TOLERANCE**2 * initial_size:
             break
         image = operator(direction)
-        curvature = dot(direction, image)
+        curvature = np.vdot(direction, image).real
         if curvature <= 0:
             break
-        solution = _add_multiple(solution, size / curvature, direction)
-        residual = _add_multiple(residual, -size / curvature, image)
-        previous_size, size = size, dot(residual, residual)
-        direction = _add_multiple(residual, size / previous_size, direction)
+        solution += size / curvature * direction
+        residual = residual - size / curvature * image
+        previous_size, size = size, np.vdot(residual, residual).real
+        direction = residual + size / previous_size * direction
     return solution
-
-
-def _add_multiple(base: list[Array], factor: float, other: list[Array]) -> list[Array]:
-    return [a + factor * b for a, b in zip(base, other, strict=True)]

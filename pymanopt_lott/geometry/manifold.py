@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import as_option
@@ -12,6 +12,7 @@ from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.hessian import riemannian_hessian
 from pymanopt_lott.geometry.metric import Metric, as_metric
+from pymanopt_lott.geometry.preconditioning import CoreSolver, solve_by_cores
 from pymanopt_lott.geometry.retractions import RETRACTIONS
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor.ranks import RankLike
@@ -19,6 +20,7 @@ from pymanopt_lott.tensor.sweeps import left_product
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 _ORTHOGONALITY_TOLERANCE = 1e-8
+_TRANSPORTS = {"horizontal": projections.projection, "tangent": projections.tangent_projection}
 
 
 class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
@@ -39,10 +41,16 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         metric: ``"full"``, ``"euclidean"``, or a tuple from `metrics`, which says for each
             bond how many of the following cores weigh it.
         retraction: ``"polar"``, ``"recursive_polar"`` or ``"recursive_qr"``.
+        transport: ``"horizontal"`` is the paper's. ``"tangent"`` skips φ, and leaves a small
+            vertical part that changes no tensor. On long trains it is many times faster.
+        dtype: ``float`` or ``complex``. Complex bonds turn by unitary matrices. Costs stay real,
+            and a plain gradient is ``∂f/∂Re + i ∂f/∂Im``, as Pymanopt makes it on every backend.
         typical_norm: The norm that you expect of the solution. Random points get this norm,
             and ``TrustRegions`` takes its radii from it. Give it for data far from size 1.
         rng: The seed or generator for random points and tangent vectors.
     """
+
+    _transport = "horizontal"  # Also for the pickles of release 0.1.
 
     def __init__(
         self,
@@ -51,12 +59,15 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         *,
         metric: str | Sequence[int] = "full",
         retraction: str = "polar",
+        transport: str = "horizontal",
+        dtype: DTypeLike = float,
         typical_norm: float | None = None,
         rng: Seed = None,
     ) -> None:
-        super().__init__("Left-orthogonal quotient manifold", shape, rank, rng, typical_norm)
+        super().__init__("Left-orthogonal quotient manifold", shape, rank, rng, typical_norm, dtype)
         self._metric = as_metric(metric, len(self.shape))
         self._retract = RETRACTIONS[as_option(retraction, "retraction", RETRACTIONS)]
+        self._transport = as_option(transport, "transport", _TRANSPORTS)
 
     @property
     def metric(self) -> Metric:
@@ -118,7 +129,8 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         It commutes with the gauge after either polar retraction. After ``"recursive_qr"``
         it does so up to a term of second order in the step.
         """
-        return self.projection(point_b, tangent_vector_a)
+        cores = self._cores(tangent_vector_a, "tangent_vector_a")
+        return adopt(TangentVector, _TRANSPORTS[self._transport](self._frame(point_b), cores))
 
     def _make_frame(self, cores: list[Array]) -> Frame:
         for k, core in enumerate(cores[:-1]):
@@ -129,3 +141,18 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
                     "orthonormal. manifold.point_from(cores) gives the same tensor as a point."
                 )
         return Frame(cores, self._metric)
+
+
+def precondition(
+    manifold: LeftOrthogonalTTQuotient, point: Cores, vector: Cores, solve: CoreSolver | None
+) -> TangentVector:
+    """`solve_by_cores`, as horizontal as the manifold's transports are.
+
+    With no ``solve``, each core's problem is taken to be that of the identity.
+    """
+    frame = manifold._frame(point)  # noqa: SLF001
+    cores = manifold._cores(vector, "tangent_vector")  # noqa: SLF001
+    direction = solve_by_cores(frame, cores, solve or frame.under_full_metric.lift)
+    if manifold._transport == "horizontal":  # noqa: SLF001
+        direction = projections.horizontal_projection(frame, direction)
+    return adopt(TangentVector, direction)

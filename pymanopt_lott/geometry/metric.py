@@ -1,4 +1,4 @@
-"""The family of metrics, ``g(ξ, η) = Σ_k <L(ξ_k) G_k, L(η_k)>``.
+"""The family of metrics, ``g(ξ, η) = Σ_k Re <L(ξ_k) G_k, L(η_k)>``.
 
 ``G_k`` is the Gram matrix of the ``a`` cores that follow core ``k``, where ``a`` is
 that bond's entry in the metric tuple. It is the identity where ``a = 0``, and for the
@@ -17,11 +17,12 @@ from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.base.validation import as_integer, describe
 from pymanopt_lott.tensor.ranks import MAX_ORDER
 from pymanopt_lott.tensor.sweeps import (
+    adjoint,
+    hermitian_eigen,
     left_product,
     multiply_left,
     multiply_right,
     right_product,
-    symmetric_eigen,
 )
 
 Metric: TypeAlias = tuple[int, ...]
@@ -71,7 +72,8 @@ class Gram:
     """
 
     def __init__(self, matrix: Array) -> None:
-        values, self.vectors = symmetric_eigen(matrix)
+        values, self.vectors = hermitian_eigen(matrix)
+        self._rows = adjoint(self.vectors)
         floor = max(_EIGENVALUE_FLOOR * values[-1], _SMALLEST_EIGENVALUE)
         if values[-1] < floor:  # The zero matrix, which has no scale of its own.
             floor = 1.0
@@ -80,7 +82,7 @@ class Gram:
 
     def function(self, values: Array) -> Array:
         """The matrix with the same eigenvectors and these eigenvalues."""
-        result: Array = (self.vectors * values) @ self.vectors.T
+        result: Array = (self.vectors * values).dot(self._rows)
         return result
 
     @cached_property
@@ -93,20 +95,20 @@ class Gram:
 
         The equation is diagonal in the eigenbasis, with factors between 0 and 1.
         """
-        vectors = self.vectors
-        result: Array = vectors @ (self._shares * (vectors.T @ right_side @ vectors)) @ vectors.T
+        columns, rows = self.vectors, self._rows
+        result: Array = columns.dot(self._shares * rows.dot(right_side).dot(columns)).dot(rows)
         return result
 
     @cached_property
     def _shares(self) -> Array:
         column = self.values[:, None]
-        return column / (column + self.values)
+        return np.asarray(column / (column + self.values))
 
 
 class GramChains:
     """The Gram matrices of a metric at some cores, and their derivatives.
 
-    ``G_k`` comes from the recursion ``C_{j-1} = R(X_j C_j) R(X_j)ᵀ``, started with the
+    ``G_k`` comes from the recursion ``C_{j-1} = R(X_j C_j) R(X_j)ᴴ``, started with the
     identity at core ``k + a``. Bonds that start at the same core share one *chain*, so
     the full metric costs a single sweep.
     """
@@ -134,19 +136,19 @@ class GramChains:
             for j in range(start, min(chain), -1):
                 core = self._cores[j]
                 mixed = right_product(multiply_right(direction[j], chain[j]), core)
-                rate = mixed + mixed.T + right_product(multiply_right(core, rate), core)
+                rate = mixed + adjoint(mixed) + right_product(multiply_right(core, rate), core)
                 rates[start, j - 1] = rate
         return [rates[start, bond] for bond, start in enumerate(self._starts)]
 
     def pull_back(self, weights: list[Array]) -> list[Array]:
-        """The plain gradient of ``Σ_k <G_k, weights[k]>``, for symmetric weights."""
+        """The plain gradient of ``Σ_k <G_k, weights[k]>``, for Hermitian weights."""
         gradient = [np.zeros_like(core) for core in self._cores]
         for start, chain in self._chains.items():
-            adjoint = np.zeros_like(chain[min(chain)])
+            weight = np.zeros_like(chain[min(chain)])
             for j in range(min(chain) + 1, start + 1):
                 if self._starts[j - 1] == start:
-                    adjoint = adjoint + weights[j - 1]
-                carried = multiply_left(adjoint, self._cores[j])
+                    weight = weight + weights[j - 1]
+                carried = multiply_left(weight, self._cores[j])
                 gradient[j] += multiply_right(carried, 2 * chain[j])
-                adjoint = left_product(self._cores[j], carried)
+                weight = left_product(self._cores[j], carried)
         return gradient

@@ -2,15 +2,15 @@
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
-from pymanopt_lott.geometry.metric import Gram, full_metric
+from pymanopt_lott.geometry.metric import Gram
 from pymanopt_lott.tensor.algebra import inner_gradient
-from pymanopt_lott.tensor.sweeps import left_product, multiply_right
+from pymanopt_lott.tensor.sweeps import adjoint, left_product, multiply_right
 
 
 def normal_coefficient(core: Array, gram: Gram, vector: Array) -> Array:
-    """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = L(X)ᵀ L(ζ) + L(ζ)ᵀ L(X)``."""
+    """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = L(X)ᴴ L(ζ) + L(ζ)ᴴ L(X)``."""
     overlap = left_product(core, vector)
-    return gram.solve_lyapunov(overlap + overlap.T)
+    return gram.solve_lyapunov(overlap + adjoint(overlap))
 
 
 def tangent_projection(frame: Frame, vector: Cores) -> list[Array]:
@@ -43,12 +43,12 @@ def riemannian_gradient(frame: Frame, euclidean_gradient: Cores) -> list[Array]:
 def horizontal_lift(frame: Frame, tensor: Cores | Array) -> list[Array]:
     """The horizontal vector whose first-order change of the tensor is closest to ``tensor``.
 
-    Among tangent vectors with ``L(X_k)ᵀ L(ξ_k) = 0``, the full metric is the Frobenius
+    Among tangent vectors with ``L(X_k)ᴴ L(ξ_k) = 0``, the full metric is the Frobenius
     inner product of those changes. So the closest is a gradient under that metric,
     and φ moves it along the fibre without altering its change.
     """
     cores = frame.cores
-    vector = Frame(cores, full_metric(len(cores))).lift(inner_gradient(cores, tensor))
+    vector = frame.under_full_metric.lift(inner_gradient(cores, tensor))
     for k, core in enumerate(cores[:-1]):
         vector[k] = vector[k] - multiply_right(core, left_product(core, vector[k]))
     return horizontal_projection(frame, vector)

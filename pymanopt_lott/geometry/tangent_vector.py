@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.base.validation import as_cores, as_real_array, describe
+from pymanopt_lott.base.validation import as_cores, as_numbers, describe, in_field
 from pymanopt_lott.tensor.train import CoreSequence, adopt
 
 
@@ -20,7 +20,7 @@ class TangentVector(CoreSequence):
     vectors, negation, and ``*`` and ``/`` by real numbers.
 
     Args:
-        cores: One real array for each core. They are copied.
+        cores: One array for each core. They are copied.
     """
 
     def __init__(self, cores: Iterable[ArrayLike]) -> None:
@@ -48,26 +48,34 @@ class TangentVector(CoreSequence):
     __rmul__ = __mul__
 
     def _combine(self, operation: Callable[[Array, Array], Array], other: Any) -> Self:
-        cores = as_matching_cores(other, [core.shape for core in self._cores], "the other operand")
+        shapes = [core.shape for core in self._cores]
+        cores = as_matching_cores(other, shapes, "the other operand", self.dtype)
         return adopt(type(self), map(operation, self._cores, cores))
 
     def _scale(self, operation: Callable[[Array, float], Array], number: Any) -> Self:
-        if not isinstance(number, numbers.Real) and as_real_array(number, "the factor").ndim:
-            raise TypeError(f"A tangent vector scales by a number, got {describe(number)}.")
+        if not isinstance(number, numbers.Real):
+            factor = as_numbers(number, "the factor")
+            if factor.ndim or factor.dtype.kind == "c":
+                raise TypeError(
+                    f"A tangent vector scales by a number, and not a complex one: got "
+                    f"{describe(number)}."
+                )
         return adopt(type(self), [operation(core, float(number)) for core in self._cores])
 
 
-def as_matching_cores(value: Any, shapes: Sequence[tuple[int, ...]], name: str) -> list[Array]:
-    """``value`` as float64 arrays of the given shapes. This is quick: it copies nothing."""
+def as_matching_cores(
+    value: Any, shapes: Sequence[tuple[int, ...]], name: str, dtype: DTypeLike = float
+) -> list[Array]:
+    """``value`` as arrays of the given shapes and field. This is quick: it copies nothing."""
     if not isinstance(value, Iterable):
         raise TypeError(f"{name} must be a sequence of {len(shapes)} cores, got {describe(value)}.")
-    cores = list(value)
+    cores, dtype = list(value), np.dtype(dtype)
     hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""
     if len(cores) != len(shapes):
         raise ValueError(f"{name} has {len(cores)} cores: it needs {len(shapes)}.{hint}")
     for k, core in enumerate(cores):
-        if type(core) is not np.ndarray or core.dtype != np.float64:
-            core = cores[k] = as_real_array(core, f"{name}[{k}]").astype(np.float64)
+        if type(core) is not np.ndarray or core.dtype != dtype:
+            core = cores[k] = in_field(as_numbers(core, f"{name}[{k}]"), dtype, f"{name}[{k}]")
         if core.shape != shapes[k]:
             raise ValueError(
                 f"{name}[{k}] has shape {core.shape}: it needs shape {shapes[k]}.{hint}"

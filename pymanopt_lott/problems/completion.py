@@ -7,9 +7,9 @@ from typing import Any
 import pymanopt
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.base.validation import as_option, describe
+from pymanopt_lott.base.validation import COMPLETION_IS_REAL, as_option, describe
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.geometry.base import TensorTrainManifold
+from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.geometry.tangent_vector import as_matching_cores
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
@@ -43,13 +43,14 @@ class CompletionProblem(pymanopt.Problem):
         hessian: str = "exact",
         threads: int | None = None,
     ) -> None:
-        if not isinstance(manifold, TensorTrainManifold):
-            raise TypeError(f"manifold must be a tensor-train manifold, got {describe(manifold)}.")
+        manifold = as_manifold(manifold)
         if not isinstance(samples, Source):
             raise TypeError(
                 f"samples must be Samples, got {describe(samples)}. "
                 "Samples.from_array takes them from an array with NaNs."
             )
+        if manifold.dtype.kind == "c":
+            raise TypeError(f"manifold is complex, {COMPLETION_IS_REAL}")
         if samples.shape != manifold.shape:
             raise ValueError(f"samples has shape {samples.shape}, the manifold {manifold.shape}.")
         self._samples, self._shapes = samples, core_shapes(manifold.shape, manifold.rank)

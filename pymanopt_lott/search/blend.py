@@ -158,7 +158,7 @@ class Blend(NamedTuple):
         (mode, units), raw = self.slices, tuning.RAW_SHARE
         sizes = np.concatenate([units[rows.indices[:, mode]] for rows in self.held_out])
         emphasis: Array = np.sqrt(raw / np.mean(sizes**2) + (1 - raw) / sizes**2)
-        return residuals * emphasis
+        return np.asarray(residuals * emphasis)
 
 
 def residuals_of(estimate: Estimate, rows: Rows) -> Array:

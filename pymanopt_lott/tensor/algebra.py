@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.base.validation import field_of
 from pymanopt_lott.kernels.dense import balanced_bond
 from pymanopt_lott.kernels.plan import make_plan
 from pymanopt_lott.kernels.sparse import SparseKernel
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import (
+    adjoint,
     left_product,
     left_unfolding,
     multiply_left,
@@ -56,7 +58,8 @@ def derivative_adjoint(doubled: Cores) -> list[Array]:
 
 def _blocks(upper: Array, corner: Array | None, lower: Array) -> Array:
     left, size, right = upper.shape
-    core = np.zeros((left + lower.shape[0], size, right + lower.shape[2]))
+    dtype = np.result_type(upper, lower, 0.0 if corner is None else corner)
+    core = np.zeros((left + lower.shape[0], size, right + lower.shape[2]), dtype)
     core[:left, :, :right], core[left:, :, right:] = upper, lower
     if corner is not None:
         core[:left, :, right:] = corner
@@ -64,25 +67,36 @@ def _blocks(upper: Array, corner: Array | None, lower: Array) -> Array:
 
 
 def dot(cores_a: Sequence[Array], cores_b: Sequence[Array]) -> float:
-    """The plain inner product of two lists of arrays."""
-    return float(sum(map(np.vdot, cores_a, cores_b)))
+    """The plain real inner product of two lists of arrays."""
+    return float(sum(map(np.vdot, cores_a, cores_b)).real)
 
 
 def entries(cores: Cores, indices: IntArray) -> Array:
     """The tensor at checked indices."""
-    gathered = len(indices) * max(len(core) * core.shape[2] for core in cores)
-    if gathered <= max(_FEW_NUMBERS, sum(core.size for core in cores)):
-        # A kernel would lay out every slice, and these entries use only a few.
-        rows: Array = cores[0][0].take(indices[:, 0], axis=0)[:, None]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for core, column in zip(cores[1:], indices.T[1:], strict=True):
-                rows = rows @ core.take(column, axis=1).swapaxes(0, 1)
-        return rows[:, 0, 0]
-    values = np.empty(len(indices))
-    for start in range(0, len(indices), _ENTRIES_AT_ONCE):
-        part = slice(start, start + _ENTRIES_AT_ONCE)
-        values[part] = SparseKernel(make_plan(indices[part], shape_of(cores))).values(cores)
+    widest = max(len(core) * core.shape[2] for core in cores)
+    if len(indices) * widest <= max(_FEW_NUMBERS, sum(core.size for core in cores)):
+        return _gathered_entries(cores, indices)  # A kernel would lay out every slice.
+    field = field_of(cores)
+    values, count = np.empty(len(indices), field), _ENTRIES_AT_ONCE
+    if field is complex:  # The kernels are real.
+        evaluate, count = _gathered_entries, 1 + count // widest
+    else:
+        evaluate = _compiled_entries
+    for start in range(0, len(indices), count):
+        values[start : start + count] = evaluate(cores, indices[start : start + count])
     return values
+
+
+def _gathered_entries(cores: Cores, indices: IntArray) -> Array:
+    rows: Array = cores[0][0].take(indices[:, 0], axis=0)[:, None]
+    with np.errstate(over="ignore", invalid="ignore"):
+        for core, column in zip(cores[1:], indices.T[1:], strict=True):
+            rows = rows @ core.take(column, axis=1).swapaxes(0, 1)
+    return rows[:, 0, 0]
+
+
+def _compiled_entries(cores: Cores, indices: IntArray) -> Array:
+    return SparseKernel(make_plan(indices, shape_of(cores))).values(cores)
 
 
 def to_dense(cores: Cores) -> Array:
@@ -98,7 +112,7 @@ def to_dense(cores: Cores) -> Array:
 
 
 def inner_gradient(cores: Cores, tensor: Cores | Array) -> list[Array]:
-    """The gradient, in ``cores``, of their inner product with a train or a full array."""
+    """The gradient, in ``cores``, of their real inner product with a train or a full array."""
     if isinstance(tensor, np.ndarray):
         return _dense_inner_gradient(cores, tensor)
     rights = [np.ones((1, 1))]
@@ -119,6 +133,6 @@ def _dense_inner_gradient(cores: Cores, array: Array) -> list[Array]:
     gradient = []
     for core, right in zip(cores, reversed(rights), strict=True):
         array = array.reshape(-1, right.shape[1])
-        gradient.append((array @ right.T).reshape(core.shape))
-        array = left_unfolding(core).T @ array
+        gradient.append((array @ adjoint(right)).reshape(core.shape))
+        array = adjoint(left_unfolding(core)) @ array
     return gradient

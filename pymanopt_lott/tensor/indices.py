@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import IntArray
-from pymanopt_lott.base.validation import as_real_array, first_position
+from pymanopt_lott.base.validation import as_numbers, first_position
 from pymanopt_lott.tensor.ranks import Shape
 
 
@@ -30,7 +30,9 @@ def index_dtype(shape: Shape) -> np.dtype[Any]:
 
 
 def _as_table(indices: Any, order: int) -> NDArray[Any]:
-    array = as_real_array(indices, "indices")
+    array = as_numbers(indices, "indices")
+    if array.dtype.kind == "c":
+        raise TypeError("indices is complex: it must hold whole numbers.")
     if array.dtype.kind == "b":
         raise TypeError("indices is boolean: for a mask, pass numpy.nonzero(mask).")
     if array.shape == (0,):

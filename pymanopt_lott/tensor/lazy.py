@@ -48,7 +48,8 @@ def as_index_rows(indices: Any, order: int) -> Any:
 def entries(cores: Cores, indices: Any) -> Any:
     """The entries at a Dask array of indices, as a Dask array chunked like them."""
     evaluate = partial(_entries_of_block, cores)
-    return as_index_rows(indices, len(cores)).map_blocks(evaluate, drop_axis=1, meta=np.empty(0))
+    meta = np.empty(0, cores[0].dtype)
+    return as_index_rows(indices, len(cores)).map_blocks(evaluate, drop_axis=1, meta=meta)
 
 
 def _side_by_side(columns: list[Any]) -> Any:

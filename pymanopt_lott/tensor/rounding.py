@@ -74,7 +74,7 @@ def pad_cores(cores: Cores, ranks: Ranks, rng: np.random.Generator) -> list[Arra
     padded = []
     for core, left, right in zip(cores, ranks, ranks[1:], strict=False):
         rows, size, columns = core.shape
-        grown = np.zeros((left, size, right))
+        grown = np.zeros((left, size, right), core.dtype)
         grown[:rows, :, :columns] = core
         if right > columns:
             grown[:, :, columns:] = rng.standard_normal((left, size, right - columns))

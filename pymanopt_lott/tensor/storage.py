@@ -7,6 +7,8 @@ Version 1 has these members and no others:
     order     the integer d
     core_k    for k from 0 to d - 1: float64, of shape (r[k], n[k], r[k + 1])
 
+Version 2 is the same with complex128 cores. A real train is still written as version 1.
+
 A file is not trusted. Nothing is allocated for a member until its claims are checked
 against the size of the file.
 """
@@ -33,7 +35,10 @@ from pymanopt_lott.base.validation import as_cores
 PathLike: TypeAlias = str | os.PathLike[str]
 
 FORMAT = "pymanopt-lott tensor train"
-VERSION = 1
+VERSION = 2
+
+_KINDS = {1: "f", 2: "c"}  # Of each version's cores.
+_ITEM_SIZES = {"f": 8, "c": 16}
 
 _BEST_RATIO = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1032}
 _HEADER_READERS = {
@@ -50,13 +55,14 @@ _DAMAGE = (
 def save_cores(cores: Cores, path: PathLike) -> None:
     """Write a new file beside ``path``, and only then let it take that name."""
     members: dict[str, Any] = {f"core_{k}": core for k, core in enumerate(as_cores(cores))}
+    version = next(key for key, kind in _KINDS.items() if kind == members["core_0"].dtype.kind)
     target = Path(os.path.realpath(path))
     if not target.parent.is_dir():
         raise FileNotFoundError(f"Cannot save {path}: its directory does not exist.")
     draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
     try:
         with draft.open("xb") as file:
-            np.savez(file, format=FORMAT, version=VERSION, order=len(members), **members)
+            np.savez(file, format=FORMAT, version=version, order=len(members), **members)
             file.flush()
             os.fsync(file.fileno())
         with contextlib.suppress(FileNotFoundError):
@@ -108,7 +114,7 @@ def _read_cores(archive: zipfile.ZipFile) -> list[Array]:
     order = _read_integer(archive, "order")
     if len(names) != order + 3:
         raise ValueError(f"it has {len(names) - 3} cores, and should have {order}.")
-    return as_cores([_read(archive, f"core_{k}", "f") for k in range(order)])
+    return as_cores([_read(archive, f"core_{k}", _KINDS[version]) for k in range(order)])
 
 
 def _read_integer(archive: zipfile.ZipFile, name: str) -> int:
@@ -127,7 +133,7 @@ def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
         shape, fortran_order, dtype = _HEADER_READERS[np.lib.format.read_magic(header)](header)
     except MemoryError:  # How Python's parser refuses deep nesting.
         raise ValueError(f"the header of {name} is damaged.") from None
-    if dtype.kind != kind or (kind == "f" and dtype.itemsize != 8):
+    if dtype.kind != kind or dtype.itemsize != _ITEM_SIZES.get(kind, dtype.itemsize):
         raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
     claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
     if claimed != present or min((*shape, dtype.itemsize)) < 1:  # Empty ones hide any shape.

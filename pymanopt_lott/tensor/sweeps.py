@@ -2,20 +2,25 @@
 
 A core has shape ``(left rank, mode size, right rank)``. Unfoldings are row-major,
 so they are views. The paper's are column-major, which only permutes their rows or
-columns.
+columns. Throughout, ``Aᴴ`` is the conjugate transpose, which for real cores is the paper's ``Aᵀ``.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from scipy.linalg.blas import dnrm2
-from scipy.linalg.lapack import dsyevd
+from scipy.linalg.blas import dnrm2, dznrm2
+from scipy.linalg.lapack import dsyevd, zheevd
 
 from pymanopt_lott.base.types import Array, Cores
 
 Factorization = Callable[[Array], tuple[Array, Array]]
 
 _SMALL_MATRIX = 24
+
+
+def adjoint(matrix: Array) -> Array:
+    """``Aᴴ``. Of a real matrix, this is a view."""
+    return matrix.conj().T
 
 
 def left_unfolding(core: Array) -> Array:
@@ -28,41 +33,46 @@ def right_unfolding(core: Array) -> Array:
     return core.reshape(core.shape[0], -1)
 
 
+# These four are called thousands of times a step, and ``dot`` starts in half the time of ``@``.
 def multiply_right(core: Array, matrix: Array) -> Array:
     """Each slice times ``matrix``."""
     left, size, right = core.shape
-    return (core.reshape(-1, right) @ matrix).reshape(left, size, -1)
+    product: Array = core.reshape(-1, right).dot(matrix)
+    return product.reshape(left, size, -1)
 
 
 def multiply_left(matrix: Array, core: Array) -> Array:
     """``matrix`` times each slice."""
     left, size, right = core.shape
-    return (matrix @ core.reshape(left, -1)).reshape(-1, size, right)
+    product: Array = matrix.dot(core.reshape(left, -1))
+    return product.reshape(-1, size, right)
 
 
 def left_product(core_a: Array, core_b: Array) -> Array:
-    """``L(a)ᵀ L(b)``: a matrix on the right bond."""
-    return left_unfolding(core_a).T @ left_unfolding(core_b)
+    """``L(a)ᴴ L(b)``: a matrix on the right bond."""
+    product: Array = left_unfolding(core_a).conj().T.dot(left_unfolding(core_b))
+    return product
 
 
 def right_product(core_a: Array, core_b: Array) -> Array:
-    """``R(a) R(b)ᵀ``: a matrix on the left bond."""
-    return right_unfolding(core_a) @ right_unfolding(core_b).T
+    """``R(a) R(b)ᴴ``: a matrix on the left bond."""
+    product: Array = right_unfolding(core_a).dot(right_unfolding(core_b).conj().T)
+    return product
 
 
 def positive_qr(matrix: Array) -> tuple[Array, Array]:
     """The QR factorisation with a non-negative diagonal, which fixes orthonormal columns."""
     orthonormal, triangular = np.linalg.qr(matrix)
-    signs = np.where(np.diagonal(triangular) < 0, -1.0, 1.0)
+    signs = np.where(np.diagonal(triangular).real < 0, -1.0, 1.0)  # LAPACK leaves it real.
     return orthonormal * signs, signs[:, None] * triangular
 
 
-def symmetric_eigen(matrix: Array) -> tuple[Array, Array]:
+def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as columns."""
     # NumPy's wrapper costs more than a small decomposition. Large ones stay with NumPy,
     # since SciPy's BLAS has threads of its own, which would contend with NumPy's.
     if len(matrix) <= _SMALL_MATRIX:
-        values, vectors, failure = dsyevd(matrix)
+        values, vectors, failure = (zheevd if matrix.dtype.kind == "c" else dsyevd)(matrix)
         if not failure:
             return values, vectors
     return np.linalg.eigh(matrix)
@@ -90,7 +100,7 @@ def right_orthogonalize(cores: Cores) -> list[Array]:
 
 def array_norm(array: Array) -> float:
     """The Frobenius norm, also where its square would overflow or underflow."""
-    return float(dnrm2(array.ravel()))
+    return float((dznrm2 if array.dtype.kind == "c" else dnrm2)(array.ravel()))
 
 
 def norm(cores: Cores) -> float:
@@ -98,4 +108,4 @@ def norm(cores: Cores) -> float:
     remainder: Array = np.ones((1, 1))
     for core in cores:
         remainder = positive_qr(left_unfolding(multiply_left(remainder, core)))[1]
-    return float(remainder[0, 0])
+    return float(remainder[0, 0].real)

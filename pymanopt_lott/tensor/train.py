@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar, cast, overload
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
@@ -13,6 +14,7 @@ from pymanopt_lott.base.validation import (
     as_finite_array,
     as_non_negative,
     check_core_shapes,
+    in_one_field,
 )
 from pymanopt_lott.tensor import algebra, lazy, rounding, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
@@ -28,7 +30,7 @@ from pymanopt_lott.tensor.ranks import (
 
 
 class CoreSequence(Sequence[Array]):
-    """What tensor trains and tangent vectors share: a fixed number of float64 cores."""
+    """What tensor trains and tangent vectors share: a fixed number of cores in one field."""
 
     __array_ufunc__ = None  # NumPy scalars then defer to our operators.
     _cores: list[Array]
@@ -61,9 +63,16 @@ class CoreSequence(Sequence[Array]):
         if replacement.shape != shape:
             raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
         self._cores[index] = replacement
+        self._cores = in_one_field(self._cores)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        """That of every core: float64 or complex128."""
+        return self._cores[0].dtype
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(shape={shape_of(self)}, rank={ranks_of(self)})"
+        field = ", dtype=complex" * (self.dtype.kind == "c")
+        return f"{type(self).__name__}(shape={shape_of(self)}, rank={ranks_of(self)}{field})"
 
 
 CoreSequenceT = TypeVar("CoreSequenceT", bound=CoreSequence)
@@ -83,7 +92,8 @@ class TensorTrain(CoreSequence):
     as in teneva, TensorLy and tntorch.
 
     Args:
-        cores: Two or more real arrays, with boundary ranks of 1. They are copied.
+        cores: Two or more arrays, with boundary ranks of 1. They are copied, and if any is
+            complex, all become so.
     """
 
     def __init__(self, cores: Iterable[ArrayLike]) -> None:
@@ -141,7 +151,8 @@ class TensorTrain(CoreSequence):
         Raises:
             MemoryError: At once, if it is larger than this machine's memory.
         """
-        require_memory(math.prod(self.shape), "The full array", "Read entries with .at(indices).")
+        floats = math.prod(self.shape) * self.dtype.itemsize // 8
+        require_memory(floats, "The full array", "Read entries with .at(indices).")
         return algebra.to_dense(self._checked())
 
     def norm(self) -> float:

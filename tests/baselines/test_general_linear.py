@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pymanopt_lott.baselines import GeneralLinearTTQuotient, general_linear
+from pymanopt_lott.geometry import linear_systems
 from tests import brute_force as brute
 from tests.baselines import dense
 from tests.brute_force import flatten, unflatten
@@ -13,10 +14,9 @@ every_size = pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZE
 @pytest.fixture(params=["direct", "iterative"])
 def _either_solver(request, monkeypatch):
     """Selects one solver, and takes the other away."""
-    limit, other = {"direct": (99, "conjugate_gradients"), "iterative": (0, "BlockTridiagonal")}[
-        request.param
-    ]
-    monkeypatch.setattr(general_linear, "LARGEST_DIRECT_RANK", limit)
+    solvers = {"direct": (999, "solve_by_sweeps"), "iterative": (0, "BlockTridiagonal")}
+    limit, other = solvers[request.param]
+    monkeypatch.setattr(linear_systems, "MOST_DIRECT_UNKNOWNS", limit)
     monkeypatch.setattr(general_linear, other, None)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pymanopt_lott as lott
-from pymanopt_lott.geometry import gauge
+from pymanopt_lott.geometry import linear_systems
 from tests import brute_force as brute
 from tests.brute_force import flatten, unflatten
 from tests.support import SIZES, assert_close
@@ -15,9 +15,9 @@ EVERY_METRIC = [
 
 
 @pytest.mark.parametrize(("shape", "rank", "metric"), EVERY_METRIC)
-def test_geometry_follows_the_definitions(shape, rank, metric, rng, monkeypatch):
-    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
-    point = brute.random_point(shape, rank, rng)
+def test_geometry_follows_the_definitions(shape, rank, metric, dtype, rng, monkeypatch):
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
+    point = brute.random_point(shape, rank, rng, dtype)
     exact = brute.Geometry(point, metric)
     assert manifold.dim == exact.horizontal.shape[1] == np.linalg.matrix_rank(exact.jacobian)
 
@@ -33,47 +33,55 @@ def test_geometry_follows_the_definitions(shape, rank, metric, rng, monkeypatch)
     vector_a, vector_b = unflatten(a, point), unflatten(b, point)
     assert_close(manifold.inner_product(point, vector_a, vector_b), a @ exact.metric @ b)
     assert_close(manifold.norm(point, vector_a), np.sqrt(a @ exact.metric @ a))
-    assert_close(manifold.pushforward(point, vector_a).to_dense().ravel(), exact.jacobian @ a)
+    assert_close([manifold.pushforward(point, vector_a).to_dense()], exact.jacobian @ a)
 
-    other = brute.gaussian_cores(shape, [2] * len(rank), rng)
+    other = brute.gaussian_cores(shape, [2] * len(rank), rng, dtype)
     array = brute.dense(other)
-    partials = exact.jacobian.T @ array.ravel()  # Of the cost <tensor, array>.
+    partials = exact.jacobian.T @ flatten([array])  # Of the cost <tensor, array>.
     gradient = manifold.euclidean_to_riemannian_gradient(point, unflatten(partials, point))
     assert_close(gradient, exact.represent(exact.horizontal, partials))
     assert_close(manifold.horizontal_lift(point, array), exact.lift(array))
     assert_close(manifold.horizontal_lift(point, lott.TensorTrain(other)), exact.lift(array))
 
-    origin = brute.random_point(shape, rank, rng)
+    origin = brute.random_point(shape, rank, rng, dtype)
     vector = manifold.projection(origin, ambient)
     transported = exact.project(exact.horizontal, flatten(vector))
     assert_close(manifold.transport(origin, point, vector), transported)
+    quick = lott.LeftOrthogonalTTQuotient(
+        shape, rank, metric=metric, dtype=dtype, transport="tangent"
+    )
+    assert_close(
+        quick.transport(origin, point, vector), exact.project(exact.tangent, flatten(vector))
+    )
 
-    monkeypatch.setattr(gauge, "LARGEST_DIRECT_RANK", 0)
-    iterative = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
+    monkeypatch.setattr(linear_systems, "MOST_DIRECT_UNKNOWNS", -1)
+    iterative = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
     assert_close(iterative.horizontal_projection(point, tangent), horizontal)
 
 
 @pytest.mark.parametrize("metric", [(0, 0), (1, 1), (2, 1)])
 @pytest.mark.parametrize("excess", [0, 1])
-def test_projection_on_both_sides_of_the_largest_direct_rank(metric, excess, rng):
-    bond = gauge.LARGEST_DIRECT_RANK + excess
+def test_projection_on_both_sides_of_the_largest_direct_rank(metric, excess, dtype, rng):
+    bond = (14 if dtype is float else 10) + excess
     shape, rank = (4, 5, bond + 1), (4, bond)
-    point = brute.random_point(shape, rank, rng)
+    point = brute.random_point(shape, rank, rng, dtype)
     exact, ambient = brute.Geometry(point, metric), brute.gaussian_like(point, rng)
-    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
     expected = exact.project(exact.horizontal, flatten(ambient))
     assert_close(manifold.projection(point, ambient), expected)
 
 
 @pytest.mark.parametrize("metric", ["full", "euclidean"])
 @pytest.mark.parametrize(("order", "rank"), [(30, 4), (8, 20)])
-def test_projection_removes_a_vertical_vector_on_long_trains(order, rank, metric, rng):
-    manifold = lott.LeftOrthogonalTTQuotient((5,) * order, rank, metric=metric, rng=rng)
-    point = brute.random_point(manifold.shape, manifold.rank[1:-1], rng)
+def test_projection_removes_a_vertical_vector_on_long_trains(order, rank, metric, dtype, rng):
+    manifold = lott.LeftOrthogonalTTQuotient(
+        (5,) * order, rank, metric=metric, dtype=dtype, rng=rng
+    )
+    point = brute.random_point(manifold.shape, manifold.rank[1:-1], rng, dtype)
     horizontal = manifold.random_tangent_vector(point)
     vector = list(horizontal)
     for k, size in enumerate(manifold.rank[1:-1]):
-        square = rng.standard_normal((size, size))
-        vector[k] = vector[k] + brute.chain([point[k], square - square.T])
-        vector[k + 1] = vector[k + 1] - brute.chain([square - square.T, point[k + 1]])
+        square = brute.gaussian((size, size), rng, dtype)
+        vector[k] = vector[k] + brute.chain([point[k], square - square.conj().T])
+        vector[k + 1] = vector[k + 1] - brute.chain([square - square.conj().T, point[k + 1]])
     assert_close(manifold.horizontal_projection(point, vector), horizontal)

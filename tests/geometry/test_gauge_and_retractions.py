@@ -4,26 +4,26 @@ from scipy.linalg import polar
 
 import pymanopt_lott as lott
 from tests import brute_force as brute
-from tests.brute_force import dense, flatten, turn
+from tests.brute_force import dense, flatten, jacobian, turn, unflatten
 from tests.support import RETRACTIONS, SIZES, assert_close, assert_left_orthogonal
 
 every_retraction = pytest.mark.parametrize("retraction", RETRACTIONS)
 every_size = pytest.mark.parametrize("size", SIZES)
 
 
-def setting(size, rng, **options):
-    manifold = lott.LeftOrthogonalTTQuotient(*SIZES[size], rng=rng, **options)
-    point = brute.random_point(*SIZES[size], rng)
+def setting(size, dtype, rng, **options):
+    manifold = lott.LeftOrthogonalTTQuotient(*SIZES[size], dtype=dtype, rng=rng, **options)
+    point = brute.random_point(*SIZES[size], rng, dtype)
     # Rounding errors grow with the metric's condition number, which is heavy-tailed.
     while np.linalg.cond(brute.metric_matrix(point, manifold.metric)) > 1e5:
-        point = brute.random_point(*SIZES[size], rng)
+        point = brute.random_point(*SIZES[size], rng, dtype)
     return manifold, point, manifold.random_tangent_vector(point)
 
 
 @every_size
-def test_every_metric_commutes_with_the_gauge(size, rng):
+def test_every_metric_commutes_with_the_gauge(size, dtype, rng):
     for metric in lott.metrics(len(SIZES[size][0])):
-        manifold, point, a = setting(size, rng, metric=metric)
+        manifold, point, a = setting(size, dtype, rng, metric=metric)
         gauge, b = brute.random_gauge(point, rng), manifold.random_tangent_vector(point) + 2 * a
         turned = turn(point, gauge)
         assert_close(
@@ -31,10 +31,14 @@ def test_every_metric_commutes_with_the_gauge(size, rng):
             manifold.inner_product(point, a, b),
         )
 
-        indices = rng.integers(manifold.shape, size=(30, len(point)))
-        samples = lott.Samples(indices, rng.standard_normal(30), manifold.shape)
-        gradient = lott.CompletionProblem(manifold, samples).riemannian_gradient
-        assert_close(gradient(turned), turn(gradient(point), gauge))
+        array = brute.gaussian(manifold.shape, rng, dtype)
+        here, there = (
+            manifold.euclidean_to_riemannian_gradient(
+                x, unflatten(flatten([array]) @ jacobian(x), x)
+            )
+            for x in (point, turned)
+        )
+        assert_close(there, turn(here, gauge))
 
         end = manifold.retraction(point, a)
         assert_close(
@@ -45,8 +49,8 @@ def test_every_metric_commutes_with_the_gauge(size, rng):
 
 @every_size
 @every_retraction
-def test_retraction_commutes_with_the_gauge(size, retraction, rng):
-    manifold, point, vector = setting(size, rng, retraction=retraction)
+def test_retraction_commutes_with_the_gauge(size, retraction, dtype, rng):
+    manifold, point, vector = setting(size, dtype, rng, retraction=retraction)
     gauge = brute.random_gauge(point, rng)
     end = manifold.retraction(point, vector)
     turned_end = manifold.retraction(turn(point, gauge), turn(vector, gauge))
@@ -57,8 +61,8 @@ def test_retraction_commutes_with_the_gauge(size, retraction, rng):
 
 @every_retraction
 @pytest.mark.parametrize("length", [1.0, 1e-2, 1e-4])
-def test_transport_along_a_retraction_commutes_with_the_gauge(retraction, length, rng):
-    manifold, point, step = setting("ragged order 4", rng, retraction=retraction)
+def test_transport_along_a_retraction_commutes_with_the_gauge(retraction, length, dtype, rng):
+    manifold, point, step = setting("ragged order 4", dtype, rng, retraction=retraction)
     arguments = point, length * step, manifold.random_tangent_vector(point)
     gauge = brute.random_gauge(point, rng)
 
@@ -74,8 +78,8 @@ def test_transport_along_a_retraction_commutes_with_the_gauge(retraction, length
 
 @every_size
 @every_retraction
-def test_retraction_is_the_identity_to_first_order(size, retraction, rng):
-    manifold, point, vector = setting(size, rng, retraction=retraction)
+def test_retraction_is_the_identity_to_first_order(size, retraction, dtype, rng):
+    manifold, point, vector = setting(size, dtype, rng, retraction=retraction)
     assert_close(manifold.retraction(point, manifold.zero_vector(point)), point, 1e-13)
     ahead, behind = (flatten(manifold.retraction(point, t * vector)) for t in (1e-6, -1e-6))
     assert_close((ahead - behind) / 2e-6, vector, 1e-7)
@@ -83,8 +87,8 @@ def test_retraction_is_the_identity_to_first_order(size, retraction, rng):
 
 @every_size
 @every_retraction
-def test_retraction_of_short_and_long_steps(size, retraction, rng):
-    manifold, point, vector = setting(size, rng, retraction=retraction)
+def test_retraction_of_short_and_long_steps(size, retraction, dtype, rng):
+    manifold, point, vector = setting(size, dtype, rng, retraction=retraction)
     for length in (0.1, 3.0, 1e4):
         moved = [core + length * change for core, change in zip(point, vector, strict=True)]
         end = manifold.retraction(point, length * vector)
@@ -98,10 +102,10 @@ def test_retraction_of_short_and_long_steps(size, retraction, rng):
 
 
 @pytest.mark.parametrize(
-    ("retraction", "form"), [("recursive_polar", np.transpose), ("recursive_qr", np.triu)]
+    ("retraction", "form"), [("recursive_polar", lambda m: m.conj().T), ("recursive_qr", np.triu)]
 )
-def test_recursive_retractions_split_off_their_own_factor(retraction, form, rng):
-    manifold, point, vector = setting("ragged order 3", rng, retraction=retraction)
-    factor = manifold.retraction(point, vector)[0][0].T @ (point[0] + vector[0])[0]
+def test_recursive_retractions_split_off_their_own_factor(retraction, form, dtype, rng):
+    manifold, point, vector = setting("ragged order 3", dtype, rng, retraction=retraction)
+    factor = manifold.retraction(point, vector)[0][0].conj().T @ (point[0] + vector[0])[0]
     assert_close(form(factor), factor)
     assert (np.linalg.eigvals(factor).real > 0).all()

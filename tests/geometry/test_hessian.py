@@ -21,28 +21,30 @@ def rate(function, point, direction, step=1e-5):
 
 
 def partials(cores, array):
-    """Of the cost ``Σ sin(tensor - array)``."""
-    return np.cos(brute.dense(cores) - array).ravel() @ brute.jacobian(cores)
+    """Of the cost ``Σ sin(tensor - array)``, over the real and the imaginary parts."""
+    return np.cos(flatten([brute.dense(cores) - array])) @ brute.jacobian(cores)
 
 
 def hessian(manifold, point, array, vector):
-    """With the plain Hessian's product from a complex step, which is exact."""
-    shifted = flatten(point) + 1e-30j * vector
-    plain = partials(point, array), partials(unflatten(shifted, point), array).imag * 1e30, vector
+    """With the plain Hessian's product from two differences, extrapolated."""
+    coarse, fine = (rate(lambda x: partials(x, array), point, vector, h) for h in (2e-4, 1e-4))
+    plain = partials(point, array), (4 * fine - coarse) / 3, vector
     arguments = (unflatten(part, point) for part in plain)
     return flatten(manifold.euclidean_to_riemannian_hessian(point, *arguments))
 
 
 @pytest.mark.parametrize(("shape", "rank", "metric"), EVERY_METRIC)
-def test_the_hessian_is_the_covariant_derivative_of_the_gradient(shape, rank, metric, rng):
-    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric)
-    point, array = brute.random_point(shape, rank, rng), rng.standard_normal(shape)
+def test_the_hessian_is_the_covariant_derivative_of_the_gradient(shape, rank, metric, dtype, rng):
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
+    point, array = brute.random_point(shape, rank, rng, dtype), brute.gaussian(shape, rng, dtype)
     exact = brute.Geometry(point, metric)
     a, b, c = (exact.horizontal @ rng.standard_normal((manifold.dim, 3))).T
     a, b, c = (vector / np.linalg.norm(vector) for vector in (a, b, c))
     product = hessian(manifold, point, array, a)
     assert_close(product, exact.project(exact.horizontal, product))
-    assert_close(b @ exact.metric @ product, a @ exact.metric @ hessian(manifold, point, array, b))
+    assert_close(
+        b @ exact.metric @ product, a @ exact.metric @ hessian(manifold, point, array, b), 1e-7
+    )
 
     def gradient(cores):
         there = brute.Geometry(cores, metric)
@@ -63,11 +65,11 @@ def test_the_hessian_is_the_covariant_derivative_of_the_gradient(shape, rank, me
 
 
 @pytest.mark.parametrize("metric", list(lott.metrics(3)), ids=str)
-def test_the_hessian_turns_with_the_gauge(metric, rng):
+def test_the_hessian_turns_with_the_gauge(metric, dtype, rng):
     shape, rank = SIZES["ragged order 3"]
-    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, rng=rng)
-    point, array = brute.random_point(shape, rank, rng), rng.standard_normal(shape)
+    manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype, rng=rng)
+    point, array = brute.random_point(shape, rank, rng, dtype), brute.gaussian(shape, rng, dtype)
     vector, gauge = manifold.random_tangent_vector(point), brute.random_gauge(point, rng)
     product = unflatten(hessian(manifold, point, array, flatten(vector)), point)
     turned = hessian(manifold, brute.turn(point, gauge), array, flatten(brute.turn(vector, gauge)))
-    assert_close(turned, brute.turn(product, gauge))
+    assert_close(turned, brute.turn(product, gauge), 1e-7)

@@ -58,7 +58,8 @@ def test_reads_version_1(write, layout, path):
     [
         ({"format": None}, "not written by TensorTrain.save"),
         ({"format": "other"}, "not written by TensorTrain.save"),
-        ({"version": 2, "order": None}, "version 2, newer .* Upgrade"),
+        ({"version": 2}, "core_0 has the wrong dtype"),
+        ({"version": 3, "order": None}, "version 3, newer .* Upgrade"),
         ({"version": 0}, "version is not a positive integer"),
         ({"order": 10**15}, "has 2 cores"),
         ({"core_1": None}, "should have 2"),

@@ -128,7 +128,6 @@ def test_order_70(rng):
         ([np.ones((1, 2, 2)), np.ones((3, 2, 1))], ValueError, r"cores\[1\] .* must be 2"),
         ([np.ones((1, 2, 2)), np.ones((2, 2, 2))], ValueError, "last right rank must be 1"),
         ([[[[1.0]]], [[[np.inf]]]], ValueError, r"cores\[1\]\[0, 0, 0\] is inf"),
-        ([[[[1j]]]] * 2, TypeError, "complex"),
         ([[[["1"]]]] * 2, TypeError, "real numbers"),
         ([[[[1], [1, 2]]]] * 2, ValueError, "rectangular"),
     ],

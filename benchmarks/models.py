@@ -1,0 +1,29 @@
+"""Spin chains and Laplace's equation, as operators."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+import pymanopt_lott as lott
+from pymanopt_lott.base.types import Array
+
+X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
+
+
+def heisenberg(sites: int, twist: float = 0.0) -> list[Array]:
+    """The open spin-½ chain, with a Dzyaloshinskii-Moriya term of size ``twist`` along z."""
+    pairs = [(1.0, X, X), (1.0, Y, Y), (1.0, Z, Z), (twist, X, Y), (-twist, Y, X)]
+    terms = [(c, {k: a, k + 1: b}) for k in range(sites - 1) for c, a, b in pairs]
+    return lott.operators.from_terms((2,) * sites, terms)
+
+
+def laplace(dimensions: int, points: int) -> tuple[list[Array], lott.TensorTrain]:
+    """``-Δ`` on the inner points of the unit cube, and a right side of ones."""
+    second = (2 * np.eye(points) - np.eye(points, k=1) - np.eye(points, k=-1)) * (points + 1) ** 2
+    ones = lott.TensorTrain([np.ones((1, points, 1))] * dimensions)
+    return lott.operators.kronecker_sum([second] * dimensions), ones
+
+
+def residual(operator: list[Array], right_side: lott.TensorTrain, cores: Sequence[Array]) -> float:
+    """``‖A x - b‖ / ‖b‖``."""
+    return right_side.distance(lott.functions.apply_operator(operator, cores)) / right_side.norm()

@@ -1,0 +1,127 @@
+"""What the problems of a Hermitian operator share: their checks, and one evaluation a point."""
+
+import abc
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import pymanopt
+from numpy.typing import DTypeLike
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import as_finite_array, describe, in_field
+from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
+from pymanopt_lott.geometry.frame import PointCache
+from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient, precondition
+from pymanopt_lott.geometry.preconditioning import CoreSolver
+from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
+from pymanopt_lott.problems.core_solver import Mode, modes_of
+from pymanopt_lott.tensor.algebra import add
+from pymanopt_lott.tensor.environments import Operator
+from pymanopt_lott.tensor.ranks import core_shapes
+from pymanopt_lott.tensor.sweeps import array_norm, left_unfolding, multiply_left
+
+_ASYMMETRY = 1e-10  # Up to this share of an operator's norm, it is put down to rounding.
+
+
+class Evaluation(Protocol):
+    """A cost at one point. Its derivatives are plain ones, in the cores."""
+
+    cost: float
+
+    @cached_property
+    def gradient(self) -> list[Array]:
+        """The gradient."""
+
+    @cached_property
+    def solver(self) -> CoreSolver | None:
+        """For the preconditioner, if the operator's blocks are worth solving."""
+
+    def hessian(self, direction: Cores) -> list[Array]:
+        """The Hessian's product."""
+
+
+class HermitianProblem(pymanopt.Problem, abc.ABC):
+    """A problem whose subclass gives an `Evaluation`."""
+
+    def __init__(self, manifold: TensorTrainManifold[Any], operator: Any) -> None:
+        manifold = as_manifold(manifold)
+        self._shapes = core_shapes(manifold.shape, manifold.rank)
+        self._cores = _as_hermitian(operator, manifold.shape, manifold.dtype)
+        self._operator = Operator.of(self._cores)
+        self._evaluations: PointCache[Evaluation] = PointCache()
+        decorate, order = pymanopt.function.numpy(manifold), len(manifold.shape)
+        has_blocks = isinstance(manifold, LeftOrthogonalTTQuotient)
+        super().__init__(
+            manifold,
+            decorate(lambda *cores: self._at(cores).cost),
+            euclidean_gradient=decorate(lambda *cores: [*map(np.copy, self._at(cores).gradient)]),
+            euclidean_hessian=decorate(lambda *both: self._hessian(both[:order], both[order:])),
+            preconditioner=self._precondition if has_blocks else None,
+        )
+
+    @abc.abstractmethod
+    def _evaluate(self, cores: Cores) -> Evaluation:
+        """At checked cores, which no caller can reach."""
+
+    @cached_property
+    def _modes(self) -> list[Mode]:
+        return modes_of(self._cores)
+
+    def _at(self, point: Cores) -> Evaluation:
+        cores = as_matching_cores(point, self._shapes, "point", self.manifold.dtype)
+        return self._evaluations.get(cores, self._evaluate)
+
+    def _hessian(self, point: Cores, vector: Cores) -> list[Array]:
+        direction = as_matching_cores(vector, self._shapes, "tangent_vector", self.manifold.dtype)
+        return self._at(point).hessian(direction)
+
+    def _precondition(self, point: Cores, tangent_vector: Cores) -> TangentVector:
+        return precondition(self.manifold, point, tangent_vector, self._at(point).solver)
+
+
+def _as_hermitian(operator: Any, shape: tuple[int, ...], dtype: DTypeLike) -> list[Array]:
+    if not isinstance(operator, Iterable) or hasattr(operator, "ndim"):
+        raise TypeError(
+            f"operator must be a list of four-way cores, got {describe(operator)}. "
+            "operators.from_terms and operators.kronecker_sum make one."
+        )
+    cores = [as_finite_array(core, f"operator[{k}]") for k, core in enumerate(operator)]
+    if len(cores) != len(shape):
+        raise ValueError(f"operator has {len(cores)} cores: the manifold has {len(shape)} modes.")
+    for k, (core, size) in enumerate(zip(cores, shape, strict=True)):
+        left, is_last = cores[k - 1].shape[3] if k else 1, k == len(cores) - 1
+        if (
+            core.shape[:-1] != (left, size, size)
+            or not core.size
+            or (is_last and core.shape[3] > 1)
+        ):
+            raise ValueError(
+                f"operator[{k}] has shape {core.shape}: the manifold needs "
+                f"({left}, {size}, {size}, {1 if is_last else 'right rank'})."
+            )
+    cores = [in_field(core, dtype, "operator") for core in cores]
+    if (asymmetry := _asymmetry(cores)) > _ASYMMETRY:
+        raise ValueError(
+            f"operator is not Hermitian: it differs from its adjoint by {asymmetry:.1e} of its "
+            "norm. Is the adjoint of some term missing?"
+        )
+    return cores
+
+
+def _asymmetry(cores: Cores) -> float:
+    """``‖A - Aᴴ‖ / ‖A‖``, by one sweep over both that keeps their size at 1."""
+    both = add(
+        *(
+            [core.reshape(len(core), -1, core.shape[3]) for core in each]
+            for each in (cores, [core.swapaxes(1, 2).conj() for core in cores])
+        )
+    )
+    remainder: Any = np.ones((1, 1))
+    for core in both[:-1]:
+        remainder = np.linalg.qr(left_unfolding(multiply_left(remainder, core)), "r")
+        remainder /= array_norm(remainder) or 1.0
+    half = len(cores[-1])
+    own, other = (multiply_left(remainder[:, part], both[-1][part]) for part in np.s_[:half, half:])
+    return array_norm(own - other) / (array_norm(own) or 1.0)

@@ -1,0 +1,108 @@
+"""A positive definite linear system, as a Pymanopt problem."""
+
+import math
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import as_cores, in_field
+from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centred
+from pymanopt_lott.geometry.preconditioning import CoreSolver
+from pymanopt_lott.problems.core_solver import Mode, core_solver
+from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
+from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.ranks import shape_of
+from pymanopt_lott.tensor.sweeps import norm
+
+_VAST = 10**6  # With more entries, a random point is all but orthogonal to the right side.
+_LARGEST_NORM = 1e150
+_ROUNDING = 1e-14
+_GROWTH = 0.75  # A point that is too small grows 16-fold a step. Nearer 1, it would overshoot.
+
+
+class LinearSystemProblem(HermitianProblem):
+    """The energy ``<x, A x> / 2 - Re <b, x>``, whose minimum solves ``A x = b``.
+
+    It has an exact Hessian, and a preconditioner that solves each core's block of ``A``.
+    On a large grid, a descent from anywhere would stall near zero. Above a million entries,
+    ``problem.manifold`` is therefore a copy of yours whose random points resemble ``b``.
+
+    Args:
+        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if
+            the operator or the right side is.
+        operator: A Hermitian, positive definite TT-matrix, as from `operators`. It is copied.
+        right_side: The train ``b``. It is copied.
+    """
+
+    def __init__(
+        self,
+        manifold: TensorTrainManifold[Any],
+        operator: Sequence[ArrayLike],
+        right_side: Iterable[ArrayLike],
+    ) -> None:
+        cores = _as_right_side(right_side, as_manifold(manifold))
+        is_vast = math.prod(manifold.shape) > _VAST
+        super().__init__(centred(manifold, cores) if is_vast else manifold, operator)
+        self._right_side = cores
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.manifold, self._cores, self._right_side)
+
+    def _evaluate(self, cores: Cores) -> Evaluation:
+        return _Energy(cores, self._operator, self._modes, self._right_side)
+
+
+def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array]:
+    cores = [in_field(core, manifold.dtype, "right_side") for core in as_cores(value, "right_side")]
+    if shape_of(cores) != manifold.shape:
+        raise ValueError(f"right_side has shape {shape_of(cores)}, the manifold {manifold.shape}.")
+    with np.errstate(all="ignore"):
+        if not norm(cores) < _LARGEST_NORM:
+            raise ValueError(
+                f"right_side has a norm above {_LARGEST_NORM:g}, so the energy would overflow: "
+                "divide each core by its norm, and multiply the solution's cores by the same."
+            )
+    return cores
+
+
+class _Energy:
+    def __init__(
+        self, cores: Cores, operator: Operator, modes: list[Mode], right_side: Cores
+    ) -> None:
+        self._cores, self._operator, self._modes = cores, operator, modes
+        self._quadratic = Sandwich(cores, operator, cores)
+        self._linear = Sandwich(cores, Operator.identity(len(cores)), right_side)
+        if self._quadratic.value < 0:
+            raise ValueError(
+                f"operator is not positive definite: <x, A x> is {self._quadratic.value:.2g} at "
+                "this point. If it is negative definite, as Δ is, negate it and the right side."
+            )
+        self.cost = self._quadratic.value / 2 - self._linear.value
+
+    @cached_property
+    def gradient(self) -> list[Array]:
+        return list(map(np.subtract, self._quadratic.gradient(), self._linear.gradient()))
+
+    @cached_property
+    def solver(self) -> CoreSolver | None:
+        lefts = self._quadratic.lefts
+        return core_solver(self._cores, lefts, self._operator, self._modes, self._divisors)
+
+    def hessian(self, direction: Cores) -> list[Array]:
+        rates = (each.gradient_rate(direction) for each in (self._quadratic, self._linear))
+        return list(map(np.subtract, *rates))
+
+    def _divisors(self, diagonals: list[Array]) -> list[Array]:
+        """Positive ones, and larger ones while the point is far too small.
+
+        The stock line searches start from a step of length 1, and at best double it. So the last
+        core, in which the tensor is linear, gets steps that grow with the point, and the others
+        wait for it.
+        """
+        *others, last = (np.maximum(abs(d), _ROUNDING * d.max() or 1.0) for d in diagonals)
+        shortfall = max(abs(self._linear.value) / (self._quadratic.value or math.inf), 1)
+        return [*(shortfall * each for each in others), shortfall**_GROWTH * last]

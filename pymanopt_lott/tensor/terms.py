@@ -1,0 +1,133 @@
+"""A sum of Kronecker products as a TT-matrix of the smallest ranks.
+
+A term is a word, with a *letter* for each mode on which it is not the identity. At a bond, the
+terms that have begun are a matrix: its rows are operators on the left, and its columns are the
+distinct *tails* that are still to come. Each mode moves the first letter of the tails into the
+rows, and an SVD then cuts the rows to their rank. A sweep back finds what the tails have in common.
+
+Letters are held as coordinates in a basis that is orthonormal under ``tr(Aᴴ B) / n``. So the
+identity has length 1 at any order, and no core is larger than the letters need until the end.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import field_of
+from pymanopt_lott.tensor.algebra import add
+from pymanopt_lott.tensor.sweeps import left_orthogonalize, mirror
+
+_ROUNDING = 1e-14  # Below this share of the largest, singular values are rounding noise.
+_FAINT = 1e-5  # Terms are summed apart if their lengths, for entries of size 1, differ by more.
+_DONE = 0  # The tail with no letters.
+
+
+class Alphabet:
+    """The distinct matrices of one mode, up to a factor. The first is the identity."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.matrices: list[Array] = []
+        self.lengths: list[float] = []
+        self._known: dict[bytes, int] = {}
+        self.spell(np.eye(size))
+
+    def spell(self, matrix: Array) -> tuple[complex, int]:
+        """A factor and a letter whose product is the matrix."""
+        factor = matrix.flat[np.abs(matrix).argmax()]
+        if not factor:
+            return 0, 0
+        unit = matrix / factor + 0.0  # The sum turns -0 into 0.
+        unit = unit if unit.imag.any() else unit.real
+        letter = self._known.setdefault(unit.tobytes(), len(self.matrices))
+        if letter == len(self.matrices):
+            self.matrices.append(unit)
+            self.lengths.append(float(np.linalg.norm(unit)) / math.sqrt(self.size))
+        return complex(factor), letter
+
+
+class Term(NamedTuple):
+    """A coefficient, and the modes that have a letter, in ascending order, each with that."""
+
+    coefficient: complex
+    letters: list[tuple[int, int]]
+
+
+def sum_of_terms(alphabets: Sequence[Alphabet], terms: Sequence[Term]) -> list[Array]:
+    """The operator's cores."""
+    # A product of many projectors is faint in length and not in effect: beside others, it would
+    # be taken for rounding.
+    bands: dict[int, list[Term]] = defaultdict(list)
+    for term in terms:
+        length = math.prod(alphabets[mode].lengths[letter] for mode, letter in term.letters)
+        if not 1e-150 < length < 1e150:
+            raise ValueError("A term has too many factors for float64: give its cores directly.")
+        bands[max(int(math.log(length, _FAINT)), 0)].append(term)
+    units = [
+        np.reshape(each.matrices, (-1, each.size**2)).T / math.sqrt(each.size) for each in alphabets
+    ]
+    bases, letters = zip(*map(np.linalg.qr, units), strict=True)
+    cores = reduce(add, [_compressed(letters, band) for band in [*bands.values()] or [[]]])
+    return [
+        (math.sqrt(each.size) * basis @ core).reshape(len(core), each.size, each.size, -1)
+        for each, basis, core in zip(alphabets, bases, cores, strict=True)
+    ]
+
+
+def _compressed(letters: Sequence[Array], terms: list[Term]) -> list[Array]:
+    return mirror(left_orthogonalize(mirror(_sweep(letters, terms)), _revealing_factors))
+
+
+def _sweep(letters: Sequence[Array], terms: list[Term]) -> Cores:
+    """Left-orthogonal cores, whose rows also span the identity, for the terms yet to begin."""
+    tails, beginnings = _tails(terms, len(letters))
+    is_complex = field_of(letters) is complex or any(term.coefficient.imag for term in terms)
+    cores, columns = [], np.array([_DONE])
+    rows: Array = np.zeros((1, 1), complex if is_complex else float)
+    identity = np.ones(1)  # In terms of the rows.
+    for mode, coordinates in enumerate(letters):
+        begun = np.array(list(beginnings[mode].values()), complex)
+        rows = np.hstack([rows, np.outer(identity, begun if is_complex else begun.real)])
+        columns = np.r_[columns, np.fromiter(beginnings[mode], int)]
+        is_here = tails[columns, 0] == mode
+        spoken = coordinates[:, np.where(is_here, tails[columns, 1], 0)]
+        columns, places = np.unique(
+            np.where(is_here, tails[columns, 2], columns), return_inverse=True
+        )
+        require_memory(8 * len(spoken) * rows.size, "The operator", "Use fewer distinct terms.")
+        sums = np.zeros((len(columns), len(rows), len(spoken)), rows.dtype)
+        np.add.at(sums, places, rows.T[:, :, None] * spoken.T[:, None])
+        matrix = sums.reshape(len(columns), -1).T
+        if mode == len(letters) - 1:
+            break
+        onward = np.kron(identity, coordinates[:, 0])
+        size = np.abs(matrix).max() or 1.0
+        basis, remainder = _revealing_factors(np.column_stack([size * onward, matrix]))
+        cores.append(basis.reshape(len(rows), len(spoken), -1))
+        identity, rows = remainder[:, 0] / size, remainder[:, 1:]
+    return [*cores, matrix.reshape(len(rows), -1, 1)]
+
+
+def _tails(terms: list[Term], order: int) -> tuple[Array, list[dict[int, complex]]]:
+    """Each tail's first mode, letter and next tail; and by mode, the terms that begin there."""
+    known = {(order, 0, _DONE): _DONE}
+    beginnings: list[dict[int, complex]] = [defaultdict(complex) for _ in range(order)]
+    for coefficient, letters in terms:
+        tail = mode = _DONE
+        for mode, letter in reversed(letters):
+            tail = known.setdefault((mode, letter, tail), len(known))
+        beginnings[mode][tail] += coefficient
+    return np.array(list(known)), beginnings
+
+
+def _revealing_factors(matrix: Array) -> tuple[Array, Array]:
+    """Orthonormal columns, as many as the matrix has rank, and what they are multiplied by."""
+    basis, values, _ = np.linalg.svd(matrix, full_matrices=False)
+    basis = basis[:, : max(int(np.sum(values > _ROUNDING * values[0])), 1)]
+    return basis, basis.conj().T @ matrix
