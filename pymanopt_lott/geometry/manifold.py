@@ -153,6 +153,7 @@ def precondition(
     frame = manifold._frame(point)  # noqa: SLF001
     cores = manifold._cores(vector, "tangent_vector")  # noqa: SLF001
     direction = solve_by_cores(frame, cores, solve or frame.under_full_metric.lift)
-    if manifold._transport == "horizontal":  # noqa: SLF001
+    # Under another metric than the full one, the vertical part is long enough to mislead.
+    if manifold._transport == "horizontal" or frame.under_full_metric is not frame:  # noqa: SLF001
         direction = projections.horizontal_projection(frame, direction)
     return adopt(TangentVector, direction)

@@ -30,6 +30,8 @@ class LinearSystemProblem(HermitianProblem):
     It has an exact Hessian, and a preconditioner that solves each core's block of ``A``.
     On a large grid, a descent from anywhere would stall near zero. Above a million entries,
     ``problem.manifold`` is therefore a copy of yours whose random points resemble ``b``.
+    Pymanopt's thresholds are absolute: scale ``min_gradient_norm`` with ``b``, and
+    ``min_step_size`` with the solution.
 
     Args:
         manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if

@@ -129,6 +129,15 @@ def test_solutions_agree_with_a_dense_solve(optimizer, dtype, rng):
     assert_close(point.to_dense().ravel(), expected, 1e-6)
 
 
+def test_the_quick_transport_serves_another_metric_too():
+    operator = heisenberg(6)
+    manifold = lott.LeftOrthogonalTTQuotient(
+        (2,) * 6, 8, metric="euclidean", transport="tangent", rng=0
+    )
+    energy = ConjugateGradient(verbosity=0).run(EigenvalueProblem(manifold, operator)).cost
+    assert_close(energy, np.linalg.eigvalsh(dense_operator(operator))[0])
+
+
 @pytest.mark.parametrize("points", [16, 128])
 def test_a_solution_of_the_manifolds_rank_takes_few_steps_on_any_mesh(points):
     operator, solution = (
