@@ -108,7 +108,7 @@ def main() -> None:
     runs = run_trials(new_rows, tables, Path("build/new_rows.csv"), processes=1)
     _show(runs.drop(columns="seed").groupby("array", sort=False).mean())
 
-    runs = run_trials(clean, real, Path("build/clean.csv"), processes=1).drop(columns="seed")
+    runs = run_trials(clean, real, Path("build/clean.csv")).drop(columns="seed")
     sums = runs.groupby(["array", "pattern", "share"], sort=False).sum()
     _show(sums.assign(ratio=sums.default / sums.not_robust))
 

@@ -23,7 +23,7 @@ from pymanopt_lott.tensor.rounding import round_cores
 
 def screen_values(task: Task, state: State) -> Iterator[State]:
     """Values that dwarf all others would only make an ordinary search long and fruitless."""
-    if task.request.robust or (task.request.robust is None and _has_wild_values(task)):
+    if task.request.robust is not False and _has_wild_values(task):
         yield _screened(task, state)
 
 
@@ -32,7 +32,7 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
 
     A later stage may have given that sample a direction of its own.
     """
-    if task.request.robust is not None or state.is_screened:
+    if task.request.robust is False or state.is_screened:
         return
     stages = [round_cores(t.fit.cores, t.active) for t in state.trials[1:] if t.is_stage]
     if task.is_solved(state.best) and (task.request.fixed or not stages):
@@ -47,7 +47,8 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
         yardstick = Yardstick.of(rows, cores, tuning.LEAST_SIZE * task.mean_error)
         # Held-out samples would form a second peak, or a long tail, beside those that were fitted.
         if (
-            task.whole.training.source.reduce(yardstick.count, sum)
+            task.request.robust
+            or task.whole.training.source.reduce(yardstick.count, sum)
             or yardstick.finds_second_peak(fitted)
             or (is_poor and _has_long_tail(fitted, cores))
         ):

@@ -15,6 +15,7 @@ from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.scatter import bulk_size
 from pymanopt_lott.data.units import SliceUnits, Units
 from pymanopt_lott.search import holdout, starts, tuning
+from pymanopt_lott.search.blend import root_mean_square
 from pymanopt_lott.search.fit import Fit, Fold, Subset
 from pymanopt_lott.search.monitor import Monitor, SideMonitor
 from pymanopt_lott.search.solver import Objective, Stopping, conjugate_gradients
@@ -70,7 +71,23 @@ def fit_robustly(task: Task, state: State) -> Rows:
     yardstick = Yardstick.of(change(rows), fit.cores, floor)
     yardstick = _lenient_in_thin_slices(task, yardstick, max(fit.validation_error, floor))
     gross: Rows = task.source.reduce(_gross, join, units, yardstick)
+    # An ordinary fit may have given a few of them directions of their own.
+    could_hide = len(gross.values) < tuning.GROUP and sum(state.best.rank) > sum(fit.rank)
+    if len(gross.values) and not could_hide and units.slices is None:
+        error = root_mean_square(residual_sizes(change(rows), fit.cores)) / task.mean_error
+        if _are_only_hard(state, error):
+            return gross.where(np.zeros(len(gross.values), bool))
     return gross
+
+
+def _are_only_hard(state: State, robust_error: float) -> bool:
+    """Gross errors would show in the ordinary fit's held-out error.
+
+    If that is far below the robust fit's plain one, the latter gave up on entries that can be
+    predicted, as near the pole of an exact function.
+    """
+    ordinary = state.best.validation_error / state.mean_error
+    return ordinary < tuning.FAR_BETTER * min(robust_error, tuning.FAR_BETTER)
 
 
 def _lean_fit(task: Task) -> Fit:

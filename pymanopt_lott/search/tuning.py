@@ -123,12 +123,13 @@ SECOND_PEAK = 6.0  # A group apart, beyond this multiple of the bulk, is worth a
 POOR = 0.6  # So is any long tail, if the error is above this share of the mean's.
 WILD = 5.0  # Before any fit, a value must exceed that bar by this factor.
 RECURRING = 0.01  # A value that this share of the samples have says little of the noise.
-LEAST_SIZE = 1e-6  # Below this share of the mean's error, residuals only show how far a fit got.
+LEAST_SIZE = 1e-4  # Below this share of the mean's error, residuals show only what is hard to fit.
 LEAST_OF_ERROR = 0.3  # Below this share of the held-out error, they show only how it overfits.
 MOST_SCREENINGS = 3  # Each may uncover smaller errors than the last, at the cost of a search.
 
 # The robust fit. A lower cutoff resists more, and gives up on more entries that are only hard.
 CUTOFF = 4.0  # Residuals lose weight beyond this multiple of the error.
+FAR_BETTER = 0.1  # An ordinary fit with this share of its error overrules it.
 LEAN_ENOUGH = 1.15  # A lower rank, which hides fewer, is worth an error larger by this factor.
 ENOUGH_TO_TRIM = 10_000  # So many residuals give a trimmed error, at the cost of sorting them.
 WIDELY = 0.7  # Slices get their own units if the logarithms of their sizes deviate by more.

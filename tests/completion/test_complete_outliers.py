@@ -105,3 +105,11 @@ def test_a_group_of_one_size_is_not_taken_for_the_tail_of_the_noise(rng):
     rows = Rows(np.argwhere(np.ones(noise.shape)), noise.ravel(), None, noise.shape)
     yardstick = Yardstick.of(rows, [np.zeros((1, size, 1)) for size in noise.shape], 0.0)
     assert np.array_equal(np.abs(yardstick.excess(rows)) > 1, is_gross.ravel())
+
+
+def test_the_hard_corner_of_an_exact_function_is_no_outlier(rng):
+    truth = 1 / (1 + np.sum(np.meshgrid(*[np.linspace(0, 1.5, 12)] * 4), axis=0))
+    result = complete(
+        np.where(rng.random(truth.shape) < 0.3, truth, np.nan), robust=True, refine=False
+    )
+    assert not len(result.outliers)
