@@ -214,7 +214,7 @@ def reseeded(manifold: TensorTrainManifold[Any], rng: np.random.Generator) -> An
     return seeded
 
 
-def centred(manifold: TensorTrainManifold[Any], tensor: Cores) -> Any:
+def centred(manifold: TensorTrainManifold[Any], tensor: Cores) -> TensorTrainManifold[Any]:
     """A copy of the manifold whose random points have norm 1, and resemble the tensor."""
     moved = copy.copy(manifold)
     moved._centre = left_orthogonalize(manifold.point_from(tensor))  # noqa: SLF001

@@ -30,11 +30,13 @@ class Mode(NamedTuple):
 
     Attributes:
         means: For each pair of bond indices, the mean of the diagonal.
-        basis: The eigenvectors of the operator, averaged over all other modes.
+        levels: The eigenvalues of the operator, averaged over all other modes.
+        basis: Their eigenvectors.
         diagonal: The core's diagonal in that basis.
     """
 
     means: Array
+    levels: Array
     basis: Array
     diagonal: Array
 
@@ -47,9 +49,9 @@ def modes_of(cores: Cores) -> list[Mode]:
         rights.append(mean @ rights[-1])
     modes, left = [], np.ones(1)
     for core, mean, right in zip(cores, means, reversed(rights), strict=True):
-        basis = hermitian_eigen(np.tensordot(left, core, 1) @ right)[1]
+        levels, basis = hermitian_eigen(np.tensordot(left, core, 1) @ right)
         diagonal = np.sum(basis.conj() * (np.moveaxis(core, 3, 1) @ basis), axis=2)
-        modes.append(Mode(mean, basis, diagonal.swapaxes(1, 2)))
+        modes.append(Mode(mean, levels, basis, diagonal.swapaxes(1, 2)))
         left = left @ mean
     return modes
 

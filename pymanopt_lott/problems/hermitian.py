@@ -54,7 +54,7 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
         decorate, order = pymanopt.function.numpy(manifold), len(manifold.shape)
         has_blocks = isinstance(manifold, LeftOrthogonalTTQuotient)
         super().__init__(
-            manifold,
+            self._to_start_from(manifold),
             decorate(lambda *cores: self._at(cores).cost),
             euclidean_gradient=decorate(lambda *cores: [*map(np.copy, self._at(cores).gradient)]),
             euclidean_hessian=decorate(lambda *both: self._hessian(both[:order], both[order:])),
@@ -64,6 +64,10 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
     @abc.abstractmethod
     def _evaluate(self, cores: Cores) -> Evaluation:
         """At checked cores, which no caller can reach."""
+
+    def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
+        """The manifold whose random points the optimizers get."""
+        return manifold
 
     @cached_property
     def _modes(self) -> list[Mode]:

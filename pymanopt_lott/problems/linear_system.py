@@ -14,6 +14,7 @@ from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centre
 from pymanopt_lott.geometry.preconditioning import CoreSolver
 from pymanopt_lott.problems.core_solver import Mode, core_solver
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
+from pymanopt_lott.problems.rough_solution import rough_solution
 from pymanopt_lott.tensor.environments import Operator, Sandwich
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import norm
@@ -29,7 +30,7 @@ class LinearSystemProblem(HermitianProblem):
 
     It has an exact Hessian, and a preconditioner that solves each core's block of ``A``.
     On a large grid, a descent from anywhere would stall near zero. Above a million entries,
-    ``problem.manifold`` is therefore a copy of yours whose random points resemble ``b``.
+    ``problem.manifold`` is therefore a copy of yours whose random points roughly solve it.
     Pymanopt's thresholds are absolute: scale ``min_gradient_norm`` with ``b``, and
     ``min_step_size`` with the solution.
 
@@ -46,13 +47,16 @@ class LinearSystemProblem(HermitianProblem):
         operator: Sequence[ArrayLike],
         right_side: Iterable[ArrayLike],
     ) -> None:
-        cores = _as_right_side(right_side, as_manifold(manifold))
-        is_vast = math.prod(manifold.shape) > _VAST
-        super().__init__(centred(manifold, cores) if is_vast else manifold, operator)
-        self._right_side = cores
+        self._right_side = _as_right_side(right_side, as_manifold(manifold))
+        super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.manifold, self._cores, self._right_side)
+
+    def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
+        if math.prod(manifold.shape) <= _VAST:
+            return manifold
+        return centred(manifold, rough_solution(self._modes, self._right_side, manifold.rank))
 
     def _evaluate(self, cores: Cores) -> Evaluation:
         return _Energy(cores, self._operator, self._modes, self._right_side)
@@ -107,4 +111,5 @@ class _Energy:
         """
         *others, last = (np.maximum(abs(d), _ROUNDING * d.max() or 1.0) for d in diagonals)
         shortfall = max(abs(self._linear.value) / (self._quadratic.value or math.inf), 1)
-        return [*(shortfall * each for each in others), shortfall**_GROWTH * last]
+        waiting = min(shortfall, 1e100) ** 2
+        return [*(waiting * each for each in others), shortfall**_GROWTH * last]

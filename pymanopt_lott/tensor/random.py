@@ -12,7 +12,7 @@ from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize, left_unf
 
 Draw = Callable[[tuple[int, ...]], Array]
 
-_ANGLE = 1e-3
+_ANGLE = 1e-5
 
 
 def in_parts(draw: Draw, dtype: np.dtype[Any]) -> Draw:

@@ -166,6 +166,19 @@ def test_a_system_of_high_order_is_solved_from_the_optimizers_own_start(size, rn
     assert residual(operator, train, point) < 1e-3
 
 
+def test_the_start_on_a_large_grid_is_a_rough_solution(dtype, rng):
+    operator, train = laplace(3, 101)[0], brute.gaussian_cores((101,) * 3, (1, 1), rng, dtype)
+    manifold = lott.LeftOrthogonalTTQuotient((101,) * 3, 6, dtype=dtype, rng=0)
+    problem = LinearSystemProblem(manifold, operator, train)
+    start, solution = (
+        problem.manifold.random_point(),
+        ConjugateGradient(verbosity=0).run(problem).point,
+    )
+    assert residual(operator, lott.TensorTrain(train), solution) < 0.01
+    assert abs(functions.inner(start, solution)) > 0.95 * solution.norm()
+    assert (manifold.random_point()[-1].real >= 0).all()  # Still the paper's.
+
+
 def test_a_chain_with_more_states_than_floats_can_count():
     operator = operators.kronecker_sum([[[0, 1], [1, 0]]] * 1100)
     manifold = lott.LeftOrthogonalTTQuotient((2,) * 1100, 1, transport="tangent", rng=0)
