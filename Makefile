@@ -52,7 +52,7 @@ bench-specialists: VENV = .venv-backends
 bench-specialists:
 	$(MAKE) VENV=$(VENV) $(VENV)/.bench
 	$(BIN)/python -m pip install --quiet torch==2.13.0 quimb ninja setuptools-scm wheel
-	$(BIN)/python -m pip install --quiet --no-build-isolation torchTT
+	$(BIN)/python -m pip install --quiet --no-build-isolation --no-cache-dir torchTT
 	$(BIN)/python -m benchmarks.specialists
 
 $(BIN)/python:
