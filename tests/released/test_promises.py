@@ -12,7 +12,7 @@ import xarray as xr
 from pymanopt.optimizers import SteepestDescent
 
 import pymanopt_lott as lott
-from tests.released.write import KNOWN, TRUTH, containers, interface, objects
+from tests.released.write import KNOWN, SURFACE, TABLE, TRUTH, containers, interface, objects
 from tests.support import assert_close
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.txt"))
@@ -114,3 +114,26 @@ def test_a_pickled_result_has_error_bars_and_draws(old, name):
     assert 0 < errors[~KNOWN].min() <= errors.max() < 1e-4 * np.abs(TRUTH).max()
     assert_close(drawn, TRUTH, 1e-4)
     assert result.outliers.shape == (0, len(result.tensor))
+
+
+@pytest.fixture(params=RELEASES[1:], ids=lambda folder: folder.name)
+def since_0_1(request):
+    objects = pickle.loads((request.param / "objects.pickle").read_bytes())
+    return {**objects, "saved": lott.TensorTrain.load(request.param / "complex.npz")}
+
+
+def test_complex_trains_and_their_problems_load(since_0_1, new):
+    for name in ("saved", "complex_train"):
+        assert_close(since_0_1[name].to_dense(), 1j * TRUTH, 1e-14)
+    point = since_0_1["spins"].random_point()
+    for name in ("eigenvalue", "linear_system"):
+        assert since_0_1[name].cost(point) == pytest.approx(new[name].cost(point))
+
+
+def test_a_pickled_imputer_and_a_refined_result_fill(since_0_1):
+    truth = np.sin(np.prod(np.mgrid[5:8, 10:14] / 6, axis=0))
+    result = since_0_1["refined"]
+    assert_close(result.filled()[5:8, 10:14], truth, 0.3)
+    assert result.outliers.tolist() == [[15, 3]]
+    assert (result.uncertainty()[np.isnan(SURFACE)] > 0).all()
+    assert_close(since_0_1["imputer"].transform(TABLE)[5:8, 2:], truth[:, :3], 0.5)

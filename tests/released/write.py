@@ -3,6 +3,7 @@
 import enum
 import inspect
 import pickle
+import re
 import sys
 from pathlib import Path
 
@@ -16,7 +17,11 @@ import pymanopt_lott as lott
 TRUTH = np.einsum("i,j,k", [1.0, 2, 3], [1.0, -1, 2, 4], [2.0, 1, 3])
 KNOWN = np.arange(TRUTH.size).reshape(TRUTH.shape) % 7 != 3
 HOLED = np.where(KNOWN, TRUTH, np.nan)
-MODULES = lott, lott.baselines, lott.checks, lott.distributed, lott.functions, lott.synthetic
+X, Y = np.mgrid[:20, :24] / 6
+SURFACE = np.sin(X * Y) + 0.05 * np.cos(1e3 * (X + 7 * Y) ** 2)
+SURFACE[5:8, 10:14], SURFACE[15, 3] = np.nan, 90
+TABLE = SURFACE[:, 8:13]
+MODULES = lott, *filter(inspect.ismodule, (getattr(lott, name) for name in lott.__all__))
 
 
 def containers():
@@ -37,7 +42,15 @@ def objects():
     point, weights = manifold.random_point(), np.arange(1.0, KNOWN.sum() + 1)
     samples = lott.Samples(np.nonzero(KNOWN), TRUTH[KNOWN], TRUTH.shape, weights=weights)
     problem = lott.CompletionProblem(manifold, samples, hessian="gauss_newton")
+    spins = lott.LeftOrthogonalTTQuotient((2, 2, 2), 2, dtype=complex, transport="tangent", rng=0)
+    operator = lott.operators.kronecker_sum([np.array([[2, 1j], [-1j, 3]])] * 3)
     return {
+        "complex_train": lott.TensorTrain.from_dense(1j * TRUTH),
+        "spins": spins,
+        "eigenvalue": lott.EigenvalueProblem(spins, operator),
+        "linear_system": lott.LinearSystemProblem(spins, operator, spins.random_point()),
+        "imputer": lott.estimators.TensorTrainImputer(random_state=0).fit(TABLE),
+        "refined": lott.complete(SURFACE, where=np.arange(24) > 0, bounds=(-9, 99), rng=0),
         "train": lott.TensorTrain.from_dense(TRUTH),
         "point": point,
         "vector": lott.TangentVector(point),
@@ -74,10 +87,11 @@ def parameters(value):
     if not callable(value) or (inspect.isclass(value) and issubclass(value, made_for_users)):
         return []
     listed = inspect.signature(value).parameters.values()
-    return [
+    texts = (
         "*" * (each.kind is each.KEYWORD_ONLY) + str(each.replace(annotation=each.empty))
         for each in listed
-    ]
+    )
+    return [re.sub(" at 0x[0-9a-f]+", "", text) for text in texts]
 
 
 if __name__ == "__main__":
@@ -87,3 +101,4 @@ if __name__ == "__main__":
     (folder / "interface.txt").write_text("".join(lines))
     (folder / "objects.pickle").write_bytes(pickle.dumps(objects()))
     lott.TensorTrain.from_dense(TRUTH).save(folder / "train.npz")
+    lott.TensorTrain.from_dense(1j * TRUTH).save(folder / "complex.npz")
