@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists recovery holes reporting reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists recovery holes reporting surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -36,6 +36,10 @@ holes: $(VENV)/.holes
 
 reporting: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.reporting $(if $(METRO),--metro $(METRO))
+
+surrogates: $(VENV)/.holes
+	$(BIN)/python -m benchmarks.regression
+	$(BIN)/python -m benchmarks.optimizers
 
 reproduce: $(VENV)/.notebooks
 	$(BIN)/python -m experiments.reproduce

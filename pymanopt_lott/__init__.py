@@ -13,7 +13,7 @@ from pymanopt_lott import (
     operators,
     synthetic,
 )
-from pymanopt_lott.base.errors import CompletionWarning
+from pymanopt_lott.base.errors import CompletionWarning, RegressionWarning
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.samples import Samples
@@ -21,10 +21,13 @@ from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
 from pymanopt_lott.geometry.metric import metrics
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.optimizers.barzilai_borwein import BarzilaiBorwein
+from pymanopt_lott.optimizers.lbfgs import LBFGS
+from pymanopt_lott.optimizers.stochastic_gradient import StochasticGradient
 from pymanopt_lott.problems.completion import CompletionProblem
 from pymanopt_lott.problems.eigenvalue import EigenvalueProblem
 from pymanopt_lott.problems.line_search import QuadraticLineSearcher
 from pymanopt_lott.problems.linear_system import LinearSystemProblem
+from pymanopt_lott.problems.regression import RegressionProblem
 from pymanopt_lott.search.progress import Progress, Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -33,6 +36,7 @@ compat.install()
 __version__ = "0.1.0"
 
 __all__ = [
+    "LBFGS",
     "BarzilaiBorwein",
     "Completion",
     "CompletionProblem",
@@ -43,7 +47,10 @@ __all__ = [
     "Progress",
     "QuadraticLineSearcher",
     "Record",
+    "RegressionProblem",
+    "RegressionWarning",
     "Samples",
+    "StochasticGradient",
     "StopReason",
     "TangentVector",
     "TensorTrain",

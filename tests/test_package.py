@@ -16,11 +16,12 @@ RELEASED = {
     lott: """BarzilaiBorwein Completion CompletionProblem CompletionWarning
         LeftOrthogonalTTQuotient Progress QuadraticLineSearcher Record Samples StopReason
         TangentVector TensorTrain baselines checks complete distributed estimators functions
-        metrics synthetic EigenvalueProblem LinearSystemProblem operators""",
+        metrics synthetic EigenvalueProblem LinearSystemProblem operators LBFGS
+        RegressionProblem RegressionWarning StochasticGradient""",
     lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
     lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
     lott.distributed: "DataLostError DistributedSamples",
-    lott.estimators: "TensorTrainImputer",
+    lott.estimators: "TensorTrainImputer TensorTrainRegressor",
     lott.functions: "apply_operator entries expectation inner norm_squared to_dense",
     lott.operators: "from_terms kronecker_sum",
     lott.synthetic: """SampleSet coherent_target condition_number conditioned_target

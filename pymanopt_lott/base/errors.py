@@ -16,3 +16,7 @@ class DataLostError(ConnectionError):
     """
 
     best: Any = None
+
+
+class RegressionWarning(UserWarning):
+    """A regression found no structure in its points."""

@@ -36,6 +36,11 @@ class Rows(NamedTuple):
         weights = None if self.weights is None else self.weights[keep]
         return Rows(indices, self.values[keep], weights, self.shape)
 
+    def take(self, numbers: IntArray) -> "Rows":
+        """The rows with these numbers."""
+        weights = None if self.weights is None else self.weights[numbers]
+        return Rows(self.indices[numbers], self.values[numbers], weights, self.shape)
+
     def weighty(self) -> "Rows":
         """The rows whose weight is not zero."""
         return self if self.weights is None or self.weights.all() else self.where(self.weights > 0)
@@ -54,9 +59,9 @@ class Rows(NamedTuple):
 def as_rows(indices: Any, values: Any, weights: Any, shape: Shape) -> Rows:
     """Checked copies of a user's columns."""
     indices = as_indices(indices, shape)
-    values = _as_column(values, "values", len(indices))
+    values = as_column(values, "values", len(indices))
     if weights is not None:
-        weights = _as_column(weights, "weights", len(indices))
+        weights = as_column(weights, "weights", len(indices))
         if (weights < 0).any():
             (row,) = first_position(weights < 0)
             raise ValueError(f"weights[{row}] is {weights[row]}: it must not be negative.")
@@ -129,12 +134,13 @@ def _as_mask(observed: Any, shape: Shape) -> NDArray[np.bool_]:
     return mask.astype(bool, copy=False)
 
 
-def _as_column(values: Any, name: str, count: int) -> Array:
+def as_column(values: Any, name: str, count: int, beside: str = "indices") -> Array:
+    """A checked copy of one number for each row of another argument."""
     column = as_finite_array(as_real_array(values, name), name)
     if column.shape != (count,):
         raise ValueError(
             f"{name} has shape {column.shape}: it needs shape ({count},), "
-            "one number for each row of indices."
+            f"one number for each row of {beside}."
         )
     return column
 

@@ -26,6 +26,7 @@ class Source(abc.ABC):
 
     _shape: Shape
     is_local = True  # Whether the samples are in this process.
+    layout: Function = staticmethod(lay_out)  # It makes the misfit of some of the rows.
 
     @property
     def shape(self) -> Shape:
@@ -91,7 +92,7 @@ def after(change: Callable[[Rows], Rows], function: Function) -> Function:
 class _View(Source):
     def __init__(self, source: Source, change: Callable[[Rows], Rows]) -> None:
         self._source, self._change, self._shape = source, change, source.shape
-        self.is_local = source.is_local
+        self.is_local, self.layout = source.is_local, source.layout
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
         return self._source.reduce(after(self._change, function), combine, *arguments)

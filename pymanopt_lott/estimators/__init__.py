@@ -7,10 +7,11 @@ from pymanopt_lott.base.optional import require
 
 if TYPE_CHECKING:
     from pymanopt_lott.estimators.imputer import TensorTrainImputer
+    from pymanopt_lott.estimators.regressor import TensorTrainRegressor
 
-_MODULES = {"TensorTrainImputer": "imputer"}
+_MODULES = {"TensorTrainImputer": "imputer", "TensorTrainRegressor": "regressor"}
 
-__all__ = ["TensorTrainImputer"]
+__all__ = ["TensorTrainImputer", "TensorTrainRegressor"]
 
 
 def __getattr__(name: str) -> Any:

@@ -48,6 +48,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
     # The pickles of release 0.1 take these defaults too.
     _field: Field = float
     _centre: Cores | None = None
+    _centre_norm = 1.0
 
     def __init__(
         self,
@@ -146,7 +147,9 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         """The paper's start: cores uniform on [0, 1), all but the last orthonormalised."""
         if self._centre is not None:
             draw = in_parts(self._rng.standard_normal, self.dtype)
-            return adopt(TensorTrain, unit_train_near(self._centre, draw))
+            return adopt(
+                TensorTrain, algebra.scale(unit_train_near(self._centre, draw), self._centre_norm)
+            )
         cores = orthonormal_cores(self._shape, self._rank, in_parts(self._rng.random, self.dtype))
         if self._typical_norm:
             cores[-1] *= self._typical_norm / np.linalg.norm(cores[-1])
@@ -214,10 +217,13 @@ def reseeded(manifold: TensorTrainManifold[Any], rng: np.random.Generator) -> An
     return seeded
 
 
-def centred(manifold: TensorTrainManifold[Any], tensor: Cores) -> TensorTrainManifold[Any]:
-    """A copy of the manifold whose random points have norm 1, and resemble the tensor."""
+def centred(
+    manifold: TensorTrainManifold[Any], tensor: Cores, norm: float = 1.0
+) -> TensorTrainManifold[Any]:
+    """A copy of the manifold whose random points have this norm, and resemble the tensor."""
     moved = copy.copy(manifold)
     moved._centre = left_orthogonalize(manifold.point_from(tensor))  # noqa: SLF001
+    moved._centre_norm = norm  # noqa: SLF001
     return moved
 
 

@@ -144,7 +144,7 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
 
 
 def precondition(
-    manifold: LeftOrthogonalTTQuotient, point: Cores, vector: Cores, solve: CoreSolver | None
+    manifold: LeftOrthogonalTTQuotient, point: Cores, vector: Cores, solve: CoreSolver | None = None
 ) -> TangentVector:
     """`solve_by_cores`, as horizontal as the manifold's transports are.
 

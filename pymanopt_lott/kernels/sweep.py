@@ -72,9 +72,7 @@ def _descend(
 
 
 @helper
-def _weigh_residuals(
-    count: int, values: Array, data: Array, weights: Array, cutoff: float
-) -> float:
+def weigh_residuals(count: int, values: Array, data: Array, weights: Array, cutoff: float) -> float:
     """Turn ``values`` into the residuals' pulls, and return the weighted sum of squares."""
     if len(data):
         for sample in range(count):
@@ -136,7 +134,7 @@ def sweep(
             for sample in range(size):
                 block_data[sample] = values[sample]
         elif task != PULL_BACK:
-            total += _weigh_residuals(size, values, block_data, weights[start:], cutoff)
+            total += weigh_residuals(size, values, block_data, weights[start:], cutoff)
         if task >= GRADIENT:
             _clear(ends[0], sizes[block, bond - 1, 1] * width)
             _clear(ends[1], sizes[block, -1, 1] * width)

@@ -5,22 +5,22 @@ new point, ``<s, s>/<s, y>`` and ``<s, y>/<y, y>`` estimate the inverse curvatur
 line search is non-monotone, since these steps work best when the cost may rise a little.
 """
 
+import itertools
 import math
-import time
 from collections import deque
+from collections.abc import Iterator
 from typing import Any
 
 from pymanopt import Problem
-from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
-from pymanopt.tools import printer
 
 from pymanopt_lott.base.validation import as_integer, as_non_negative, as_option
 from pymanopt_lott.optimizers.armijo import Armijo
+from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer
 
 _GROWTH = 10.0  # The step grows by this where the curvature is not positive and no bound is set.
 
 
-class BarzilaiBorwein(Optimizer):
+class BarzilaiBorwein(IterativeOptimizer):
     """The Barzilai-Borwein method, for any Pymanopt manifold with a transport.
 
     Args:
@@ -56,34 +56,14 @@ class BarzilaiBorwein(Optimizer):
         if self._least > self._largest or self._largest == 0:
             raise ValueError(f"step_bounds = {step_bounds} leaves no step: give (least, largest).")
 
-    def run(self, problem: Problem, *, initial_point: Any = None) -> OptimizerResult:
-        """Minimise ``problem`` from ``initial_point``, by default a random point."""
-        manifold = problem.manifold
-        point = manifold.random_point() if initial_point is None else initial_point
-        table = self._start_output()
-        start_time, iteration, evaluations, step_size = time.time(), 0, 1, math.nan
-
+    def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
+        manifold, evaluations, step_size = problem.manifold, 1, math.nan
         cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
         gradient_norm = float(manifold.norm(point, gradient))
-        if not math.isfinite(cost + gradient_norm):
-            raise ValueError("The cost or its gradient is not finite at the initial point.")
         factor = self._initial_step_size / gradient_norm if gradient_norm else 0.0
         recent_costs = deque([cost], maxlen=self._memory)
-        while True:
-            iteration += 1
-            table.print_row([iteration, cost, gradient_norm])
-            self._add_log_entry(
-                iteration=iteration, point=point, cost=cost, gradient_norm=gradient_norm
-            )
-            reason = self._check_stopping_criterion(
-                start_time=start_time,
-                iteration=iteration,
-                gradient_norm=gradient_norm,
-                step_size=step_size,
-                cost_evaluations=evaluations,
-            )
-            if reason:
-                break
+        for iteration in itertools.count(1):
+            yield Iterate(point, cost, gradient_norm, step_size, evaluations)
             step = Armijo().search(
                 *(problem.cost, manifold, point, -gradient),
                 cost=cost,
@@ -98,19 +78,6 @@ class BarzilaiBorwein(Optimizer):
             recent_costs.append(cost)
             factor = step.factor * self._growth(manifold, point, previous, gradient, iteration)
 
-        if self._verbosity >= 1:
-            print(reason, end="\n\n")
-        return self._return_result(
-            start_time=start_time,
-            point=point,
-            cost=cost,
-            iterations=iteration,
-            stopping_criterion=reason,
-            cost_evaluations=evaluations,
-            step_size=step_size,
-            gradient_norm=gradient_norm,
-        )
-
     def _growth(
         self, manifold: Any, point: Any, previous: Any, gradient: Any, iteration: int
     ) -> float:
@@ -123,22 +90,10 @@ class BarzilaiBorwein(Optimizer):
             return float(manifold.inner_product(point, previous, previous)) / curvature
         return curvature / float(manifold.inner_product(point, change, change))
 
-    def _start_output(self) -> Any:
-        self._initialize_log(
-            optimizer_parameters={
-                "strategy": self._strategy,
-                "memory": self._memory,
-                "initial_step_size": self._initial_step_size,
-                "step_bounds": (self._least, self._largest),
-            }
-        )
-        if self._verbosity >= 1:
-            print("Optimizing...")
-        if self._verbosity < 2:
-            return printer.VoidPrinter()
-        digits = len(str(self._max_iterations))
-        table = printer.ColumnPrinter(
-            columns=[("Iteration", f"{digits}d"), ("Cost", "+.16e"), ("Gradient norm", ".8e")]
-        )
-        table.print_header()
-        return table
+    def _parameters(self) -> dict[str, Any]:
+        return {
+            "strategy": self._strategy,
+            "memory": self._memory,
+            "initial_step_size": self._initial_step_size,
+            "step_bounds": (self._least, self._largest),
+        }

@@ -41,8 +41,9 @@ class ConjugateDescent(Optimizer):
         point = manifold.random_point() if initial_point is None else initial_point
         start_time, iterations, reason = time.time(), 0, STOPPED
         cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
-        square = abs(float(manifold.inner_product(point, gradient, gradient)))
-        direction, slope, steepest = -gradient, -square, True
+        steepest = -problem.preconditioner(point, gradient)
+        square = abs(float(manifold.inner_product(point, steepest, gradient)))
+        direction, slope = steepest, -square
         while not self._should_stop(point, cost, square**0.5):
             step = armijo.search(
                 *(problem.cost, manifold, point, direction),
@@ -52,22 +53,24 @@ class ConjugateDescent(Optimizer):
             )
             iterations += 1
             if not step.factor:
-                if steepest:
+                if direction is steepest:
                     reason = STALLED
                     break
-                direction, slope, steepest = -gradient, -square, True
+                direction, slope = steepest, -square
                 continue
             point, cost, previous = step.point, step.cost, gradient
             gradient, direction = problem.riemannian_gradient(point), self._carry(point, direction)
-            square, overlap, new_slope = (
-                float(manifold.inner_product(point, gradient, vector))
-                for vector in (gradient, previous, direction)
+            steepest = -problem.preconditioner(point, gradient)
+            square, overlap = (
+                -float(manifold.inner_product(point, steepest, each))
+                for each in (gradient, previous)
             )
+            new_slope = float(manifold.inner_product(point, gradient, direction))
             beta = (square - overlap) / (new_slope - slope) if new_slope > slope else 0.0
             square = abs(square)
-            steepest = not (beta > 0 and beta * new_slope < 0.9 * square)
-            direction = -gradient if steepest else beta * direction - gradient
-            slope = -square if steepest else beta * new_slope - square
+            is_conjugate = beta > 0 and beta * new_slope < 0.9 * square
+            direction = beta * direction + steepest if is_conjugate else steepest
+            slope = beta * new_slope - square if is_conjugate else -square
         return self._return_result(
             start_time=start_time,
             point=point,

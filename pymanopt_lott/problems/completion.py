@@ -1,28 +1,20 @@
 """Completion as a Pymanopt problem."""
 
-from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pymanopt
+from numpy.typing import ArrayLike
 
-from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.base.validation import COMPLETION_IS_REAL, as_option, describe
+from pymanopt_lott.base.validation import COMPLETION_IS_REAL, describe
+from pymanopt_lott.data.misfit import lay_out
+from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
-from pymanopt_lott.geometry.frame import PointCache
-from pymanopt_lott.geometry.tangent_vector import as_matching_cores
-from pymanopt_lott.kernels.threads import as_threads, kernel_threads
-from pymanopt_lott.tensor.ranks import core_shapes
+from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
 
 
-@dataclass
-class _Evaluation:
-    cost: float
-    gradient: list[Array] | None
-
-
-class CompletionProblem(pymanopt.Problem):
+class CompletionProblem(LeastSquaresProblem):
     """Half the (weighted) sum of squared residuals on the samples, unscaled.
 
     The cost and its derivatives run on the compiled kernels.
@@ -53,66 +45,34 @@ class CompletionProblem(pymanopt.Problem):
             raise TypeError(f"manifold is complex, {COMPLETION_IS_REAL}")
         if samples.shape != manifold.shape:
             raise ValueError(f"samples has shape {samples.shape}, the manifold {manifold.shape}.")
-        self._samples, self._shapes = samples, core_shapes(manifold.shape, manifold.rank)
-        self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
-        self._threads = as_threads(threads)
-        self._misfit = samples.misfit()
-        self._evaluations: PointCache[_Evaluation] = PointCache()
-        self._trials, self._first_trials_succeed = 0, True  # Trials since the last gradient.
-        decorate = pymanopt.function.numpy(manifold)
-        product = decorate(lambda *arguments: self._apply_hessian(arguments))
-        super().__init__(
-            manifold,
-            decorate(lambda *cores: self._evaluate_cost(cores)),
-            euclidean_gradient=decorate(lambda *cores: self._evaluate_gradient(cores)),
-            euclidean_hessian=product if hessian == "exact" else None,
-            riemannian_hessian=None if hessian == "exact" else product,
-        )
+        self._samples = samples
+        super().__init__(manifold, samples.misfit(), hessian, threads)
 
     @property
     def samples(self) -> Source:
         """The observed entries."""
         return self._samples
 
-    def curvature(self, point: Cores, tangent_vector: Cores) -> float:
-        """The second derivative of the cost, were the tensor linear in the cores."""
-        direction = self._checked(tangent_vector, "tangent_vector")
-        with kernel_threads(self._threads):
-            return self._misfit.curvature(self._checked(point), direction)
+    @property
+    def sample_count(self) -> int:
+        """The number of samples of positive weight, which must be in this process."""
+        return len(self._rows.values)
+
+    def batch(self, indices: ArrayLike) -> pymanopt.Problem:
+        """The problem of the samples with these numbers, for `StochasticGradient`."""
+        return self._of_batch(lay_out(self._rows.take(as_batch(indices, self.sample_count))))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Pymanopt's Problem holds closures, which neither pickle nor copy.
         rebuild = partial(type(self), hessian=self._hessian, threads=self._threads)
         return rebuild, (self.manifold, self._samples)
 
-    def _evaluate_cost(self, point: Cores) -> float:
-        return self._evaluations.get(self._checked(point), self._evaluate).cost
-
-    def _evaluate_gradient(self, point: Cores) -> list[Array]:
-        cores = self._checked(point)
-        self._first_trials_succeed = self._trials <= 1
-        known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
-        if known.gradient is None:
-            known.gradient = self._evaluate(cores, with_gradient=True).gradient
-        self._trials = 0
-        return [block.copy() for block in known.gradient or ()]
-
-    def _evaluate(self, cores: Cores, with_gradient: bool = False) -> _Evaluation:
-        """While line searches accept their first trial, its gradient comes in the same pass."""
-        self._trials += 1
-        with kernel_threads(self._threads):
-            if with_gradient or (self._first_trials_succeed and self._trials == 1):
-                return _Evaluation(*self._misfit.cost_and_gradient(cores))
-            return _Evaluation(self._misfit.cost(cores), None)
-
-    def _apply_hessian(self, arguments: Cores) -> Any:
-        """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""
-        order, exact = len(self.manifold.shape), self._hessian == "exact"
-        cores = self._checked(arguments[:order])
-        direction = self._checked(arguments[order:], "tangent_vector")
-        with kernel_threads(self._threads):
-            product = self._misfit.hessian_product(cores, direction, exact)
-        return product if exact else self.manifold.euclidean_to_riemannian_gradient(cores, product)
-
-    def _checked(self, cores: Cores, name: str = "point") -> list[Array]:
-        return as_matching_cores(cores, self._shapes, name)
+    @cached_property
+    def _rows(self) -> Rows:
+        if not self._samples.is_local:
+            raise TypeError(
+                "samples is on Dask, where a batch would cost as much as a pass: use "
+                "ConjugateGradient or LBFGS."
+            )
+        rows: Rows = self._samples.reduce(Rows.weighty, join)
+        return rows

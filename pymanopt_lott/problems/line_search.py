@@ -6,7 +6,7 @@ from typing import Any, Self
 
 from pymanopt_lott.base.validation import describe
 from pymanopt_lott.optimizers.armijo import Armijo
-from pymanopt_lott.problems.completion import CompletionProblem
+from pymanopt_lott.problems.least_squares import LeastSquaresProblem
 
 
 class QuadraticLineSearcher:
@@ -24,16 +24,16 @@ class QuadraticLineSearcher:
 
     def __init__(
         self,
-        problem: CompletionProblem,
+        problem: LeastSquaresProblem,
         *,
         contraction_factor: float = 0.5,
         sufficient_decrease: float = 1e-4,
         max_evaluations: int = 25,
     ) -> None:
-        if not isinstance(problem, CompletionProblem):
+        if not isinstance(problem, LeastSquaresProblem):
             raise TypeError(
-                f"problem must be a CompletionProblem, got {describe(problem)}. "
-                "For other costs, use Pymanopt's BackTrackingLineSearcher."
+                f"problem must be a CompletionProblem or a RegressionProblem, got "
+                f"{describe(problem)}. For other costs, use Pymanopt's BackTrackingLineSearcher."
             )
         self._problem = problem
         self._armijo = Armijo(contraction_factor, sufficient_decrease, max_evaluations)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -15,6 +15,8 @@ from pymanopt_lott.geometry.projections import tangent_projection
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.tensor.train import adopt
+
+Preconditioner = Callable[[TrustingQuotient, Cores, Cores], Cores]
 
 
 class Expansion(NamedTuple):
@@ -72,12 +74,17 @@ class SumOfTerms:
         """A model of the sum's second derivative."""
         return sum(part for term in self.expansions(point) for part in term.curvature(direction))
 
-    def problem(self) -> pymanopt.Problem:
+    def problem(self, preconditioner: Preconditioner | None = None) -> pymanopt.Problem:
         """The sum as a Pymanopt problem."""
         decorate = pymanopt.function.numpy(self._manifold)
         cost = decorate(lambda *point: sum(term.value for term in self.expansions(point)))
         gradient = decorate(lambda *point: self._gradient(point))
-        return pymanopt.Problem(self._manifold, cost, riemannian_gradient=gradient)
+        return pymanopt.Problem(
+            self._manifold,
+            cost,
+            riemannian_gradient=gradient,
+            preconditioner=preconditioner and partial(preconditioner, self._manifold),
+        )
 
     def _gradient(self, point: Cores) -> TangentVector:
         gradients = (term.gradient() for term in self.expansions(point))

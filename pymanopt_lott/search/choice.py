@@ -54,7 +54,7 @@ def best_trial(task: Task, trials: Sequence[Trial]) -> tuple[Trial, float, float
     ]
     counts = [(fold.held_out or fold.training).summary.count for fold in folds]
     pooled = np.sqrt(np.average(np.square(errors), axis=0, weights=counts))
-    sizes = np.array([dimension(task.shape, trial.fit.rank) for trial in trials])
+    sizes = np.array([dimension(trial.fit.shape, trial.fit.rank) for trial in trials])
     margins = np.minimum(sizes / task.distinct, 1) / math.sqrt(sum(counts))
     best = int(np.argmin(pooled * (1 + margins)))
     return (
@@ -81,7 +81,6 @@ def _contenders(trials: Sequence[Trial]) -> tuple[list[Trial], Cores | None]:
 def _replay(task: Task, trials: Sequence[Trial], cores: Cores | None) -> list[Fit]:
     fits = [task.fold.score(trials[0].fit.cores)]
     for fit, _, is_stage in trials[1:]:
-        start = task.resize(cores, fit.rank) if cores else task.first_guess(fit.rank)
-        fits.append(task.repeat(fit, start))
+        fits.append(task.repeat(fit, task.start_like(fit, cores)))
         cores = fits[-1].cores if is_stage else cores
     return fits

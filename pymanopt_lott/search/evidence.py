@@ -43,7 +43,8 @@ def gather_evidence(task: Task, fit: Fit) -> Evidence:
     unequal = tuple(int(k) for k in np.argsort(inequalities)[::-1] if inequalities[k] > least)
     if not unequal and fit.validation_error < tuning.ALL_BUT_EXACT * task.mean_error:
         return Evidence()
-    thresholds = Path(task, fit.cores, np.array(fit.rank)).penalty(fit.validation_error)[1]
+    path = Path.start(task, fit.cores)._replace(soft_ranks=np.array(fit.rank))
+    thresholds = path.penalty(fit.validation_error)[1]
     weakest = np.array([values[-1] for values in singular_values(fit.cores)])
     fades = bool((weakest < tuning.CLEAR_GAP * thresholds).any()) or is_for_a_field(task, fit.rank)
     if task.no_grid:

@@ -11,7 +11,7 @@ from pymanopt_lott.data.split import AnyOf
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.search import tuning
-from pymanopt_lott.tensor.ranks import Ranks, ranks_of
+from pymanopt_lott.tensor.ranks import Ranks, Shape, ranks_of, shape_of
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Fit:
     def rank(self) -> Ranks:
         """All ``d + 1`` ranks."""
         return ranks_of(self.cores)
+
+    @property
+    def shape(self) -> Shape:
+        """The mode sizes."""
+        return shape_of(self.cores)
 
     def meets(self, tolerance: float) -> bool:
         """Whether the fit is within the tolerance, and not by overfitting."""
@@ -47,7 +52,7 @@ class Subset:
     @cached_property
     def misfit(self) -> Misfit:
         """Their misfit."""
-        return self.source.misfit()
+        return self.source.misfit(self.source.layout)
 
     @cached_property
     def summary(self) -> Summary:

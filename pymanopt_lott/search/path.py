@@ -25,7 +25,7 @@ from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.solver import PATIENT_STAGE, SCOUTING, STAGE, Stopping
 from pymanopt_lott.search.starts import resize
 from pymanopt_lott.search.task import Task
-from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks
+from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, shape_of
 from pymanopt_lott.tensor.rounding import singular_values
 
 
@@ -39,16 +39,20 @@ class Stage(NamedTuple):
 
 
 class Path(NamedTuple):
-    """A place on the path. ``soft_ranks`` count the active directions smoothly, to set ``D_k``."""
+    """A place on the path. ``soft_ranks`` count the active directions smoothly, to set ``D_k``.
+
+    ``soft_sizes`` do so for the slices. In a completion, all are active.
+    """
 
     task: Task
     cores: Cores
     soft_ranks: Array
+    soft_sizes: Array
 
     @classmethod
     def start(cls, task: Task, cores: Cores) -> "Path":
         """The path from ``cores``."""
-        return cls(task, cores, np.ones(len(cores) + 1))
+        return cls(task, cores, np.ones(len(cores) + 1), np.array(shape_of(cores)))
 
     def stages(self, noise: float) -> Iterator[Stage]:
         """Lower the noise until that stops paying."""
@@ -64,15 +68,19 @@ class Path(NamedTuple):
             if overfits or lowest < 10 * tuning.ROUNDING_ERROR:
                 return
             if fruitless or not stage.saturated:
-                noise *= tuning.COOLING if lowest < sign else tuning.SLOW_COOLING
+                noise *= self.cooling(lowest < sign)
             noise = min(noise, tuning.MOST_NOISE * error)
+
+    def cooling(self, has_sign: bool) -> float:
+        """The factor by which the noise falls, before or after the first sign of structure."""
+        return tuning.COOLING if has_sign else tuning.SLOW_COOLING
 
     def advance(self, noise: float, stopping: Stopping = STAGE) -> Stage:
         """Run one stage, and make room for the next."""
         penalty, thresholds = self.penalty(noise)
         fit = self.task.descend(self.cores, penalty, stopping)
         path, active, alive = self._replace(cores=fit.cores).weighed(thresholds)
-        has_room = dimension(self.task.shape, active) <= self.task.fold.training.summary.count
+        has_room = dimension(fit.shape, active) <= self.task.fold.training.summary.count
         ranks = path.with_spares(active, at_least=fit.rank) if has_room else fit.rank
         # A direction that has died would never grow again, so it is drawn anew.
         onward = path.resized(alive, thresholds).resized(ranks, thresholds)
@@ -94,9 +102,9 @@ class Path(NamedTuple):
 
     def penalty(self, noise: float) -> tuple[Penalty, Array]:
         """The penalty for this noise, and the thresholds ``t_k``."""
-        sizes, ranks = np.array(self.task.shape), self.soft_ranks
+        sizes, ranks = self.soft_sizes, self.soft_ranks
         parameters = ranks[:-2] * sizes[:-1] + sizes[1:] * ranks[2:]
-        sparsity = math.prod(self.task.shape) / self.task.fold.training.summary.count
+        sparsity = self.task.volume / self.task.fold.training.summary.count
         thresholds = noise * np.sqrt(parameters * sparsity)
         return Penalty(noise**2 * parameters, tuning.SMOOTHING * thresholds), thresholds
 
@@ -108,7 +116,7 @@ class Path(NamedTuple):
 
         def ranks_above(least: float) -> Ranks:
             counts = (max(1, int(np.sum(ratio > least**2))) for ratio in ratios)
-            return feasible_ranks((1, *counts, 1), self.task.shape)
+            return feasible_ranks((1, *counts, 1), shape_of(self.cores))
 
         return self._replace(soft_ranks=soft), ranks_above(1.0), ranks_above(tuning.DEAD_DIRECTION)
 
@@ -116,7 +124,8 @@ class Path(NamedTuple):
         """The ranks for the next stage."""
         used = np.maximum(active, np.round(self.soft_ranks))
         wanted = used + np.maximum(tuning.SPARE_RANK, np.ceil(tuning.SPARE_SHARE * used))
-        return self.task.workable(np.maximum(wanted, at_least).astype(int).tolist())
+        ranks = self.task.workable(np.maximum(wanted, at_least).astype(int).tolist())
+        return feasible_ranks(ranks, shape_of(self.cores))
 
     def resized(self, ranks: Ranks, thresholds: Array) -> "Path":
         """The path at other ranks, with new directions a little below the thresholds."""

@@ -8,7 +8,7 @@ from pymanopt_lott.base.types import Cores
 from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.optimizers.conjugate_descent import ConjugateDescent
 from pymanopt_lott.problems.penalty import Penalty
-from pymanopt_lott.problems.terms import MisfitTerm, SumOfTerms, Term
+from pymanopt_lott.problems.terms import MisfitTerm, Preconditioner, SumOfTerms, Term
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.fit import Fit, Fold
 from pymanopt_lott.search.monitor import Monitor
@@ -66,10 +66,15 @@ LEAST_SQUARES = Stopping(tuning.LEAST_SQUARES_STEPS, check_every=tuning.CHECK_EV
 
 
 def conjugate_gradients(
-    monitor: Monitor, start: Cores, objective: Objective, stopping: Stopping
+    monitor: Monitor,
+    start: Cores,
+    objective: Objective,
+    stopping: Stopping,
+    preconditioner: Preconditioner | None = None,
 ) -> Fit:
     """With its ``monitor`` bound, this is a `Solver`."""
-    manifold = TrustingQuotient(shape_of(start), ranks_of(start), rng=0)
+    # The vertical part of a direction changes no tensor, so φ is not worth its cost.
+    manifold = TrustingQuotient(shape_of(start), ranks_of(start), transport="tangent", rng=0)
     total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms), objective
     costs: list[float] = []
     checks: list[float] = []
@@ -90,7 +95,6 @@ def conjugate_gradients(
         monitor.check_budget()
         return False
 
-    # The vertical part of a direction changes no tensor, so φ is not worth its cost.
     optimizer = ConjugateDescent(total.curvature, manifold.tangent_projection, should_stop)
-    optimizer.run(total.problem(), initial_point=list(start))
+    optimizer.run(total.problem(preconditioner), initial_point=list(start))
     return monitor.validate(fold)

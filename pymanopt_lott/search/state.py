@@ -6,6 +6,7 @@ from typing import NamedTuple
 from pymanopt_lott.base.errors import DataLostError
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.search import tuning
 from pymanopt_lott.search.blend import Blend
 from pymanopt_lott.search.evidence import Evidence
 from pymanopt_lott.search.fit import Fit
@@ -68,6 +69,11 @@ class State:
         """The state with ``fit`` as its best, if it predicts better or solves the task."""
         wins = fit.validation_error < self.best.validation_error or task.is_solved(fit)
         return replace(self, best=fit) if wins else self
+
+    def is_lost(self, task: Task) -> bool:
+        """Whether held-out samples say that no fit has found any structure."""
+        found_structure = self.best.validation_error < tuning.FOUND_STRUCTURE * task.mean_error
+        return self.validated and not found_structure and not task.is_solved(self.best)
 
 
 class Outcome(NamedTuple):

@@ -37,15 +37,14 @@ def follow_path(task: Task, state: State) -> Iterator[State]:
     if task.is_solved(state.best):
         return
     if state.unproven and task.request.initial is not None:
-        yield from _walk(task, state, *join_path(task, task.request.initial))
+        yield from walk(task, state, *join_path(task, task.request.initial))
     else:
         yield from _walk_afresh(task, state, tuning.SPARE_RANK, tuning.FIRST_NOISE)
 
 
 def restart(task: Task, state: State) -> Iterator[State]:
     """If no path has found any structure, start another with more spare rank."""
-    found_structure = state.best.validation_error < tuning.FOUND_STRUCTURE * task.mean_error
-    if state.validated and not found_structure and not task.is_solved(state.best):
+    if state.is_lost(task):
         yield from _walk_afresh(task, state, tuning.RESTART_RANK, tuning.RESTART_NOISE)
 
 
@@ -102,10 +101,10 @@ SINGLE_TRAIN: tuple[Step, ...] = (
 
 def _walk_afresh(task: Task, state: State, rank: int, noise: float) -> Iterator[State]:
     ranks = task.working_ranks if task.request.fixed else [rank] * len(task.working_ranks)
-    return _walk(task, state, Path.start(task, task.first_guess(ranks)), noise * task.mean_error)
+    return walk(task, state, Path.start(task, task.first_guess(ranks)), noise * task.mean_error)
 
 
-def _walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:
+def walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:
     """Whenever the active ranks hold still, try a lean fit at just those."""
     tried: dict[Ranks, float] = {}  # The error of the stage that each lean fit came from.
     trials, previous = [Trial(task.baseline, task.baseline.rank)], None

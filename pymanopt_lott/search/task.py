@@ -62,6 +62,11 @@ class Task:
         return max(self.baseline.validation_error, self.baseline.training_error)
 
     @property
+    def volume(self) -> float:
+        """The squared norm of a change of the tensor that changes the samples by about 1."""
+        return math.prod(self.shape)
+
+    @property
     def working_ranks(self) -> Ranks:
         """The highest ranks to work at: those that may be returned, and the spare directions."""
         inner = (rank + tuning.SPARE_RANK for rank in self.request.max_ranks[1:-1])
@@ -90,8 +95,12 @@ class Task:
 
     def resize(self, cores: Cores, ranks: Ranks) -> list[Array]:
         """``cores`` at other ranks. New directions are too small to matter yet."""
-        size = tuning.PADDING_SIZE * self.mean_error * math.sqrt(math.prod(self.shape))
+        size = tuning.PADDING_SIZE * self.mean_error * math.sqrt(self.volume)
         return starts.resize(cores, ranks, np.full(len(ranks) - 2, size), self.rng)
+
+    def start_like(self, fit: Fit, cores: Cores | None) -> list[Array]:
+        """A start of the fit's size, from ``cores`` or else afresh."""
+        return self.resize(cores, fit.rank) if cores else self.first_guess(fit.rank)
 
     def descend(self, start: Cores, penalty: Penalty | None, stopping: Stopping) -> Fit:
         """Run the solver on the fold."""

@@ -133,3 +133,14 @@ FAR_BETTER = 0.1  # An ordinary fit with this share of its error overrules it.
 LEAN_ENOUGH = 1.15  # A lower rank, which hides fewer, is worth an error larger by this factor.
 ENOUGH_TO_TRIM = 10_000  # So many residuals give a trimmed error, at the cost of sorting them.
 WIDELY = 0.7  # Slices get their own units if the logarithms of their sizes deviate by more.
+
+# Functions. Their spare directions have heavy tails, so each stage ends in a lean fit.
+FIRST_FUNCTIONS = 120  # A start tries so many in all, and their pairs, at a cost quadratic in this,
+FIRST_DEGREES = 4, 16  # within these bounds for each input. More find faster waves.
+MUCH_LEFT = 0.3  # Above this share of the mean's error, a wider path is worth its time.
+SPARE_DEGREES, LEAN_DEGREES = 3, 1  # Spare degrees bridge those that a symmetry leaves out.
+FALLING, MOST_FALLS = 0.6, 3  # ε falls by this for each spare degree, which resists noise.
+FUNCTION_COOLING, SLOW_FUNCTION_COOLING = 0.6, 0.8  # Errors fall over many more decades here.
+MOST_TERMS, POINTS_PER_TERM = 100, 4  # More terms would cost time, and follow the noise.
+POINTS_FOR_A_START = 5000  # More would find weaker terms, which the path finds too.
+LEAST_SUPPORT = 10  # A term must rest on so many points: fewer lets it chase those in the tails.

@@ -1,0 +1,97 @@
+"""The regressor beside a tuned Gaussian process, and `RegressionProblem` beside teneva.
+
+Run ``python -m benchmarks.regression`` on an idle machine. Name parts to run only those.
+"""
+
+import statistics
+import sys
+import time
+from functools import partial
+from typing import Any
+
+import numpy as np
+import teneva
+from pymanopt.optimizers import ConjugateGradient
+from threadpoolctl import threadpool_limits
+
+import pymanopt_lott as lott
+from benchmarks.gaussian_process import gaussian_process
+from benchmarks.surrogates import FUNCTIONS, Borehole, relative_error
+from benchmarks.timing import report, seconds
+from pymanopt_lott.base.types import Array
+
+SEEDS = range(100, 110)
+STEPS, SWEEPS = 40, (2, 4, 6, 8, 10, 14, 20)
+
+
+def regress(points: Array, values: Array, tests: Array) -> Array:
+    """With the defaults."""
+    model = lott.estimators.TensorTrainRegressor(threads=1, random_state=0)
+    return model.fit(points, values).predict(tests)
+
+
+def functions() -> None:
+    """5,000 points to fit, and 5,000 others with no noise to test."""
+    for name, function in FUNCTIONS.items():
+        for noise in (0.0, 0.01):
+            rng = np.random.default_rng(100)
+            (points, values), (tests, truth) = (function.sample(5000, rng) for _ in range(2))
+            values = values + noise * np.sqrt(np.mean(values**2)) * rng.standard_normal(5000)
+            line, errors = f"{name:<12} noise {noise:<5}", []
+            for method in (regress, gaussian_process):
+                start = time.perf_counter()
+                errors.append(relative_error(method(points, values, tests), truth))
+                line += (
+                    f" {method.__name__} {errors[-1]:.1e} in {time.perf_counter() - start:.0f} s"
+                )
+            print(f"{line}; ratio {errors[0] / errors[1]:.2g}", flush=True)
+
+
+def ours(data: Borehole, seed: int) -> Any:
+    """A fixed number of steps, from the raw points."""
+    problem = data.problem(seed)
+    searcher = lott.QuadraticLineSearcher(problem)
+    optimizer = ConjugateGradient(line_searcher=searcher, max_iterations=STEPS, verbosity=0)
+    return optimizer.run(problem).point
+
+
+def theirs(data: Borehole, seed: int, start: str, sweeps: int) -> Any:
+    """Alternating least squares, from a random train or from one near the ANOVA fit."""
+    cores = teneva.rand([6] * 8, 4, seed=seed)
+    if start == "ANOVA":
+        for core, fitted in zip(cores, teneva.anova_func(data.points, data.values, 6), strict=True):
+            core *= 1e-3
+            core[: len(fitted), :, : fitted.shape[2]] += fitted
+        cores = teneva.orthogonalize(cores, 0)
+    return teneva.als_func(data.points, data.values, cores, nswp=sweeps, lamb=1e-8)
+
+
+def race() -> None:
+    """Borehole at 6 polynomials and rank 4. The test error picks teneva's start and sweeps."""
+    ours(Borehole(100, 0), 0)
+    errors: dict[Any, list[float]] = {}
+    times: dict[Any, list[float]] = {}
+    for seed in SEEDS:
+        data = Borehole(5000, seed)
+        runs = {
+            (s, n): partial(theirs, data, seed, s, n) for s in ("random", "ANOVA") for n in SWEEPS
+        }
+        for key, run in [("ours", partial(ours, data, seed)), *runs.items()]:
+            fits: list[Any] = []
+            times.setdefault(key, []).append(seconds(lambda r=run, f=fits: f.append(r())))  # type: ignore[misc]
+            if key == "ours":
+                error = data.error(fits[0])
+            else:
+                error = relative_error(teneva.func_get(data.tests, fits[0], -1, 1), data.truth)
+            errors.setdefault(key, []).append(error)
+    best = min(runs, key=lambda key: statistics.median(errors[key]))
+    for key in ("ours", best, ("ANOVA", 4)):
+        report(f"error, {key}", errors[key], f"{statistics.median(times[key]):.2f} s", "{:.1e}")
+    report("our time over teneva's best", np.divide(times["ours"], times[best]), "", "{:.2f}")
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        for part in (race, functions):
+            if part.__name__ in sys.argv or len(sys.argv) == 1:
+                part()

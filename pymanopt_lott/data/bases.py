@@ -1,0 +1,127 @@
+"""Orthonormal functions of one input, in order of degree. The first is the constant 1.
+
+Polynomials that are orthonormal under any distribution follow a recurrence,
+
+    b_{j+1} p_{j+1}(u) = (u - a_j) p_j(u) - b_j p_{j-1}(u),
+
+so one class serves them all. ``u`` is the input, mapped from its range to [-1, 1].
+"""
+
+import abc
+import math
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.base.types import Array
+
+MOST_FUNCTIONS = 64
+_EVEN = 2.0  # Uniform samples stray by this over √m from their distribution once in 1,000.
+_EXHAUSTED = 1e-7  # A smaller b says that the input has no more distinct values.
+_MARGIN, _WIDEST_MARGIN = 20.0, 0.2  # m uniform samples miss over 20 / m of u once in 20,000.
+_DEGREES = np.arange(1.0, MOST_FUNCTIONS)
+_PROBES = np.cos(np.linspace(0, np.pi, 257))
+
+
+@dataclass(frozen=True)
+class Basis(abc.ABC):
+    """The first ``size`` functions of a family, for an input from ``low`` to ``high``."""
+
+    name: str
+    low: float
+    high: float
+    size: int
+
+    def __call__(self, inputs: ArrayLike, size: int | None = None) -> Array:
+        """The functions, or so many of them, at a list of inputs: one row for each."""
+        u = _mapped(np.asarray(inputs, float), self.low, self.high)
+        return self._functions(u, size or self.size)
+
+    def within_reach(self, count: int) -> Self:
+        """As many functions as so many points can pin down everywhere in the range.
+
+        Least squares is stable while the sum of their squares stays below about that count
+        (Cohen, Davenport and Leviatan, 2013). A straight line is always allowed.
+        """
+        with np.errstate(over="ignore", invalid="ignore"):
+            peaks = np.cumsum(self._functions(_PROBES, self.size) ** 2, axis=1).max(axis=0)
+        return replace(self, size=min(self.size, max(2, int(np.sum(peaks <= count)))))
+
+    @abc.abstractmethod
+    def _functions(self, u: Array, size: int) -> Array:
+        """At inputs that are mapped to [-1, 1]."""
+
+
+class Waves(Basis):
+    """Sines and cosines whose period is the range."""
+
+    def _functions(self, u: Array, size: int) -> Array:
+        numbers = np.arange(size)
+        waves = np.cos(np.pi * (u[:, None] * ((numbers + 1) // 2) - numbers % 2 / 2))
+        return np.asarray(waves * np.where(numbers, math.sqrt(2), 1.0))
+
+
+@dataclass(frozen=True)
+class Polynomials(Basis):
+    """The ``a_j`` and ``b_{j+1}`` of a recurrence. Beyond ``|u| = reach``, they stay constant."""
+
+    reach: float = field(repr=False)
+    centres: tuple[float, ...] = field(repr=False)
+    spreads: tuple[float, ...] = field(repr=False)
+
+    def _functions(self, u: Array, size: int) -> Array:
+        u, values = u.clip(-self.reach, self.reach), np.ones((size, len(u)))
+        for j in range(size - 1):
+            before = self.spreads[j - 1] * values[j - 1] if j else 0.0
+            values[j + 1] = ((u - self.centres[j]) * values[j] - before) / self.spreads[j]
+        return values.T
+
+
+def make_basis(name: str, inputs: Array, low: float, high: float) -> Basis:
+    """One of the `BASES` on a range, with as many functions as these inputs can bear."""
+    u = _mapped(inputs, low, high)
+    size = min(len(np.unique(u)), MOST_FUNCTIONS)
+    if name == "fourier":
+        return Waves(name, low, high, size).within_reach(len(u))
+    if name == "auto":
+        name = "legendre" if _is_even(u) else "empirical"
+    centres, spreads = (tuple(each.tolist()) for each in _RECURRENCES[name](u))
+    reach, size = 1 + min(_MARGIN / len(u), _WIDEST_MARGIN), min(size, len(spreads) + 1)
+    return Polynomials(name, low, high, size, reach, centres, spreads).within_reach(len(u))
+
+
+def _mapped(inputs: Array, low: float, high: float) -> Array:
+    with np.errstate(over="ignore"):
+        return (inputs - (low / 2 + high / 2)) / (high / 2 - low / 2 or 1.0)
+
+
+def _is_even(u: Array) -> bool:
+    """Whether the inputs could be uniform on their range, by Kolmogorov's test."""
+    strays = np.sort(u + 1) / 2 - (np.arange(len(u)) + 0.5) / len(u)
+    return bool(np.abs(strays).max() < _EVEN / math.sqrt(len(u))) and 2 * len(np.unique(u)) > len(u)
+
+
+def _legendre(_: Array) -> tuple[Array, Array]:
+    return 0 * _DEGREES, _DEGREES / np.sqrt(4 * _DEGREES**2 - 1)
+
+
+def _hermite(u: Array) -> tuple[Array, Array]:
+    return 0 * _DEGREES + u.mean(), u.std() * np.sqrt(_DEGREES)
+
+
+def _empirical(u: Array) -> tuple[Array, Array]:
+    """Stieltjes' procedure, on the inputs themselves."""
+    centres, spreads, before, last = [], [0.0], 0 * u, np.ones(len(u))
+    while len(spreads) < MOST_FUNCTIONS:
+        centres.append(np.mean(u * last**2))
+        following = (u - centres[-1]) * last - spreads[-1] * before
+        if (spread := math.sqrt(np.mean(following**2))) < _EXHAUSTED:
+            break
+        before, last, spreads = last, following / spread, [*spreads, spread]
+    return np.array(centres), np.array(spreads[1:])
+
+
+_RECURRENCES = {"legendre": _legendre, "hermite": _hermite, "empirical": _empirical}
+BASES = "auto", *_RECURRENCES, "fourier"

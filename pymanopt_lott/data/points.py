@@ -1,0 +1,79 @@
+"""Values at scattered points, as a source for the search."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.bases import Basis
+from pymanopt_lott.data.misfit import LocalMisfit, Misfit, lay_out
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.source import Function, Source
+from pymanopt_lott.kernels.features import FeatureKernel
+from pymanopt_lott.tensor.ranks import Shape, shape_of
+
+_NUMBERS_AT_ONCE = 2**22
+
+
+class Points(Source):
+    """Checked points and values. A sample's one index numbers its point.
+
+    So splits, units and summaries work as they do on entries, and the repeats of a point stay on
+    one side of a split.
+    """
+
+    def __init__(self, inputs: Array, values: Array, bases: Sequence[Basis]) -> None:
+        self._inputs, numbers = np.unique(inputs, axis=0, return_inverse=True)
+        self._shape, self._bases = (len(self._inputs),), bases
+        self._rows = Rows(numbers.astype(np.uint32).reshape(-1, 1), values, None, self._shape)
+        self.layout, self.sizes = self._expansion, tuple(basis.size for basis in bases)
+        self.sizes += (1,) * (len(bases) == 1)  # A train needs two modes.
+
+    def features(self, rows: Rows, shape: Shape) -> list[Array]:
+        """So many functions of each input, at some of the rows."""
+        return expand(self._inputs[rows.indices[:, 0]], self._bases, shape)
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        """All the rows are one shard."""
+        return combine([function(self._rows, *arguments)])
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        """The misfit, if ``build`` ends in the source's ``layout``."""
+        misfit: Misfit = build(self._rows)
+        return misfit
+
+    def _expansion(self, rows: Rows) -> Misfit:
+        kernel = ExpandingKernel(self._inputs[rows.indices[:, 0]], self._bases)
+        return LocalMisfit(kernel, rows.values, rows.weights)
+
+
+class ExpandingKernel(FeatureKernel):
+    """Expands raw inputs into as many features as the latest cores have."""
+
+    def __init__(self, inputs: Array, bases: Sequence[Basis]) -> None:
+        self._inputs, self._bases, self.count, self.shape = inputs, bases, len(inputs), ()
+
+    def run(
+        self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
+    ) -> tuple[float, list[Array]]:
+        """One pass over the points."""
+        if (shape := shape_of(cores)) != self.shape:
+            remedy = "Fit fewer points, or lower max_degree."
+            require_memory(5 * self.count * sum(shape), "Expanding the points", remedy)
+            super().__init__(expand(self._inputs, self._bases, shape))
+        return super().run(task, cores, data, weights, cutoff)
+
+
+def expand(inputs: Array, bases: Sequence[Basis], shape: Shape) -> list[Array]:
+    """The features of each column."""
+    features = [basis(x, size) for basis, x, size in zip(bases, inputs.T, shape, strict=False)]
+    return features + [np.ones((len(inputs), 1))] * (len(shape) - len(bases))
+
+
+def evaluate(cores: Cores, bases: Sequence[Basis], inputs: Array) -> Array:
+    """A function's values, a part of the points at a time."""
+    parts = np.array_split(inputs, math.ceil(len(inputs) * sum(shape_of(cores)) / _NUMBERS_AT_ONCE))
+    return np.concatenate([ExpandingKernel(part, bases).values(cores) for part in parts])

@@ -1,0 +1,186 @@
+"""`TensorTrainRegressor`: a surrogate model of a function, from scattered points."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from pymanopt_lott.base.errors import RegressionWarning
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.validation import (
+    as_finite_array,
+    as_integer,
+    as_non_negative,
+    as_option,
+    as_real_array,
+    describe,
+    first_position,
+)
+from pymanopt_lott.data.bases import BASES, MOST_FUNCTIONS, Basis, make_basis
+from pymanopt_lott.data.points import Points, evaluate
+from pymanopt_lott.kernels.blas import serial_blas
+from pymanopt_lott.kernels.threads import as_threads, kernel_threads
+from pymanopt_lott.search.regression import learn
+from pymanopt_lott.search.task import Request
+from pymanopt_lott.tensor import moments
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.ranks import feasible_ranks
+from pymanopt_lott.tensor.sweeps import array_norm
+from pymanopt_lott.tensor.train import TensorTrain
+
+MOST_INPUTS = 500
+_FAR_OFF_CENTRE = 100.0  # A mean of more deviations would drown the rest in the metric's rounding.
+_FOUND_NOTHING = 0.98  # Above this share of the mean's held-out error, a fit is no use.
+
+
+class TensorTrainRegressor(RegressorMixin, BaseEstimator):
+    """Learns ``y = f(x)`` as a tensor train of coefficients, with a basis for each input.
+
+    Held-out points choose the degrees, the ranks and the regularisation, and the final fit uses
+    all. Outside an input's range, polynomials go on for a margin of ``10 / m`` of that range, at
+    most a tenth, and then stay constant. ``"fourier"`` repeats.
+
+    Args:
+        basis: A name, or one for each input. It also says how the input is distributed, for the
+            moments. ``"legendre"`` is uniform on the range, ``"hermite"`` normal, and
+            ``"empirical"`` as in the training points: all three are polynomials. ``"fourier"`` is
+            uniform, with the range for its period. ``"auto"`` takes Legendre's for an input that
+            could be uniform, and else the empirical ones.
+        ranges: ``(low, high)``, or one pair for each input. By default, those of the training
+            points. ``"fourier"`` needs them.
+        max_degree: Caps the degree, or the number of waves, of every input. It is at most 63.
+        max_rank: Caps the ranks.
+        tolerance: The relative error at which to stop.
+        threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
+        random_state: An int or a ``RandomState``, for a fit that repeats.
+
+    Attributes:
+        tensor_: The coefficients, as a `TensorTrain`. One input gets a second mode of size 1.
+        intercept_: What is added to that function. It is 0 unless the mean dwarfs the deviation.
+        bases_: For each input, a function from ``m`` of its values to their ``(m, n_k)`` features.
+        validation_error_: The root-mean-square error on the held-out points, noise included, in
+            the units of ``y``. It is NaN for under 25 points, which get only the clearest terms.
+        mean_: The function's mean, for independent inputs that are distributed as the bases say.
+        variance_: Its variance.
+        sobol_indices_: For each input, the share of that variance that it explains alone.
+        total_sobol_indices_: For each input, the share in which it has any part.
+    """
+
+    def __init__(
+        self,
+        basis: str | Sequence[str] = "auto",
+        *,
+        ranges: ArrayLike | None = None,
+        max_degree: int = MOST_FUNCTIONS - 1,
+        max_rank: int = 24,
+        tolerance: float = 1e-8,
+        threads: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.basis, self.ranges = basis, ranges
+        self.max_degree, self.max_rank, self.tolerance = max_degree, max_rank, tolerance
+        self.threads, self.random_state = threads, random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from the rows of ``X`` and their values.
+
+        Warns:
+            RegressionWarning: If the fit predicts hardly better than the mean does.
+        """
+        rank, tolerance = as_integer(self.max_rank, "max_rank"), self.tolerance
+        tolerance = as_non_negative(tolerance, "tolerance")
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
+        inputs, values = validate_data(self, *_unmasked(X=X, y=y), dtype=float, y_numeric=True)
+        bases, values = self._bases(inputs), values.astype(float)
+        middle = values.min() / 2 + values.max() / 2
+        is_far = abs(middle) / _FAR_OFF_CENTRE > _root_mean_square(values - middle)
+        intercept = middle if is_far else 0.0
+        unit = _root_mean_square(values - intercept) or 1.0
+        points = Points(inputs, (values - intercept) / unit, bases)
+        ranks = feasible_ranks((1, *[rank] * (len(points.sizes) - 1), 1), points.sizes)
+        with kernel_threads(as_threads(self.threads)), serial_blas():
+            state = learn(points, Request(ranks, False, tolerance), rng)
+
+        fit, columns = state.best, range(len(bases))
+        self.tensor_, self.intercept_ = TensorTrain(scale(fit.cores, unit)), float(intercept)
+        self.bases_ = [replace(bases[k], size=fit.shape[k]) for k in columns]
+        self.validation_error_ = unit * fit.validation_error if state.validated else math.nan
+        deviation = moments.deviation(self.tensor_, columns)
+        self.mean_ = self.intercept_ + moments.mean(self.tensor_)
+        self.variance_ = deviation * deviation
+        self.sobol_indices_ = np.array([self.sobol_index([k]) for k in columns])
+        totals = np.array([moments.total_effect(self.tensor_, k) for k in columns])
+        self.total_sobol_indices_ = (totals / (deviation or math.inf)) ** 2
+        if fit.validation_error > max(_FOUND_NOTHING * state.mean_error, tolerance):
+            message = (
+                f"The fit found nothing: it predicts hardly better than the mean of y. From "
+                f"{len(values):,} points, y looks like noise. Give more points or fewer inputs."
+            )
+            warnings.warn(message, RegressionWarning, stacklevel=2)
+        return self
+
+    def predict(self, X: ArrayLike) -> Array:
+        """The function's value at each row."""
+        check_is_fitted(self)
+        inputs = validate_data(self, *_unmasked(X=X), dtype=float, reset=False)
+        with kernel_threads(as_threads(self.threads)):
+            return self.intercept_ + evaluate(self.tensor_, self.bases_, inputs)
+
+    def sobol_index(self, inputs: Sequence[int]) -> float:
+        """The share of the variance that these columns explain, alone and with each other."""
+        check_is_fitted(self)
+        count = len(self.bases_)
+        group = {as_integer(k, "Each of inputs", 0, count - 1) for k in inputs}
+        part, whole = (moments.deviation(self.tensor_, each) for each in (group, range(count)))
+        return (part / (whole or math.inf)) ** 2
+
+    def _bases(self, inputs: Array) -> list[Basis]:
+        if (count := inputs.shape[1]) > MOST_INPUTS:
+            raise ValueError(f"X has {count} features: at most {MOST_INPUTS} can be fitted.")
+        degree = as_integer(self.max_degree, "max_degree", 1, MOST_FUNCTIONS - 1)
+        names = [self.basis] * count if np.ndim(self.basis) == 0 else list(self.basis)
+        if len(names) != count:
+            raise ValueError(f"basis has {len(names)} names, and X has {count} features.")
+        names = [as_option(name, "basis", BASES) for name in names]
+        if self.ranges is None and "fourier" in names:
+            raise ValueError("basis 'fourier' needs its period: give ranges=(low, high).")
+        bases = map(make_basis, names, inputs.T, *_as_ranges(self.ranges, inputs).T.tolist())
+        return [
+            replace(each, size=min(each.size, 1 + degree * (2 if each.name == "fourier" else 1)))
+            for each in bases
+        ]
+
+
+def _as_ranges(ranges: Any, inputs: Array) -> Array:
+    if ranges is None:
+        return np.column_stack([inputs.min(axis=0), inputs.max(axis=0)])
+    pairs = as_finite_array(as_real_array(ranges, "ranges"), "ranges")
+    if pairs.shape not in ((2,), (inputs.shape[1], 2)) or (pairs[..., 0] >= pairs[..., 1]).any():
+        raise ValueError(
+            f"ranges must be (low, high) with low < high, or one such pair for each of the "
+            f"{inputs.shape[1]} features, got {describe(ranges)} of shape {pairs.shape}."
+        )
+    pairs = np.broadcast_to(pairs, (inputs.shape[1], 2))
+    if (outside := (inputs < pairs[:, 0]) | (inputs > pairs[:, 1])).any():
+        at = first_position(outside)
+        raise ValueError(f"X{list(at)} is {inputs[at]}, outside its range {pairs[at[1]].tolist()}.")
+    return pairs
+
+
+def _unmasked(**arrays: Any) -> list[Any]:
+    """scikit-learn would read what a mask hides."""
+    for name, array in arrays.items():
+        if np.ma.isMaskedArray(array) and np.ma.is_masked(array):
+            raise ValueError(f"{name} has masked entries: drop or fill them first.")
+    return list(arrays.values())
+
+
+def _root_mean_square(values: Array) -> float:
+    return array_norm(values / math.sqrt(len(values)))

@@ -1,0 +1,78 @@
+"""The stock optimizers' stopping rules, output, log and result, around a method's own steps."""
+
+import abc
+import math
+import time
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from pymanopt import Problem
+from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
+from pymanopt.tools import printer
+
+
+class Iterate(NamedTuple):
+    """A point, with the length of the step to it and all evaluations of the cost so far."""
+
+    point: Any
+    cost: float
+    gradient_norm: float
+    step_size: float = math.nan
+    cost_evaluations: int = 1
+
+
+class IterativeOptimizer(Optimizer):
+    """An optimizer whose subclass yields its iterates."""
+
+    def run(self, problem: Problem, *, initial_point: Any = None) -> OptimizerResult:
+        """Minimise ``problem`` from ``initial_point``, by default a random point."""
+        start = problem.manifold.random_point() if initial_point is None else initial_point
+        table, start_time = self._start_output(), time.time()
+        for iteration, iterate in enumerate(self._iterates(problem, start), start=1):
+            point, cost, gradient_norm, step_size, evaluations = iterate
+            if iteration == 1 and not math.isfinite(cost + gradient_norm):
+                raise ValueError("The cost or its gradient is not finite at the initial point.")
+            table.print_row([iteration, cost, gradient_norm])
+            self._add_log_entry(
+                iteration=iteration, point=point, cost=cost, gradient_norm=gradient_norm
+            )
+            reason = self._check_stopping_criterion(
+                start_time=start_time,
+                iteration=iteration,
+                gradient_norm=gradient_norm,
+                step_size=step_size,
+                cost_evaluations=evaluations,
+            )
+            if reason:
+                break
+        if self._verbosity >= 1:
+            print(reason, end="\n\n")
+        last = self._conclude(problem, iterate)._asdict()
+        return self._return_result(
+            start_time=start_time, iterations=iteration, stopping_criterion=reason, **last
+        )
+
+    @abc.abstractmethod
+    def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
+        """The start, and then one for each step, without end."""
+
+    @abc.abstractmethod
+    def _parameters(self) -> dict[str, Any]:
+        """The method's own arguments, for the log."""
+
+    def _conclude(self, problem: Problem, last: Iterate) -> Iterate:
+        """What the result reports."""
+        return last
+
+    def _start_output(self) -> Any:
+        self._initialize_log(optimizer_parameters=self._parameters())
+        if self._verbosity >= 1:
+            print("Optimizing...")
+        if self._verbosity < 2:
+            return printer.VoidPrinter()
+        digits = len(str(self._max_iterations))
+        table = printer.ColumnPrinter(
+            columns=[("Iteration", f"{digits}d"), ("Cost", "+.16e"), ("Gradient norm", ".8e")]
+        )
+        table.print_header()
+        return table

@@ -1,0 +1,128 @@
+"""Stochastic gradient descent with no learning rate.
+
+Each step is a share of the one that is best for its batch, and must lower that batch's cost. Where
+one point fits all the samples, the whole of it converges linearly. Under noise it would hop about
+the optimum. So while fresh batches show no progress, the share falls as ``1 / t``, which averages
+the noise away. It also falls to zero toward ``max_iterations``.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pymanopt import Problem
+
+from pymanopt_lott.base.types import Array, IntArray, Seed
+from pymanopt_lott.base.validation import as_integer, describe
+from pymanopt_lott.optimizers.armijo import Armijo
+from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer
+
+_SMALLEST_BATCH = 256  # Smaller default batches would save no time.
+_LEAST_WINDOW = 10  # Progress is judged on two windows of so many steps, or a quarter of all.
+_PROGRESS = 0.05  # The cost must fall by this share from one to the next.
+_AVERAGING = 8.0  # After t steps with no progress, the share is about this over t.
+_RECOVERY = 1.1  # With progress, the share grows by this factor a step.
+_COOLDOWN = 0.3  # It fades over this last part of the iterations.
+_ARMIJO = Armijo(contraction_factor=0.3, sufficient_decrease=0.1, max_evaluations=15)
+
+
+class StochasticGradient(IterativeOptimizer):
+    """Steps along the gradients of mini-batches, for a cost that is a sum over samples.
+
+    It runs on a `CompletionProblem`, a `RegressionProblem`, or any ``pymanopt.Problem`` with:
+
+    - ``sample_count``, the number of terms in its cost;
+    - ``batch(indices)``, which returns the ``Problem`` of the sum of those terms. If that has
+      ``curvature(point, direction)``, a second derivative, it saves an evaluation a step.
+
+    The log and the stopping rules see the batches' estimates of the cost and of the gradient's
+    norm. The result has the true ones, from one pass over all the samples.
+
+    Args:
+        batch_size: The samples for each step. By default the manifold's dimension, or 256.
+        rng: The seed or generator that shuffles the samples.
+        **kwargs: The stock optimizers' stopping rules, ``verbosity`` and ``log_verbosity``.
+    """
+
+    def __init__(self, *, batch_size: int | None = None, rng: Seed = None, **kwargs: Any) -> None:
+        super().__init__(**kwargs)
+        self._batch_size = None if batch_size is None else as_integer(batch_size, "batch_size")
+        self._rng = np.random.default_rng(rng)
+
+    def _parameters(self) -> dict[str, Any]:
+        return {"batch_size": self._batch_size}
+
+    def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
+        if not (hasattr(problem, "batch") and hasattr(problem, "sample_count")):
+            raise TypeError(
+                f"problem must have sample_count and batch(indices), got {describe(problem)}. "
+                "For a cost that is no sum over samples, use LBFGS."
+            )
+        manifold, count = problem.manifold, as_integer(problem.sample_count, "sample_count")
+        size = min(self._batch_size or max(int(manifold.dim), _SMALLEST_BATCH), count)
+        pace = max(manifold.dim / size, 1.0)  # It takes so many batches to see every direction.
+        sums, share, factor, evaluations, step_size = [np.zeros(2)], 1.0, math.nan, 0, math.nan
+        for iteration, indices in enumerate(_batches(count, size, self._rng)):
+            batch, weight = problem.batch(indices), count / size
+            gradient, cost = batch.riemannian_gradient(point), batch.cost(point)
+            norm, evaluations = float(manifold.norm(point, gradient)), evaluations + 1
+            yield Iterate(point, weight * cost, weight * norm, step_size, evaluations)
+
+            level = math.copysign(1, cost) * math.log(max(abs(cost), 1e-300))
+            sums.append(sums[-1] + (level, share))
+            if size == count or _shows_progress(sums, round(_LEAST_WINDOW * pace)):
+                share = min(_RECOVERY ** (1 / pace) * share, 1.0)
+            else:
+                share = 1 / (1 / share + 1 / (_AVERAGING * pace))
+            fading = (1 - (iteration + 1) / self._max_iterations) / _COOLDOWN
+            direction = -problem.preconditioner(point, gradient)
+            slope = float(manifold.inner_product(point, gradient, direction))
+            if not slope < 0:
+                continue
+            length = float(manifold.norm(point, direction))
+            if hasattr(batch, "curvature"):
+                curvature = batch.curvature(point, direction / length) * length
+                factor = -slope / length / curvature if curvature > 0 else 1 / length
+            else:
+                trial = factor if factor > 0 else 1 / length
+                rise = batch.cost(manifold.retraction(point, trial * direction)) - cost
+                factor, evaluations = _vertex(trial, slope, rise), evaluations + 1
+            step = _ARMIJO.search(
+                *(batch.cost, manifold, point, direction),
+                cost=cost,
+                slope=slope,
+                factor=factor * share * min(fading, 1.0),
+            )
+            point, step_size = step.point, step.factor * length
+            evaluations += step.evaluations
+
+    def _conclude(self, problem: Problem, last: Iterate) -> Iterate:
+        norm = problem.manifold.norm(last.point, problem.riemannian_gradient(last.point))
+        return last._replace(cost=problem.cost(last.point), gradient_norm=float(norm))
+
+
+def _batches(count: int, size: int, rng: np.random.Generator) -> Iterator[IntArray]:
+    """Batches of one size. Each pass takes the samples in a new order."""
+    while True:
+        yield from rng.permutation(count)[: count - count % size].reshape(-1, size)
+
+
+def _shows_progress(sums: Sequence[Array], least_window: int) -> bool:
+    """From the running sums of the costs' logarithms and of the shares.
+
+    A smaller share lowers the cost by itself, by damping the hops. That is no progress.
+    """
+    window = max(len(sums) // 4, least_window)
+    if len(sums) <= 2 * window:
+        return True
+    gain, damping = (2 * sums[-1 - window] - sums[-1 - 2 * window] - sums[-1]) / window
+    return bool(gain > _PROGRESS + max(damping, 0))
+
+
+def _vertex(trial: float, slope: float, rise: float) -> float:
+    """The lowest point of the parabola that rises so much at ``trial``, within reason."""
+    bend = rise - slope * trial
+    if not math.isfinite(bend):
+        return trial / 10
+    return trial * min(max(-slope * trial / (2 * bend), 1e-3), 10.0) if bend > 0 else 10 * trial

@@ -1,0 +1,118 @@
+"""What the problems of a misfit share: one evaluation a point, derivatives, and batches."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymanopt
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.base.validation import as_numbers, as_option
+from pymanopt_lott.data.misfit import Misfit
+from pymanopt_lott.geometry.base import TensorTrainManifold
+from pymanopt_lott.geometry.frame import PointCache
+from pymanopt_lott.geometry.tangent_vector import as_matching_cores
+from pymanopt_lott.kernels.threads import as_threads, kernel_threads
+from pymanopt_lott.tensor.ranks import core_shapes
+
+
+@dataclass
+class _Evaluation:
+    cost: float
+    gradient: list[Array] | None
+
+
+class LeastSquaresProblem(pymanopt.Problem):
+    """A `Misfit` as a Pymanopt problem."""
+
+    def __init__(
+        self,
+        manifold: TensorTrainManifold[Any],
+        misfit: Misfit,
+        hessian: str,
+        threads: int | None,
+        preconditioner: Callable[[Cores, Cores], Cores] | None = None,
+    ) -> None:
+        self._misfit, self._shapes = misfit, core_shapes(manifold.shape, manifold.rank)
+        self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
+        self._threads = as_threads(threads)
+        self._evaluations: PointCache[_Evaluation] = PointCache()
+        self._trials, self._first_trials_succeed = 0, True  # Trials since the last gradient.
+        decorate = pymanopt.function.numpy(manifold)
+        product = decorate(lambda *arguments: self._apply_hessian(arguments))
+        super().__init__(
+            manifold,
+            decorate(lambda *cores: self._evaluate_cost(cores)),
+            euclidean_gradient=decorate(lambda *cores: self._evaluate_gradient(cores)),
+            euclidean_hessian=product if hessian == "exact" else None,
+            riemannian_hessian=None if hessian == "exact" else product,
+            preconditioner=preconditioner,
+        )
+
+    def curvature(self, point: Cores, tangent_vector: Cores) -> float:
+        """The second derivative of the cost, were the tensor linear in the cores."""
+        direction = self._checked(tangent_vector, "tangent_vector")
+        with kernel_threads(self._threads):
+            return self._misfit.curvature(self._checked(point), direction)
+
+    def _of_batch(self, misfit: Misfit) -> "LeastSquaresProblem":
+        return _Batch(self.manifold, misfit, self._hessian, self._threads)
+
+    def _evaluate_cost(self, point: Cores) -> float:
+        return self._evaluations.get(self._checked(point), self._evaluate).cost
+
+    def _evaluate_gradient(self, point: Cores) -> list[Array]:
+        cores = self._checked(point)
+        self._first_trials_succeed = self._trials <= 1
+        known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
+        if known.gradient is None:
+            known.gradient = self._evaluate(cores, with_gradient=True).gradient
+        self._trials = 0
+        return [block.copy() for block in known.gradient or ()]
+
+    def _evaluate(self, cores: Cores, with_gradient: bool = False) -> _Evaluation:
+        """While line searches accept their first trial, its gradient comes in the same pass."""
+        self._trials += 1
+        with kernel_threads(self._threads):
+            if with_gradient or self._expects_gradient():
+                return _Evaluation(*self._misfit.cost_and_gradient(cores))
+            return _Evaluation(self._misfit.cost(cores), None)
+
+    def _expects_gradient(self) -> bool:
+        return self._first_trials_succeed and self._trials == 1
+
+    def _apply_hessian(self, arguments: Cores) -> Any:
+        """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""
+        order, exact = len(self.manifold.shape), self._hessian == "exact"
+        cores = self._checked(arguments[:order])
+        direction = self._checked(arguments[order:], "tangent_vector")
+        with kernel_threads(self._threads):
+            product = self._misfit.hessian_product(cores, direction, exact)
+        return product if exact else self.manifold.euclidean_to_riemannian_gradient(cores, product)
+
+    def _checked(self, cores: Cores, name: str = "point") -> list[Array]:
+        return as_matching_cores(cores, self._shapes, name)
+
+
+class _Batch(LeastSquaresProblem):
+    def _expects_gradient(self) -> bool:
+        return False  # The next gradient is another batch's.
+
+
+def as_batch(indices: ArrayLike, count: int) -> IntArray:
+    """Checked numbers of samples."""
+    numbers = as_numbers(indices, "indices")
+    if numbers.ndim != 1 or not numbers.size or numbers.dtype.kind not in "iu":
+        raise TypeError(
+            f"indices has shape {numbers.shape} and dtype {numbers.dtype}: a batch is a list of "
+            "one or more sample numbers."
+        )
+    if numbers.min() < 0 or numbers.max() >= count:
+        raise ValueError(
+            f"indices runs from {numbers.min()} to {numbers.max()}: the samples are numbered from "
+            f"0 to {count - 1}."
+        )
+    return np.asarray(numbers)

@@ -1,0 +1,124 @@
+"""Least squares for a function of scattered points."""
+
+from collections.abc import Iterable
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymanopt
+from numpy.typing import ArrayLike
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import as_finite_array, describe
+from pymanopt_lott.data.misfit import LocalMisfit
+from pymanopt_lott.data.rows import as_column
+from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centred
+from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient, precondition
+from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.kernels.features import FeatureKernel
+from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
+from pymanopt_lott.tensor.algebra import derivative
+from pymanopt_lott.tensor.sweeps import (
+    norm,
+)
+
+_POINTS_FOR_A_START = 10_000
+
+
+class RegressionProblem(LeastSquaresProblem):
+    """Half the sum of squares of ``f(x) - value``, for ``f(x) = <X, φ_1(x_1) ⊗ … ⊗ φ_d(x_d)>``.
+
+    It has no regularisation, and brings its preconditioner. A random train would be nearly
+    orthogonal to the data, so the problem's ``manifold`` is a copy whose random points are near
+    the best sum of functions of one input each. It converges fastest if each input's features are
+    about orthonormal on the points, with mean squares of 1.
+
+    Args:
+        manifold: A real `LeftOrthogonalTTQuotient` of shape ``(n_1, ..., n_d)``.
+        features: For each input, an array of shape ``(m, n_k)``: ``φ_k`` at the ``m`` points.
+        values: The ``m`` real values.
+        hessian: ``"exact"`` or ``"gauss_newton"``, as in `CompletionProblem`.
+        threads: The kernels' threads. By default ``NUMBA_NUM_THREADS``, or every core.
+    """
+
+    def __init__(
+        self,
+        manifold: TensorTrainManifold[Any],
+        features: Iterable[ArrayLike],
+        values: ArrayLike,
+        *,
+        hessian: str = "exact",
+        threads: int | None = None,
+    ) -> None:
+        manifold = as_manifold(manifold)
+        if manifold.dtype.kind == "c":
+            raise TypeError("manifold is complex, and regression is real.")
+        kernel = FeatureKernel(_as_features(features, manifold.shape))
+        self._features, self._values = (
+            kernel.features,
+            as_column(values, "values", kernel.count, "features"),
+        )
+        some = slice(None, None, 1 + kernel.count // _POINTS_FOR_A_START)
+        start = additive_fit([each[some] for each in self._features], self._values[some])
+        super().__init__(
+            centred(manifold, start, norm(start) or 1.0),
+            LocalMisfit(kernel, self._values, None),
+            hessian,
+            threads,
+            self._precondition if isinstance(manifold, LeftOrthogonalTTQuotient) else None,
+        )
+
+    @property
+    def sample_count(self) -> int:
+        """The number of points."""
+        return len(self._values)
+
+    def batch(self, indices: ArrayLike) -> pymanopt.Problem:
+        """The problem of the points with these numbers, for `StochasticGradient`."""
+        numbers = as_batch(indices, self.sample_count)
+        kernel = FeatureKernel([each.take(numbers, axis=0) for each in self._features])
+        return self._of_batch(LocalMisfit(kernel, self._values[numbers], None))
+
+    def predict(self, point: Cores, features: Iterable[ArrayLike]) -> Array:
+        """The function's values at other points, which are given by their features."""
+        kernel = FeatureKernel(_as_features(features, self.manifold.shape))
+        return kernel.values(self._checked(point))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rebuild = partial(type(self), hessian=self._hessian, threads=self._threads)
+        return rebuild, (self.manifold, self._features, self._values)
+
+    def _precondition(self, point: Cores, tangent_vector: Cores) -> TangentVector:
+        return precondition(self.manifold, point, tangent_vector)
+
+
+def additive_fit(features: Cores, values: Array) -> list[Array]:
+    """Roughly the best function that differs from a constant in one core at a time."""
+    constants = [np.linalg.lstsq(each, np.ones(len(each)))[0] for each in features]
+    ones = np.array([each @ constant for each, constant in zip(features, constants, strict=True)])
+    residual, changes = values, []
+    for k, each in enumerate(features):
+        design = each * (ones[:k].prod(axis=0) * ones[k + 1 :].prod(axis=0))[:, None]
+        changes.append(np.linalg.lstsq(design, residual)[0])
+        residual = residual - design @ changes[-1]
+    return derivative(*([each[None, :, None] for each in part] for part in (constants, changes)))
+
+
+def _as_features(features: Any, shape: tuple[int, ...]) -> list[Array]:
+    if not isinstance(features, Iterable):
+        raise TypeError(f"features must be a list of arrays, got {describe(features)}.")
+    if len(features := list(features)) != len(shape):
+        raise ValueError(
+            f"features has {len(features)} arrays: the manifold has {len(shape)} modes, and needs "
+            "one array of shape (points, mode size) for each."
+        )
+    arrays = [as_finite_array(each, f"features[{k}]") for k, each in enumerate(features)]
+    for k, (array, size) in enumerate(zip(arrays, shape, strict=True)):
+        if array.dtype.kind == "c":
+            raise TypeError(f"features[{k}] is complex, and regression is real.")
+        if array.shape != (*arrays[0].shape[:1], size) or not array.size:
+            raise ValueError(
+                f"features[{k}] has shape {array.shape}: it needs {size} columns, and like the "
+                "others a row for each of one or more points."
+            )
+    return arrays

@@ -1,0 +1,110 @@
+"""The search for a function of scattered points: the steps of a completion, from its own starts."""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.pattern import Holes
+from pymanopt_lott.data.points import Points
+from pymanopt_lott.data.units import Units
+from pymanopt_lott.geometry.manifold import precondition
+from pymanopt_lott.search import holdout, starts, tuning
+from pymanopt_lott.search.choice import choose
+from pymanopt_lott.search.degrees import DegreePath, reshape
+from pymanopt_lott.search.few_terms import few_terms
+from pymanopt_lott.search.fit import Fit, Fold, Subset
+from pymanopt_lott.search.monitor import Monitor, Watch
+from pymanopt_lott.search.solver import conjugate_gradients
+from pymanopt_lott.search.state import State
+from pymanopt_lott.search.steps import Step, drop_negligible_directions, refit, walk
+from pymanopt_lott.search.task import Request, Task
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks, shape_of
+from pymanopt_lott.tensor.rounding import round_cores
+
+
+class RegressionTask(Task):
+    """Its shape is the most functions that each input may get."""
+
+    @property
+    def volume(self) -> float:
+        """Orthonormal features give a function the norm of its coefficients."""
+        return 1.0
+
+    def resize(self, cores: Cores, ranks: Ranks) -> list[Array]:
+        """``cores`` at other ranks. New directions are small beside what the cores still miss."""
+        size = tuning.PADDING_SIZE * max(self.fold.training.error(cores), tuning.ROUNDING_ERROR)
+        ranks = feasible_ranks(ranks, shape_of(cores))
+        return starts.resize(cores, ranks, np.full(len(ranks) - 2, size), self.rng)
+
+    def start_like(self, fit: Fit, cores: Cores | None) -> list[Array]:
+        """A start of the fit's degrees and ranks."""
+        return self.resize(reshape(cores or _few_terms(self), fit.shape), fit.rank)
+
+
+def learn(points: Points, request: Request, rng: np.random.Generator) -> State:
+    """Take every step, for values with a root mean square of 1."""
+    summary, shape, monitor = points.summary(), points.sizes, Monitor(Watch())
+    share = holdout.held_out_share(summary.distinct, 0)
+    folds = holdout.make_folds(points, Units(), [Holes((1,), 1.0)], share, int(rng.integers(2**63)))
+    whole = Fold(Subset(points))
+    fold = folds[0] if folds else whole
+    baseline = fold.score(scale([np.ones((1, 1, 1))] * len(shape), summary.mean))
+    solver = partial(conjugate_gradients, monitor, preconditioner=precondition)
+    task = RegressionTask(
+        request, shape, fold, folds, whole, summary.distinct, baseline, solver, monitor, rng, points
+    )
+    state = State(baseline, task.mean_error, validated=bool(folds))
+    for step in STEPS if folds else [take_few_terms]:
+        for reached in step(task, state):
+            state = reached
+    return state
+
+
+def take_few_terms(task: Task, state: State) -> Iterator[State]:
+    """With nothing held out, only the terms that stand out from luck can be trusted."""
+    yield state.offer(task, task.fold.score(round_cores(_few_terms(task), task.request.max_ranks)))
+
+
+def follow_path(task: Task, state: State) -> Iterator[State]:
+    """Go on from the few terms, with their error for the first noise."""
+    if not task.is_solved(state.best):
+        start = task.fold.score(_few_terms(task))
+        noise = tuning.FIRST_NOISE * max(start.validation_error, tuning.ROUNDING_ERROR)
+        yield from walk(task, state, _path(task, start.cores).with_ranks_for(noise), noise)
+
+
+def widen(task: Task, state: State) -> Iterator[State]:
+    """If much is unexplained, go on with higher degrees and ranks. Keep the better path."""
+    best, error = state.best, state.best.validation_error
+    if error > tuning.MUCH_LEFT * task.mean_error and not task.is_solved(best):
+        cores = reshape(best.cores, np.maximum(best.shape, _first_shape(task)))
+        ranks = task.workable(max(rank, tuning.RESTART_RANK) for rank in best.rank)
+        sizes = np.full(len(cores) - 1, tuning.START_SIZE * error)
+        cores = starts.resize(cores, feasible_ranks(ranks, shape_of(cores)), sizes, task.rng)
+        *_, last = walk(task, state, _path(task, cores), tuning.RESTART_NOISE * error)
+        if last.best is not best:
+            yield last
+
+
+STEPS: tuple[Step, ...] = follow_path, widen, drop_negligible_directions, choose, refit
+
+
+def _few_terms(task: Task) -> list[Array]:
+    assert isinstance(task.source, Points)
+    training = task.fold.training
+    rows = training.source.some(tuning.POINTS_FOR_A_START, training.summary.distinct)
+    features = task.source.features(rows, _first_shape(task))
+    return few_terms(features, rows.values, task.working_ranks)
+
+
+def _path(task: Task, cores: Cores) -> DegreePath:
+    """Until a stage has told more, each input counts as a straight line."""
+    return DegreePath(task, cores, np.ones(len(cores) + 1), np.minimum(shape_of(cores), 2))
+
+
+def _first_shape(task: Task) -> Shape:
+    size = int(np.clip(tuning.FIRST_FUNCTIONS // len(task.shape), *tuning.FIRST_DEGREES))
+    return tuple(min(size, each) for each in task.shape)
