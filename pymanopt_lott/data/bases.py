@@ -22,7 +22,7 @@ _EVEN = 2.0  # Uniform samples stray by this over √m from their distribution o
 _EXHAUSTED = 1e-7  # A smaller b says that the input has no more distinct values.
 _MARGIN, _WIDEST_MARGIN = 20.0, 0.2  # m uniform samples miss over 20 / m of u once in 20,000.
 _DEGREES = np.arange(1.0, MOST_FUNCTIONS)
-_PROBES = np.cos(np.linspace(0, np.pi, 257))
+_PROBES = (1 + np.cos(np.linspace(0, np.pi, 257))) / 2
 
 
 @dataclass(frozen=True)
@@ -39,15 +39,22 @@ class Basis(abc.ABC):
         u = _mapped(np.asarray(inputs, float), self.low, self.high)
         return self._functions(u, size or self.size)
 
-    def within_reach(self, count: int) -> Self:
-        """As many functions as so many points can pin down everywhere in the range.
+    def within_reach(self, u: Array) -> Self:
+        """As many functions as these mapped inputs can pin down everywhere between them.
 
-        Least squares is stable while the sum of their squares stays below about that count
+        Least squares is stable while the sum of their squares stays below about the inputs' count
         (Cohen, Davenport and Leviatan, 2013). A straight line is always allowed.
         """
+        probes = u.min() + np.ptp(u) * _PROBES
         with np.errstate(over="ignore", invalid="ignore"):
-            peaks = np.cumsum(self._functions(_PROBES, self.size) ** 2, axis=1).max(axis=0)
-        return replace(self, size=min(self.size, max(2, int(np.sum(peaks <= count)))))
+            peaks = np.cumsum(self._functions(probes, self.size) ** 2, axis=1).max(axis=0)
+        return replace(self, size=min(self.size, max(2, int(np.sum(peaks <= len(u))))))
+
+    def is_covered(self, inputs: Array) -> bool:
+        """Whether the inputs come as near to both ends of the range as uniform ones would."""
+        u = _mapped(inputs, self.low, self.high)
+        gap = max(_MARGIN / len(np.unique(u)), _WIDEST_MARGIN)
+        return self.low == self.high or min(u.max(), -u.min()) >= 1 - gap
 
     @abc.abstractmethod
     def _functions(self, u: Array, size: int) -> Array:
@@ -56,6 +63,10 @@ class Basis(abc.ABC):
 
 class Waves(Basis):
     """Sines and cosines whose period is the range."""
+
+    def is_covered(self, inputs: Array) -> bool:
+        """Any period will do."""
+        return super().is_covered(self.low + (inputs - self.low) % (self.high - self.low))
 
     def _functions(self, u: Array, size: int) -> Array:
         numbers = np.arange(size)
@@ -80,16 +91,21 @@ class Polynomials(Basis):
 
 
 def make_basis(name: str, inputs: Array, low: float, high: float) -> Basis:
-    """One of the `BASES` on a range, with as many functions as these inputs can bear."""
+    """One of the `BASES`, with as many functions as these inputs can bear.
+
+    Only the uniform ones keep the range. The others take that of the inputs.
+    """
     u = _mapped(inputs, low, high)
     size = min(len(np.unique(u)), MOST_FUNCTIONS)
-    if name == "fourier":
-        return Waves(name, low, high, size).within_reach(len(u))
+    if name == "fourier":  # A sine may vanish at every input, so its cosine must come along.
+        return Waves(name, low, high, min(size | 1, MOST_FUNCTIONS - 1)).within_reach(u)
     if name == "auto":
         name = "legendre" if _is_even(u) else "empirical"
+    if name != "legendre":
+        u = _mapped(inputs, low := float(inputs.min()), high := float(inputs.max()))
     centres, spreads = (tuple(each.tolist()) for each in _RECURRENCES[name](u))
     reach, size = 1 + min(_MARGIN / len(u), _WIDEST_MARGIN), min(size, len(spreads) + 1)
-    return Polynomials(name, low, high, size, reach, centres, spreads).within_reach(len(u))
+    return Polynomials(name, low, high, size, reach, centres, spreads).within_reach(u)
 
 
 def _mapped(inputs: Array, low: float, high: float) -> Array:

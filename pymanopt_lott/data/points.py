@@ -27,14 +27,14 @@ class Points(Source):
 
     def __init__(self, inputs: Array, values: Array, bases: Sequence[Basis]) -> None:
         self._inputs, numbers = np.unique(inputs, axis=0, return_inverse=True)
-        self._shape, self._bases = (len(self._inputs),), bases
+        self._shape, self.bases = (len(self._inputs),), bases
         self._rows = Rows(numbers.astype(np.uint32).reshape(-1, 1), values, None, self._shape)
         self.layout, self.sizes = self._expansion, tuple(basis.size for basis in bases)
         self.sizes += (1,) * (len(bases) == 1)  # A train needs two modes.
 
     def features(self, rows: Rows, shape: Shape) -> list[Array]:
         """So many functions of each input, at some of the rows."""
-        return expand(self._inputs[rows.indices[:, 0]], self._bases, shape)
+        return expand(self._inputs[rows.indices[:, 0]], self.bases, shape)
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
         """All the rows are one shard."""
@@ -46,7 +46,7 @@ class Points(Source):
         return misfit
 
     def _expansion(self, rows: Rows) -> Misfit:
-        kernel = ExpandingKernel(self._inputs[rows.indices[:, 0]], self._bases)
+        kernel = ExpandingKernel(self._inputs[rows.indices[:, 0]], self.bases)
         return LocalMisfit(kernel, rows.values, rows.weights)
 
 

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from pymanopt_lott.base.errors import RegressionWarning
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import (
     as_finite_array,
     as_integer,
@@ -37,6 +37,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 MOST_INPUTS = 500
 _FAR_OFF_CENTRE = 100.0  # A mean of more deviations would drown the rest in the metric's rounding.
+_SINGLE_PRECISION = 1e-7  # A float32 input may pass its bound by this share.
 _FOUND_NOTHING = 0.98  # Above this share of the mean's held-out error, a fit is no use.
 
 
@@ -53,11 +54,11 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
             ``"empirical"`` as in the training points: all three are polynomials. ``"fourier"`` is
             uniform, with the range for its period. ``"auto"`` takes Legendre's for an input that
             could be uniform, and else the empirical ones.
-        ranges: ``(low, high)``, or one pair for each input. By default, those of the training
-            points. ``"fourier"`` needs them.
+        ranges: ``(low, high)``, or one pair for each input: where it is uniform. By default, those
+            of the training points. ``"fourier"`` needs them.
         max_degree: Caps the degree, or the number of waves, of every input. It is at most 63.
         max_rank: Caps the ranks.
-        tolerance: The relative error at which to stop.
+        tolerance: The error at which to stop, relative to the standard deviation of ``y``.
         threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
         random_state: An int or a ``RandomState``, for a fit that repeats.
 
@@ -66,7 +67,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         intercept_: What is added to that function. It is 0 unless the mean dwarfs the deviation.
         bases_: For each input, a function from ``m`` of its values to their ``(m, n_k)`` features.
         validation_error_: The root-mean-square error on the held-out points, noise included, in
-            the units of ``y``. It is NaN for under 25 points, which get only the clearest terms.
+            the units of ``y``. It is NaN for under 25 distinct points, which get only the
+            clearest terms.
         mean_: The function's mean, for independent inputs that are distributed as the bases say.
         variance_: Its variance.
         sobol_indices_: For each input, the share of that variance that it explains alone.
@@ -92,7 +94,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         """Learn from the rows of ``X`` and their values.
 
         Warns:
-            RegressionWarning: If the fit predicts hardly better than the mean does.
+            RegressionWarning: If the fit predicts hardly better than the mean does, or the points
+                leave out much of a range.
         """
         rank, tolerance = as_integer(self.max_rank, "max_rank"), self.tolerance
         tolerance = as_non_negative(tolerance, "tolerance")
@@ -104,6 +107,7 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         intercept = middle if is_far else 0.0
         unit = _root_mean_square(values - intercept) or 1.0
         points = Points(inputs, (values - intercept) / unit, bases)
+        tolerance *= float(np.std((values - intercept) / unit))
         ranks = feasible_ranks((1, *[rank] * (len(points.sizes) - 1), 1), points.sizes)
         with kernel_threads(as_threads(self.threads)), serial_blas():
             state = learn(points, Request(ranks, False, tolerance), rng)
@@ -136,6 +140,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
     def sobol_index(self, inputs: Sequence[int]) -> float:
         """The share of the variance that these columns explain, alone and with each other."""
         check_is_fitted(self)
+        if not isinstance(inputs, Iterable):
+            raise TypeError(f"inputs must be a list of column numbers, got {describe(inputs)}.")
         count = len(self.bases_)
         group = {as_integer(k, "Each of inputs", 0, count - 1) for k in inputs}
         part, whole = (moments.deviation(self.tensor_, each) for each in (group, range(count)))
@@ -151,14 +157,21 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         names = [as_option(name, "basis", BASES) for name in names]
         if self.ranges is None and "fourier" in names:
             raise ValueError("basis 'fourier' needs its period: give ranges=(low, high).")
-        bases = map(make_basis, names, inputs.T, *_as_ranges(self.ranges, inputs).T.tolist())
+        ranges = _as_ranges(self.ranges, inputs, np.not_equal(names, "fourier"))
+        bases = list(map(make_basis, names, inputs.T, *ranges.T.tolist()))
+        if bare := [k for k, basis in enumerate(bases) if not basis.is_covered(inputs[:, k])]:
+            message = (
+                f"The points leave out much of the ranges of the features {bare}. The fit suffers, "
+                "and its moments are guesses there. Narrow ranges, or use basis='auto'."
+            )
+            warnings.warn(message, RegressionWarning, stacklevel=3)
         return [
             replace(each, size=min(each.size, 1 + degree * (2 if each.name == "fourier" else 1)))
             for each in bases
         ]
 
 
-def _as_ranges(ranges: Any, inputs: Array) -> Array:
+def _as_ranges(ranges: Any, inputs: Array, is_bounded: Mask) -> Array:
     if ranges is None:
         return np.column_stack([inputs.min(axis=0), inputs.max(axis=0)])
     pairs = as_finite_array(as_real_array(ranges, "ranges"), "ranges")
@@ -168,7 +181,8 @@ def _as_ranges(ranges: Any, inputs: Array) -> Array:
             f"{inputs.shape[1]} features, got {describe(ranges)} of shape {pairs.shape}."
         )
     pairs = np.broadcast_to(pairs, (inputs.shape[1], 2))
-    if (outside := (inputs < pairs[:, 0]) | (inputs > pairs[:, 1])).any():
+    low, high = pairs.T + np.outer([-1, 1], _SINGLE_PRECISION * np.abs(pairs).max(axis=1))
+    if (outside := is_bounded & ((inputs < low) | (inputs > high))).any():
         at = first_position(outside)
         raise ValueError(f"X{list(at)} is {inputs[at]}, outside its range {pairs[at[1]].tolist()}.")
     return pairs

@@ -15,7 +15,7 @@ from pymanopt import Problem
 
 from pymanopt_lott.base.validation import as_integer, as_non_negative, as_option
 from pymanopt_lott.optimizers.armijo import Armijo
-from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer
+from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer, real_inner
 
 _GROWTH = 10.0  # The step grows by this where the curvature is not positive and no bound is set.
 
@@ -83,12 +83,12 @@ class BarzilaiBorwein(IterativeOptimizer):
     ) -> float:
         """The next factor over the last. The last step was along ``-previous``."""
         change = gradient - previous
-        curvature = -float(manifold.inner_product(point, previous, change))
+        curvature = -real_inner(manifold, point, previous, change)
         if not curvature > 0:
             return _GROWTH if self._largest == math.inf else 1e300
         if self._strategy == "direct" or (self._strategy == "alternate" and iteration % 2):
-            return float(manifold.inner_product(point, previous, previous)) / curvature
-        return curvature / float(manifold.inner_product(point, change, change))
+            return real_inner(manifold, point, previous, previous) / curvature
+        return curvature / real_inner(manifold, point, change, change)
 
     def _parameters(self) -> dict[str, Any]:
         return {

@@ -3,9 +3,11 @@
 import abc
 import math
 import time
+from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 from pymanopt import Problem
 from pymanopt.optimizers.optimizer import Optimizer, OptimizerResult
 from pymanopt.tools import printer
@@ -21,6 +23,11 @@ class Iterate(NamedTuple):
     cost_evaluations: int = 1
 
 
+def real_inner(manifold: Any, point: Any, first: Any, second: Any) -> float:
+    """The metric. Pymanopt's unitary group gives it as a complex number."""
+    return float(manifold.inner_product(point, first, second).real)
+
+
 class IterativeOptimizer(Optimizer):
     """An optimizer whose subclass yields its iterates."""
 
@@ -28,6 +35,7 @@ class IterativeOptimizer(Optimizer):
         """Minimise ``problem`` from ``initial_point``, by default a random point."""
         start = problem.manifold.random_point() if initial_point is None else initial_point
         table, start_time = self._start_output(), time.time()
+        recent = deque([(math.inf, math.inf)], self._patience(problem))
         for iteration, iterate in enumerate(self._iterates(problem, start), start=1):
             point, cost, gradient_norm, step_size, evaluations = iterate
             if iteration == 1 and not math.isfinite(cost + gradient_norm):
@@ -36,6 +44,8 @@ class IterativeOptimizer(Optimizer):
             self._add_log_entry(
                 iteration=iteration, point=point, cost=cost, gradient_norm=gradient_norm
             )
+            recent.append((gradient_norm, step_size))
+            gradient_norm, step_size = np.max(recent, axis=0)
             reason = self._check_stopping_criterion(
                 start_time=start_time,
                 iteration=iteration,
@@ -59,6 +69,10 @@ class IterativeOptimizer(Optimizer):
     @abc.abstractmethod
     def _parameters(self) -> dict[str, Any]:
         """The method's own arguments, for the log."""
+
+    def _patience(self, problem: Problem) -> int:
+        """For how many iterates in a row the gradient or the step must be small to end a run."""
+        return 1
 
     def _conclude(self, problem: Problem, last: Iterate) -> Iterate:
         """What the result reports."""

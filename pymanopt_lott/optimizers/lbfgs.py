@@ -16,7 +16,7 @@ from pymanopt import Problem
 
 from pymanopt_lott.base.validation import as_integer
 from pymanopt_lott.optimizers.armijo import Armijo
-from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer
+from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer, real_inner
 
 _CAUTION = 1e-6  # A pair is kept only if the cosine between its two vectors exceeds this,
 _AGREEMENT = 1.5  # and its curvature is within this factor of what the costs say,
@@ -58,7 +58,7 @@ class LBFGS(IterativeOptimizer):
         is_plain, scale = direction is gradient, _first_factor(problem, point, gradient, direction)
         direction, evaluations = -scale * direction, 1
         while True:
-            slope = float(manifold.inner_product(point, gradient, direction))
+            slope = real_inner(manifold, point, gradient, direction)
             step = _ARMIJO.search(
                 problem.cost, manifold, point, direction, cost=now.cost, slope=slope, factor=1.0
             )
@@ -72,7 +72,7 @@ class LBFGS(IterativeOptimizer):
             norm = float(manifold.norm(point, gradient))
             yield (now := Iterate(point, step.cost, norm, length, evaluations))
 
-            inner = partial(manifold.inner_product, point)
+            inner = partial(real_inner, manifold, point)
             carry: Callable[[Any], Any] = partial(manifold.transport, before.point, point)
             carried, size = carry(previous), before.gradient_norm
             if abs(manifold.norm(point, carried) - size) > _OUTDATED * size:
@@ -84,12 +84,12 @@ class LBFGS(IterativeOptimizer):
             guess = _unchanged if is_plain else partial(problem.preconditioner, point)
 
             change, promised = gradient - carried, -slope * step.factor
-            curvature, bend = float(inner(change, moved)), 2 * (now.cost - before.cost + promised)
+            curvature, bend = inner(change, moved), 2 * (now.cost - before.cost + promised)
             agrees = bend / _AGREEMENT < curvature < bend * _AGREEMENT
             least = _CAUTION * length * manifold.norm(point, change)
             if curvature > least and (agrees or promised < _ROUNDING * abs(now.cost)):
                 pairs = [*pairs, _Pair(moved, change, curvature)][-self._memory :]
-                scale = curvature / (abs(float(inner(change, guess(change)))) or math.inf)
+                scale = curvature / (abs(inner(change, guess(change))) or math.inf)
             elif promised:
                 scale *= step.factor / max(bend / promised, 1 / _GROWTH)
 
@@ -107,14 +107,14 @@ def _first_factor(problem: Problem, point: Any, gradient: Any, direction: Any) -
     curvature = problem.curvature(point, unit) if hasattr(problem, "curvature") else 0.0
     if not curvature > 0:
         return 1.0 / length
-    return abs(float(manifold.inner_product(point, gradient, unit))) / curvature / length
+    return abs(real_inner(manifold, point, gradient, unit)) / curvature / length
 
 
 def _explain(inner: Callable[..., float], pairs: list[_Pair], rest: Any) -> tuple[Any, list[float]]:
     """The first loop: a gradient as shares of the known changes, and a rest."""
     shares = []
     for step, change, curvature in reversed(pairs):
-        shares.append(float(inner(rest, step)) / curvature)
+        shares.append(inner(rest, step) / curvature)
         rest = rest - shares[-1] * change
     return rest, shares[::-1]
 
@@ -124,7 +124,7 @@ def _correct(
 ) -> Any:
     """The second loop: the steps that go with those shares, added to the step for the rest."""
     for (step, change, curvature), share in zip(pairs, shares, strict=True):
-        rest = rest + (share - float(inner(rest, change)) / curvature) * step
+        rest = rest + (share - inner(rest, change) / curvature) * step
     return rest
 
 

@@ -3,7 +3,10 @@
 Each step is a share of the one that is best for its batch, and must lower that batch's cost. Where
 one point fits all the samples, the whole of it converges linearly. Under noise it would hop about
 the optimum. So while fresh batches show no progress, the share falls as ``1 / t``, which averages
-the noise away. It also falls to zero toward ``max_iterations``.
+the noise away. It also falls to zero as the iterations or the evaluations run out.
+
+A batch may have no best step, as when a classifier can separate it. So no step goes far beyond the
+one that the latest batches' slopes and curvatures give together.
 """
 
 import math
@@ -16,14 +19,16 @@ from pymanopt import Problem
 from pymanopt_lott.base.types import Array, IntArray, Seed
 from pymanopt_lott.base.validation import as_integer, describe
 from pymanopt_lott.optimizers.armijo import Armijo
-from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer
+from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer, real_inner
 
 _SMALLEST_BATCH = 256  # Smaller default batches would save no time.
 _LEAST_WINDOW = 10  # Progress is judged on two windows of so many steps, or a quarter of all.
 _PROGRESS = 0.05  # The cost must fall by this share from one to the next.
 _AVERAGING = 8.0  # After t steps with no progress, the share is about this over t.
 _RECOVERY = 1.1  # With progress, the share grows by this factor a step.
-_COOLDOWN = 0.3  # It fades over this last part of the iterations.
+_COOLDOWN = 0.3  # It fades over this last part of the budget.
+_BOLDEST, _MEMORY = 2.0, 0.9  # A step is at most this multiple of the pooled one, which fades so.
+_ENOUGH_TO_STOP = 1024  # So many samples in a row must agree that the run has converged.
 _ARMIJO = Armijo(contraction_factor=0.3, sufficient_decrease=0.1, max_evaluations=15)
 
 
@@ -53,14 +58,23 @@ class StochasticGradient(IterativeOptimizer):
     def _parameters(self) -> dict[str, Any]:
         return {"batch_size": self._batch_size}
 
-    def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
+    def _sizes(self, problem: Problem) -> tuple[int, int]:
+        """The number of samples, and that of a batch."""
         if not (hasattr(problem, "batch") and hasattr(problem, "sample_count")):
             raise TypeError(
                 f"problem must have sample_count and batch(indices), got {describe(problem)}. "
                 "For a cost that is no sum over samples, use LBFGS."
             )
-        manifold, count = problem.manifold, as_integer(problem.sample_count, "sample_count")
-        size = min(self._batch_size or max(int(manifold.dim), _SMALLEST_BATCH), count)
+        count = as_integer(problem.sample_count, "sample_count")
+        default = max(int(problem.manifold.dim), _SMALLEST_BATCH)
+        return count, min(self._batch_size or default, count)
+
+    def _patience(self, problem: Problem) -> int:
+        count, size = self._sizes(problem)
+        return math.ceil(min(_ENOUGH_TO_STOP, count) / size)
+
+    def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
+        manifold, (count, size), pooled = problem.manifold, self._sizes(problem), np.zeros(2)
         pace = max(manifold.dim / size, 1.0)  # It takes so many batches to see every direction.
         sums, share, factor, evaluations, step_size = [np.zeros(2)], 1.0, math.nan, 0, math.nan
         for iteration, indices in enumerate(_batches(count, size, self._rng)):
@@ -68,6 +82,11 @@ class StochasticGradient(IterativeOptimizer):
             gradient, cost = batch.riemannian_gradient(point), batch.cost(point)
             norm, evaluations = float(manifold.norm(point, gradient)), evaluations + 1
             yield Iterate(point, weight * cost, weight * norm, step_size, evaluations)
+            if not math.isfinite(cost + norm):
+                raise ValueError(
+                    f"The cost or its gradient is not finite at step {iteration}, on the samples "
+                    f"{np.array2string(indices, threshold=20)}. Look for NaNs among them."
+                )
 
             level = math.copysign(1, cost) * math.log(max(abs(cost), 1e-300))
             sums.append(sums[-1] + (level, share))
@@ -75,9 +94,10 @@ class StochasticGradient(IterativeOptimizer):
                 share = min(_RECOVERY ** (1 / pace) * share, 1.0)
             else:
                 share = 1 / (1 / share + 1 / (_AVERAGING * pace))
-            fading = (1 - (iteration + 1) / self._max_iterations) / _COOLDOWN
+            spent = (iteration + 1) / self._max_iterations, evaluations / self._max_cost_evaluations
+            fading = (1 - max(spent)) / _COOLDOWN
             direction = -problem.preconditioner(point, gradient)
-            slope = float(manifold.inner_product(point, gradient, direction))
+            slope = real_inner(manifold, point, gradient, direction)
             if not slope < 0:
                 continue
             length = float(manifold.norm(point, direction))
@@ -88,6 +108,8 @@ class StochasticGradient(IterativeOptimizer):
                 trial = factor if factor > 0 else 1 / length
                 rise = batch.cost(manifold.retraction(point, trial * direction)) - cost
                 factor, evaluations = _vertex(trial, slope, rise), evaluations + 1
+            pooled = _MEMORY ** (1 / pace) * pooled - (slope, slope / factor)
+            factor = min(factor, _BOLDEST * float(pooled[0] / pooled[1]))
             step = _ARMIJO.search(
                 *(batch.cost, manifold, point, direction),
                 cost=cost,

@@ -7,6 +7,7 @@ add their effects, and it rarely can. This start has those ranks.
 import math
 
 import numpy as np
+from scipy.special import betainc
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.search import tuning
@@ -22,20 +23,32 @@ def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
     factors = np.column_stack([np.ones(len(values)), *(each[:, 1:] for each in features)])
     squares, fourths = ((factors**power).T @ factors**power for power in (2, 4))
     is_term = (modes[:, None] < modes) & (degrees[:, None] + degrees <= degrees.max() + 1)
-    is_broad = squares**2 > tuning.LEAST_SUPPORT * fourths  # Else a few points alone would set it.
-    is_term &= (squares > NUMERICALLY_ZERO) & (is_broad | (degrees[:, None] + degrees == 1))
-    luck = 2 * math.log(is_term.sum() + 2)
-    pairs, design = [(0, 0)], factors[:, :1]
+    support = min(tuning.LEAST_SUPPORT, len(values) / 2)  # Else a few points alone would set it.
+    is_line = degrees[:, None] + degrees == 1
+    is_term &= (squares > NUMERICALLY_ZERO) & (is_line | (squares**2 > support * fourths))
+    lines = {(0, int(k)) for k in np.flatnonzero(is_term[0] & is_line[0])}
+    luck, pairs = 2 * math.log(is_term.sum() + 2), [(0, 0)]
+    most = np.clip(
+        len(values) / tuning.POINTS_PER_TERM, tuning.TERMS_OF_A_DESIGN, tuning.MOST_TERMS
+    )
     while True:
-        coefficients = np.linalg.lstsq(design.T @ design, design.T @ values)[0]
-        residual = values - design @ coefficients
+        coefficients, residual = _fit(factors, pairs, values)
         gains = is_term * ((factors.T * residual) @ factors) ** 2 / np.where(is_term, squares, 1)
         first, second = divmod(int(gains.argmax()), len(gains))
-        is_full = len(pairs) >= min(len(values) / tuning.POINTS_PER_TERM, tuning.MOST_TERMS)
-        if is_full or gains[first, second] <= luck * max(np.mean(residual**2), NUMERICALLY_ZERO**2):
+        if (spare := len(values) - len(pairs)) < 2 or np.mean(residual**2) < NUMERICALLY_ZERO**2:
             break
-        pairs.append((first, second))
-        design = np.column_stack([design, factors[:, first] * factors[:, second]])
+        if len(pairs) < most and gains[first, second] > luck * (residual @ residual) / spare:
+            pairs.append((first, second))
+            continue
+        # In a small design each line hides in the others, so none stands out alone.
+        others = sorted(lines - set(pairs))
+        if not 0 < len(others) < spare:
+            break
+        rest = _fit(factors, pairs + others, values)[1]
+        share = min((rest @ rest) / (residual @ residual), 1.0)
+        if betainc((spare - len(others)) / 2, len(others) / 2, share) > tuning.LINEAR_BY_LUCK:
+            break
+        pairs += others
 
     shape = np.ones(len(features) + 1, int)
     np.maximum.at(shape, modes[np.ravel(pairs)], degrees[np.ravel(pairs)] + 1)
@@ -47,3 +60,10 @@ def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
         term = scale(term, coefficient)
         total = round_cores(add(total, term), None, NUMERICALLY_ZERO) if total else term
     return round_cores(total, ranks)
+
+
+def _fit(factors: Array, pairs: list[tuple[int, int]], values: Array) -> tuple[Array, Array]:
+    """The coefficients of these products of two factors, and the residual."""
+    design = np.prod([factors[:, each] for each in np.transpose(pairs)], axis=0)
+    coefficients = np.linalg.lstsq(design.T @ design, design.T @ values)[0]
+    return coefficients, values - design @ coefficients

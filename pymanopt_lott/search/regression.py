@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.data.bases import Waves
 from pymanopt_lott.data.pattern import Holes
 from pymanopt_lott.data.points import Points
 from pymanopt_lott.data.units import Units
@@ -106,5 +107,9 @@ def _path(task: Task, cores: Cores) -> DegreePath:
 
 
 def _first_shape(task: Task) -> Shape:
-    size = int(np.clip(tuning.FIRST_FUNCTIONS // len(task.shape), *tuning.FIRST_DEGREES))
-    return tuple(min(size, each) for each in task.shape)
+    assert isinstance(task.source, Points)
+    waves = [k for k, basis in enumerate(task.source.bases) if isinstance(basis, Waves)]
+    sizes = np.full(len(task.shape), share := tuning.FIRST_FUNCTIONS // len(task.shape))
+    sizes = sizes.clip(*tuning.FIRST_DEGREES)
+    sizes[waves] = max(share, tuning.FEWEST_FIRST_WAVES) | 1
+    return tuple(np.minimum(sizes, task.shape).tolist())

@@ -136,11 +136,14 @@ WIDELY = 0.7  # Slices get their own units if the logarithms of their sizes devi
 
 # Functions. Their spare directions have heavy tails, so each stage ends in a lean fit.
 FIRST_FUNCTIONS = 120  # A start tries so many in all, and their pairs, at a cost quadratic in this,
-FIRST_DEGREES = 4, 16  # within these bounds for each input. More find faster waves.
+FIRST_DEGREES = 4, 16  # within these bounds for polynomials. More find faster ripples.
+FEWEST_FIRST_WAVES = 9  # Waves have no upper bound, since no slow one leads to a fast one.
 MUCH_LEFT = 0.3  # Above this share of the mean's error, a wider path is worth its time.
 SPARE_DEGREES, LEAN_DEGREES = 3, 1  # Spare degrees bridge those that a symmetry leaves out.
 FALLING, MOST_FALLS = 0.6, 3  # ε falls by this for each spare degree, which resists noise.
 FUNCTION_COOLING, SLOW_FUNCTION_COOLING = 0.6, 0.8  # Errors fall over many more decades here.
-MOST_TERMS, POINTS_PER_TERM = 100, 4  # More terms would cost time, and follow the noise.
+MOST_TERMS, POINTS_PER_TERM = 100, 4  # More terms would cost time, and follow the noise,
+TERMS_OF_A_DESIGN = 12  # but a small factorial design needs up to so many.
+LINEAR_BY_LUCK = 1e-3  # All straight lines join at once if noise gains as much with this chance.
 POINTS_FOR_A_START = 5000  # More would find weaker terms, which the path finds too.
 LEAST_SUPPORT = 10  # A term must rest on so many points: fewer lets it chase those in the tails.

@@ -144,3 +144,49 @@ def test_masks_and_too_many_inputs_are_refused(rng):
         fit(rng.random((30, 2)), np.ma.masked_less(rng.random(30), 0.5))
     with pytest.raises(ValueError, match="at most 500"):
         fit(rng.random((30, 501)), rng.random(30))
+
+
+def test_ranges_far_wider_than_the_points_do_no_harm(rng):
+    points, tests = rng.random((2, 500, 2))
+    model = fit(points, np.sin(3 * points).prod(axis=1), ranges=(-10, 10))
+    assert np.allclose(model.predict(tests), np.sin(3 * tests).prod(axis=1), atol=1e-3)
+
+
+def test_a_uniform_range_that_the_points_leave_bare_warns(rng):
+    points = rng.random((200, 2))
+    with pytest.warns(lott.RegressionWarning, match=r"ranges of the features \[1\]"):
+        fit(points, points.sum(axis=1), "legendre", ranges=[(0, 1), (0, 2)])
+
+
+@pytest.mark.parametrize(("levels", "waves"), [(4, 2), (12, 6), (1000, 20)])
+def test_the_fastest_waves_are_found_in_any_period(rng, levels, waves):
+    points = rng.integers(levels, size=(600, 2)) / levels + [0, 3]
+    values = np.cos(2 * np.pi * waves * points[:, 0]) + np.sin(2 * np.pi * points[:, 1])
+    assert np.allclose(fit(points, values, "fourier", ranges=(0, 1)).predict(points), values)
+
+
+def test_the_tolerance_is_relative_to_the_deviation(rng):
+    points, tests = rng.uniform(-1, 1, (2, 300, 2))
+    model = fit(points, 50 + np.sin(2 * points).sum(axis=1), tolerance=0.02)
+    assert np.std(model.predict(tests) - np.sin(2 * tests).sum(axis=1)) < 0.06
+
+
+@pytest.mark.parametrize(("inputs", "repeats"), [(2, 1), (3, 1), (4, 1), (3, 10), (5, 1)])
+def test_a_small_factorial_design_gives_its_lines(rng, inputs, repeats):
+    points = np.tile(np.indices((2,) * inputs).reshape(inputs, -1).T, (repeats, 1))
+    tests = rng.random((20, inputs))
+    assert np.allclose(fit(points, points.sum(axis=1)).predict(tests), tests.sum(axis=1))
+
+
+def test_sixteen_points_give_four_lines(rng):
+    points = rng.random((16, 4))
+    tests = points.mean(axis=0) + 0.1 * rng.uniform(-1, 1, (20, 4))
+    assert np.allclose(fit(points, points.sum(axis=1)).predict(tests), tests.sum(axis=1))
+
+
+def test_a_bound_may_be_rounded_to_single_precision():
+    points = np.linspace(0, 0.1, 30, dtype=np.float32)[:, None]
+    model = fit(points, points[:, 0], ranges=(0, 0.1))
+    assert model.mean_ == pytest.approx(0.05)
+    with pytest.raises(TypeError, match="list of column numbers"):
+        model.sobol_index(0)

@@ -110,3 +110,22 @@ def test_it_stays_at_an_exact_optimum_when_told_never_to_stop(start):
 def test_memory_must_be_positive():
     with pytest.raises(ValueError, match="memory"):
         lott.LBFGS(memory=0)
+
+
+@pytest.mark.parametrize("kind", [lott.LBFGS, lott.BarzilaiBorwein, lott.StochasticGradient])
+def test_a_manifold_whose_inner_product_is_complex(kind, rng):
+    group, matrix = manifolds.UnitaryGroup(3), rng.standard_normal((3, 3, 2)) @ [1, 1j]
+    decorate = pymanopt.function.numpy(group)
+
+    class Procrustes(pymanopt.Problem):
+        sample_count = 1
+
+        def batch(self, _):
+            return self
+
+    # The group's own projection of a Euclidean gradient omits a conjugate.
+    gradient = decorate(lambda x: (matrix.conj().T @ x - x.conj().T @ matrix) / 2)
+    cost = decorate(lambda x: -np.vdot(matrix, x).real)
+    problem = Procrustes(group, cost, riemannian_gradient=gradient)
+    result = kind(verbosity=0).run(problem, initial_point=np.eye(3, dtype=complex))
+    assert result.cost == pytest.approx(-np.linalg.norm(matrix, "nuc"))

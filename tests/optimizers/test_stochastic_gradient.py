@@ -94,3 +94,39 @@ def test_a_problem_with_no_batches_is_refused():
     sphere = pymanopt.manifolds.Sphere(2)
     with pytest.raises(TypeError, match="sample_count and batch"):
         descend(pymanopt.Problem(sphere, pymanopt.function.autograd(sphere)(lambda x: x[0])))
+
+
+class Classifier(pymanopt.Problem):
+    """Rows that are multiplied by their labels."""
+
+    def __init__(self, rows, loss):
+        self.rows, self.loss, self.sample_count = rows, loss, len(rows)
+        value, slope = {
+            "logistic": (lambda z: np.logaddexp(0, -z), lambda z: (np.tanh(z / 2) - 1) / 2),
+            "hinge": (lambda z: np.maximum(1 - z, 0), lambda z: -1.0 * (z < 1)),
+        }[loss]
+        decorate = pymanopt.function.numpy(space := pymanopt.manifolds.Euclidean(rows.shape[1]))
+        gradient = decorate(lambda x: slope(rows @ x) @ rows)
+        cost = decorate(lambda x: value(rows @ x).sum())
+        super().__init__(space, cost, euclidean_gradient=gradient)
+
+    def batch(self, indices):
+        return Classifier(self.rows[indices], self.loss)
+
+
+@pytest.mark.parametrize("loss", ["logistic", "hinge"])
+@pytest.mark.parametrize("size", [1, 4, 16])
+def test_batches_that_have_no_best_step(rng, loss, size):
+    rows = rng.standard_normal((4000, 5))
+    problem = Classifier(rows * np.sign(rng.logistic(2 * rows.sum(axis=1)))[:, None], loss)
+    best = lott.LBFGS(verbosity=0).run(problem, initial_point=np.zeros(5)).cost
+    result = descend(problem, np.zeros(5), batch_size=size, max_iterations=2000)
+    assert "max " in result.stopping_criterion
+    assert result.cost < 1.15 * best
+
+
+def test_a_sample_that_is_not_a_number_is_named(rng):
+    rows = rng.standard_normal((100, 3))
+    rows[37] = np.nan
+    with pytest.raises(ValueError, match=r"not finite at step \d+, on the samples \[37\]"):
+        descend(Variance(rows), np.eye(3)[0], batch_size=1)
