@@ -9,7 +9,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks import footprint, gradient, peer, steps
+from benchmarks import calls, footprint, gradient, peer, steps
 
 
 def against_teneva(quick: bool) -> None:
@@ -31,7 +31,8 @@ def main() -> None:
         "autograd": partial(gradient.against_autograd, rounds),
         "dgemm": partial(gradient.against_dgemm, rounds),
         "dense": partial(gradient.dense_against_sparse, rounds),
-        "threads": partial(steps.two_threads, rounds),
+        "threads": partial(calls.two_threads, rounds),
+        "release": partial(calls.against_the_first_release, rounds),
         "overhead": partial(steps.outside_the_kernels, rounds),
         "order": partial(steps.against_the_order, rounds),
         "samples": partial(footprint.against_the_samples, 3, 10**5 if quick else 10**6),

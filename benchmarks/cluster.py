@@ -1,10 +1,12 @@
 """Completion on Dask, from Parquet: the client's memory, a second worker, and the overhead.
 
-Run ``python -m benchmarks.cluster`` on an idle machine. It needs about 6 GB of memory.
+Run ``python -m benchmarks.cluster`` on an idle machine. It needs about 2 GB of memory.
 """
 
 import argparse
+import contextlib
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ from benchmarks.timing import report
 from pymanopt_lott import synthetic
 
 SHAPE, RANK, COLUMNS = (200,) * 4, 8, ["i", "j", "k", "l"]
+ROUNDS = 7
 
 
 def write_samples(directory: Path, count: int, shards: int) -> None:
@@ -33,53 +36,59 @@ def write_samples(directory: Path, count: int, shards: int) -> None:
         frame.to_parquet(directory / f"{shard:03}.parquet")
 
 
-def local_step(directory: Path, rounds: int) -> list[float]:
-    """The times of a step on `Samples`, on one thread."""
+def local_problem(directory: Path) -> lott.CompletionProblem:
+    """The problem of `Samples`, on one thread."""
     frame = pd.read_parquet(directory)
-    problem = make_problem(lott.Samples(frame[COLUMNS], frame["value"], SHAPE), RANK)
-    with threadpool_limits(1):
-        return [stock_step(problem, 3) for _ in range(rounds)]
+    return make_problem(lott.Samples(frame[COLUMNS], frame["value"], SHAPE), RANK)
 
 
-def cluster_step(directory: Path, workers: int, rounds: int, fit: bool = False) -> list[float]:
-    """The times of a step on so many one-thread workers. With ``fit``, also run `complete`."""
+@contextlib.contextmanager
+def on_workers(directory: Path, workers: int) -> Iterator[Any]:
+    """The samples on a cluster of so many one-thread workers."""
     options: dict[str, Any] = {"threads_per_worker": 1, "dashboard_address": None}
     options["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0"}  # Its HTTP routes.
     with LocalCluster(n_workers=workers, host="127.0.0.1", **options) as cluster, Client(cluster):
         frame = dask.dataframe.read_parquet(directory)
-        samples = lott.distributed.DistributedSamples.from_dataframe(frame, COLUMNS, "value", SHAPE)
-        problem = make_problem(samples, RANK)
-        times = [stock_step(problem, 3) for _ in range(rounds)]
-        if fit:
-            result = lott.complete(samples, RANK, tolerance=1e-6, rng=3)
-            target, last = synthetic.generic_target(SHAPE, RANK, rng=1), result.history[-1]
-            error = target.distance(result.tensor) / target.norm()
-            print(f"complete: error {error:.1e} in {last.iteration} steps and {last.time:.0f} s")
-        return times
+        yield lott.distributed.DistributedSamples.from_dataframe(frame, COLUMNS, "value", SHAPE)
+
+
+def in_turn(*problems: lott.CompletionProblem) -> Any:
+    """For each problem, the time of a step in each round."""
+    return np.transpose([[stock_step(problem, 2) for problem in problems] for _ in range(ROUNDS)])
+
+
+def whole_fit(samples: Any) -> None:
+    """Print how `complete` does."""
+    result = lott.complete(samples, RANK, tolerance=1e-6, rng=3)
+    target, last = synthetic.generic_target(SHAPE, RANK, rng=1), result.history[-1]
+    error = target.distance(result.tensor) / target.norm()
+    print(f"complete: error {error:.1e} in {last.iteration} steps and {last.time:.0f} s")
+    print(f"the client, with the scheduler in it, peaks at {peak_megabytes():.0f} MB")
 
 
 def main() -> None:
     """Print the figures."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--samples", type=int, default=50_000_000)
-    count, rounds = parser.parse_args().samples, 3
+    parser.add_argument("--samples", type=int, default=10_000_000)
+    count, detail = parser.parse_args().samples, "{:.2f} s against {:.2f} s".format
     with tempfile.TemporaryDirectory() as name, threadpool_limits(1):
         large = Path(name) / "large"
         in_new_process(write_samples, large, count, 8)
-        local = np.array(in_new_process(local_step, large, rounds))
-        shard = np.median(in_new_process(local_step, large / "000.parquet", rounds))
-        print(f"local Samples of each of the 8 shards by itself take {8 * shard:.2f} s in all")
-        one, two = (np.array(cluster_step(large, n, rounds, fit=n == 2)) for n in (1, 2))
-        detail = "{:.2f} s against {:.2f} s".format
-        report("two workers over one", one / two, detail(*map(np.median, (one, two))), "{:.2f}x")
-        medians = map(np.median, (one, local))
-        report("one worker over local Samples", one / local, detail(*medians), "{:.2f}x")
-        print(f"the client, with the scheduler in it, peaks at {peak_megabytes():.0f} MB")
+        with on_workers(large, 2) as on_two:
+            whole_fit(on_two)
+            two = make_problem(on_two, RANK)
+            with on_workers(large, 1) as on_one:
+                times = in_turn(local_problem(large), make_problem(on_one, RANK), two)
+        for label, slow, fast in (("one worker over local", 1, 0), ("two workers over one", 1, 2)):
+            medians = np.median(times[[slow, fast]], axis=1)
+            report(label, times[slow] / times[fast], detail(*medians), "{:.2f}x")
         for shards in (2, 8, 32):
-            small = Path(name) / f"small{shards}"
-            write_samples(small, 3200, shards)
-            extra = np.array(cluster_step(small, 2, rounds)) - np.median(local_step(small, rounds))
-            report(f"overhead of a step, {shards} tiny shards", 1e3 * extra, "", "{:.0f} ms")
+            write_samples(small := Path(name) / f"small{shards}", 3200, shards)
+            with on_workers(small, 2) as samples:
+                remote, local = in_turn(make_problem(samples, RANK), local_problem(small))
+            report(
+                f"overhead of a step, {shards} tiny shards", 1e3 * (remote - local), "", "{:.0f} ms"
+            )
 
 
 if __name__ == "__main__":

@@ -17,6 +17,7 @@ from benchmarks import problems
 from benchmarks.steps import make_problem
 from benchmarks.timing import report, seconds
 from pymanopt_lott.data import misfit
+from pymanopt_lott.kernels.plan import make_plan, sharing_order
 
 
 def autograd_evaluation(samples: lott.Samples) -> Callable[[Any], Any]:
@@ -59,13 +60,28 @@ def against_autograd(rounds: int) -> None:
         report(f"cost + gradient over autograd, {name}", times[:, 0] / times[:, 1], detail)
 
 
+def flops_of_a_pass(samples: lott.Samples, rank: tuple[int, ...]) -> int:
+    """Those that a cost and gradient need, given the plan's sharing. Padding does not count.
+
+    A node's row is one product on the way up, and two on the way down. So is a sample's entry.
+    """
+    indices, shape = samples.indices, samples.shape
+    plan = make_plan(indices[sharing_order(indices, shape)], shape)
+    inner = [
+        (k, n) for k, n in zip(plan.modes, plan.total_nodes, strict=True) if 0 < k < len(shape) - 1
+    ]
+    return 6 * (
+        sum(nodes * rank[k] * rank[k + 1] for k, nodes in inner) + plan.count * rank[plan.bond]
+    )
+
+
 def against_dgemm(rounds: int) -> None:
-    """Print the nominal rate, ``6 m Σ r_k r_{k+1}`` flops a call, over that of ``dgemm``."""
+    """Print the rate of the flops that are really done, over that of ``dgemm``."""
     matrix = np.random.default_rng(0).random((1200, 1200))
     for name in ("medium", "wide"):
         case = getattr(problems, name)(0)
         problem = make_problem(case.samples, case.rank)
-        flops = 6 * len(case.samples) * np.dot(case.rank[:-1], case.rank[1:])
+        flops = flops_of_a_pass(case.samples, case.rank)
         times = [(fresh_seconds(problem), seconds(lambda: matrix @ matrix)) for _ in range(rounds)]
         rates = np.array([flops, 2 * len(matrix) ** 3]) / np.array(times) / 1e9
         detail = "{:.0f} against {:.0f} GFLOP/s".format(*np.median(rates, axis=0))

@@ -91,7 +91,9 @@ STUDIES = {
     "matrix": _peer(problems.matrix),
     "large mean": _peer(problems.large_mean),
     "limit: OS 1.75": Study(gaussian(CUBE, 5, oversampling=1.75), 10),
-    "limit: OS 1.5": Study(gaussian(CUBE, 5, oversampling=1.5), 10),
+    "limit: OS 1.5": Study(gaussian(CUBE, 5, oversampling=1.5), 20, first_seed=3000),
+    "limit: OS 1.3": Study(gaussian(CUBE, 5, oversampling=1.3), 20, first_seed=3000),
+    "limit: pure noise, OS 1.5": Study(gaussian(CUBE, 5, oversampling=1.5, noise=1e3), 5),
     **{
         f"limit: order 6, OS {oversampling}": Study(
             gaussian((10,) * 6, 3, oversampling=oversampling), 10

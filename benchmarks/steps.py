@@ -1,4 +1,4 @@
-"""Whole conjugate-gradient steps: their threads, their overhead, and how they scale."""
+"""Whole conjugate-gradient steps: their overhead, and how they scale."""
 
 import time
 from collections.abc import Callable
@@ -34,7 +34,7 @@ def stock_step(
     return np.median(np.diff(readings, axis=0), axis=0)
 
 
-def complete_step(case: problems.Problem, threads: int, clock: Clock = time.perf_counter) -> Any:
+def complete_step(case: problems.Problem, clock: Clock = time.perf_counter) -> Any:
     """The same for the least-squares steps of `complete` at the true rank."""
     readings = []
 
@@ -42,38 +42,24 @@ def complete_step(case: problems.Problem, threads: int, clock: Clock = time.perf
         if progress.tensor.rank == case.rank:
             readings.append(clock())
 
-    lott.complete(case.samples, case.rank, max_iterations=20, threads=threads, callback=read)
+    lott.complete(case.samples, case.rank, max_iterations=20, threads=1, callback=read)
     return np.median(np.diff(readings, axis=0), axis=0)
 
 
-def make_problem(samples: Any, rank: Any, threads: int = 1) -> lott.CompletionProblem:
-    """The completion problem on the default manifold."""
-    manifold = lott.LeftOrthogonalTTQuotient(samples.shape, rank, rng=0)
-    return lott.CompletionProblem(manifold, samples, threads=threads)
+def make_problem(samples: Any, rank: Any, transport: str = "horizontal") -> lott.CompletionProblem:
+    """The completion problem, on one thread."""
+    manifold = lott.LeftOrthogonalTTQuotient(samples.shape, rank, transport=transport, rng=0)
+    return lott.CompletionProblem(manifold, samples, threads=1)
 
 
-def _step_timers(case: problems.Problem, threads: int) -> dict[str, Callable[..., Any]]:
-    problem = make_problem(case.samples, case.rank, threads)
+def _step_timers(case: problems.Problem) -> dict[str, Callable[..., Any]]:
+    problem = make_problem(case.samples, case.rank)
+    without_phi = make_problem(case.samples, case.rank, "tangent")
     return {
-        "complete": partial(complete_step, case, threads),
+        "complete": partial(complete_step, case),
         "stock CG": partial(stock_step, problem, 10),
+        "stock CG, no φ": partial(stock_step, without_phi, 10),
     }
-
-
-def two_threads(rounds: int) -> None:
-    """Print the speed-up of a step on two threads. BLAS stays on one."""
-    for name in ("medium", "wide"):
-        case = getattr(problems, name)(0)
-        one, two = _step_timers(case, 1), _step_timers(case, 2)
-        for kind in one:
-            times = np.array([(one[kind](), two[kind]()) for _ in range(rounds)])
-            detail = "{:.1f} ms against {:.1f} ms".format(*1e3 * np.median(times, axis=0))
-            report(
-                f"two threads over one, {name}, {kind}",
-                times[:, 0] / times[:, 1],
-                detail,
-                "{:.2f}x",
-            )
 
 
 def outside_the_kernels(rounds: int) -> None:
@@ -88,7 +74,7 @@ def outside_the_kernels(rounds: int) -> None:
         return result
 
     with mock.patch.object(SparseKernel, "run", timed_run):
-        for kind, timer in _step_timers(problems.medium(0), 1).items():
+        for kind, timer in _step_timers(problems.medium(0)).items():
             times = np.array([timer(lambda: (time.perf_counter(), inside)) for _ in range(rounds)])
             detail = f"of {1e3 * np.median(times[:, 0]):.1f} ms"
             shares = 1 - times[:, 1] / times[:, 0]

@@ -13,7 +13,8 @@ from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.base.validation import as_integer, describe
 from pymanopt_lott.data.rows import Rows, join, put_back
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Slices, fingerprints
+from pymanopt_lott.data.split import Slices
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 

@@ -110,7 +110,8 @@ def complete(
     )
     if where is not None:
         template = replace(template, domain=as_domain(where, source.shape, labels))
-    survey = survey_of(source, ordering_of(labels), template.domain, mode)
+    with kernel_threads(threads):
+        survey = survey_of(source, ordering_of(labels), template.domain, mode)
     options.check_inside(limits := options.as_bounds(bounds), survey)
     _warn(caveat, *diagnosis.doubts(survey, request, variables))
 

@@ -20,8 +20,9 @@ import numpy as np
 
 from pymanopt_lott.base.types import IntArray, Mask
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import fingerprints, look_up
+from pymanopt_lott.data.split import look_up
 from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 _PROBES = 2000  # They measure a chance to about 0.01.

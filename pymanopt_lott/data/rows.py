@@ -32,14 +32,13 @@ class Rows(NamedTuple):
 
     def where(self, keep: NDArray[np.bool_]) -> "Rows":
         """The rows that are marked."""
-        indices = np.compress(keep, self.indices.T, axis=1).T
-        weights = None if self.weights is None else self.weights[keep]
-        return Rows(indices, self.values[keep], weights, self.shape)
+        return self.take(np.flatnonzero(keep))
 
     def take(self, numbers: IntArray) -> "Rows":
         """The rows with these numbers."""
         weights = None if self.weights is None else self.weights[numbers]
-        return Rows(self.indices[numbers], self.values[numbers], weights, self.shape)
+        indices = self.indices.T.take(numbers, axis=1).T  # Each mode's column stays contiguous.
+        return Rows(indices, self.values[numbers], weights, self.shape)
 
     def weighty(self) -> "Rows":
         """The rows whose weight is not zero."""

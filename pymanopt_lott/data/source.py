@@ -13,8 +13,9 @@ from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, join, put_back
-from pymanopt_lott.data.split import Arc, Split, fingerprints
+from pymanopt_lott.data.split import Arc, Split
 from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 Function = Callable[..., Any]
@@ -60,6 +61,10 @@ class Source(abc.ABC):
         """The samples after a change to the rows, which is made whenever they are used."""
         return _View(self, change)
 
+    def kept(self) -> "Source":
+        """The same samples. If they are in this process, any changes are made once, and now."""
+        return _Kept(self) if self.is_local else self
+
     def has(self, probes: IntArray, modes: Sequence[int]) -> Mask:
         """Whether any sample has each probe's indices along these modes."""
         wanted = fingerprints(probes[:, modes].astype(np.uint64), 0)
@@ -99,6 +104,19 @@ class _View(Source):
 
     def misfit(self, build: Function = lay_out) -> Misfit:
         return self._source.misfit(after(self._change, build))
+
+
+class _Kept(Source):
+    def __init__(self, source: Source) -> None:
+        self._shape, self.layout = source.shape, source.layout
+        self._rows: Rows = source.reduce(Rows.weighty, join)
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        return combine([function(self._rows, *arguments)])
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        misfit: Misfit = build(self._rows)
+        return misfit
 
 
 def _compose(change: Function, function: Function, rows: Rows, *arguments: Any) -> Any:

@@ -7,8 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import IntArray, Mask
-
-_IN_CACHE = 2**14  # So many hashes are made at once.
+from pymanopt_lott.kernels.hashing import fingerprints
 
 
 class Split(Protocol):
@@ -84,16 +83,3 @@ def look_up(array: NDArray[Any], indices: IntArray) -> NDArray[Any]:
     columns = zip(indices.T, array.shape, strict=True)
     found = array[tuple(column if size > 1 else 0 for column, size in columns)]
     return np.broadcast_to(found, len(indices))
-
-
-def fingerprints(indices: IntArray, seed: int) -> NDArray[np.uint64]:
-    """A 64-bit hash of each index. Unlike a flat index, it works for any shape."""
-    hashes = np.full(len(indices), seed, dtype=np.uint64)
-    for start in range(0, len(indices), _IN_CACHE):
-        state = hashes[start : start + _IN_CACHE]
-        # One more round mixes the last mode well.
-        for column in (*indices[start : start + _IN_CACHE].T, np.uint64(1)):
-            state += column
-            state *= np.uint64(0x9E3779B97F4A7C15)
-            state ^= state >> 29
-    return hashes

@@ -10,9 +10,10 @@ from pymanopt_lott.base.types import Array, Cores, Mask
 from pymanopt_lott.data.domain import Ordering, find_void
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Within, fingerprints
+from pymanopt_lott.data.split import Within
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.data.units import Units, find_units
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO
 
 

@@ -16,6 +16,8 @@ _FAN_IN = 8
 _INLINE_BYTES = 2**20  # Up to this, over all shards, the scheduler sends arguments cheaply.
 _POLL_SECONDS = 1.0
 
+Call = tuple[Callable[..., Any], tuple[Any, ...]]
+
 
 @dataclass(frozen=True)
 class Held:
@@ -31,7 +33,7 @@ class Held:
 def task(function: Callable[..., Any], *arguments: Any, name: str) -> Any:
     """A lazy call, with a key of its own that names it on Dask's dashboard."""
     delayed = require("dask", "distributed").delayed
-    return delayed(function)(*arguments, dask_key_name=f"{name}-{uuid.uuid4().hex}")
+    return delayed(function)(*arguments, dask_key_name=_new_key(name))
 
 
 def constant(value: Any) -> Any:
@@ -71,20 +73,11 @@ class Cluster:
 
         The workers combine the parts along a fixed tree, so timing cannot change the rounding.
         """
-        call, name = (function, arguments), function.__name__.strip("_")
-        size = require("dask.sizeof", "distributed").sizeof(arguments)
-        if size * len(shards) <= _INLINE_BYTES:  # Saves a task, and a hop between workers.
-            parts = [task(partial(_apply, call), shard, name=name) for shard in shards]
-        else:
-            shared = constant(call)
-            parts = [task(_apply, shared, shard, name=name) for shard in shards]
-        while len(parts) > 1:
-            groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
-            parts = [task(combine, group, name="combine") for group in groups]
+        total = _tree((function, arguments), combine, shards)
         if self._client is None:
-            return _run_here(parts[0].compute)
+            return _run_here(total.compute)
         self._check_connection()
-        future = self._client.compute(parts[0], optimize_graph=False)
+        future = self._client.compute(total, optimize_graph=False)
         try:
             return self._result(future)
         finally:  # The client keeps a task's error, whose traceback would hold the shards for ever.
@@ -124,6 +117,29 @@ class Cluster:
             raise DataLostError(f"The cluster is gone: its client is {self._client.status}.")
 
 
+def _tree(call: Call, combine: Callable[..., Any], shards: Sequence[Any]) -> Any:
+    """The lazy total. Its graph is written out, since `task` takes a millisecond for each node."""
+    graph = {key: value for shard in shards for key, value in shard.__dask_graph__().items()}
+
+    def add(name: str, *node: Any) -> str:
+        graph[key := _new_key(name)] = node
+        return key
+
+    name, size = call[0].__name__.strip("_"), require("dask.sizeof", "distributed").sizeof(call[1])
+    head: tuple[Any, ...] = (partial(_apply, call),)  # Saves a task, and a hop between workers.
+    if size * len(shards) > _INLINE_BYTES:
+        head = _apply, add("constant", partial(_unwrap, _Opaque(call)))
+    parts = [add(name, *head, shard.key) for shard in shards]
+    while len(parts) > 1:
+        groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
+        parts = [add("combine", combine, group) for group in groups]
+    return require("dask.delayed", "distributed").Delayed(parts[0], graph)
+
+
+def _new_key(name: str) -> str:
+    return f"{name}-{uuid.uuid4().hex}"
+
+
 def _run_here(compute: Callable[..., Any]) -> Any:
     try:
         return compute(scheduler="threads", num_workers=thread_count())
@@ -142,7 +158,7 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.value
 
 
-def _apply(call: tuple[Callable[..., Any], tuple[Any, ...]], shard: Held) -> Any:
+def _apply(call: Call, shard: Held) -> Any:
     # Dask runs as many tasks at once as a worker has threads, so each takes just one.
     with kernel_threads(1):
         return call[0](shard.value, *call[1])

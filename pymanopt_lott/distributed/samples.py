@@ -20,6 +20,7 @@ from pymanopt_lott.data.source import Function, Source, after
 from pymanopt_lott.distributed import workers
 from pymanopt_lott.distributed.cluster import Cluster, constant, task
 from pymanopt_lott.distributed.misfit import DistributedMisfit
+from pymanopt_lott.distributed.regroup import SMALLEST_SHARD, regrouped
 from pymanopt_lott.tensor.lazy import as_index_rows, with_known_chunks
 from pymanopt_lott.tensor.ranks import Shape, as_shape
 
@@ -146,6 +147,8 @@ class DistributedSamples(Source):
         counts = self._cluster.map_reduce(workers.count, sum, self._shards)
         self._length = int(counts[0])
         require_samples(*counts)
+        if not arrays and self._length >= SMALLEST_SHARD:  # An array's blocks are apart already.
+            self._shards = regrouped(self._cluster, self._shards)
         return self
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:

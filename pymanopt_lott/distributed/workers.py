@@ -69,9 +69,13 @@ def fill_block(
     return filled
 
 
+def held(rows: Rows) -> Held:
+    """The rows as a shard."""
+    return Held(rows, rows.indices.nbytes + rows.values.nbytes * (1 + (rows.weights is not None)))
+
+
 def _hold(indices: Any, values: Any, shape: Shape, weights: Any) -> Held:
-    rows = as_rows(indices, values, weights, shape)
-    return Held(rows, rows.indices.nbytes + rows.values.nbytes * (1 + (weights is not None)))
+    return held(as_rows(indices, values, weights, shape))
 
 
 @contextlib.contextmanager

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from pymanopt_lott.kernels.threads import map_ranges, thread_count
+
 Grid: TypeAlias = NDArray[Any]
 
 _LONG_MODE = 200  # From this size, the fast cosine transform beats a matrix product.
@@ -37,7 +39,9 @@ class ProductBasis(NamedTuple):
         for mode, (matrix, size) in enumerate(zip(self.matrices, grid.shape, strict=False)):
             if matrix is None and size >= _LONG_MODE:
                 transform = fft.idct if inverse else fft.dct
-                grid = transform(grid, axis=mode, norm="ortho", overwrite_x=mode > 0, workers=1)
+                grid = transform(
+                    grid, axis=mode, norm="ortho", overwrite_x=mode > 0, workers=thread_count()
+                )
             else:
                 matrix = cosines(size) if matrix is None else matrix
                 grid = along(mode, matrix.T if inverse else matrix, grid)
@@ -47,10 +51,19 @@ class ProductBasis(NamedTuple):
 def along(mode: int, matrix: Any, grid: Grid) -> Grid:
     """``matrix`` times each fibre of a mode. This is fastest with the short modes first."""
     shape = (*grid.shape[:mode], matrix.shape[0], *grid.shape[mode + 1 :])
-    if mode == grid.ndim - 1:
-        product: Grid = grid.reshape(-1, grid.shape[mode]) @ matrix.T
-    else:
-        product = matrix @ grid.reshape(math.prod(grid.shape[:mode]), grid.shape[mode], -1)
+    fibres = grid.reshape(math.prod(grid.shape[:mode]), grid.shape[mode], -1)
+    product = np.empty((len(fibres), len(matrix), fibres.shape[2]), np.result_type(matrix, grid))
+
+    def multiply(start: int, stop: int) -> None:
+        part = slice(start, stop)
+        if mode == grid.ndim - 1:
+            np.matmul(fibres[part, :, 0], matrix.T, out=product[part, :, 0])
+        else:
+            np.matmul(matrix, fibres[:, :, part], out=product[:, :, part])
+
+    map_ranges(
+        multiply, fibres.shape[0 if mode == grid.ndim - 1 else 2], len(matrix) * grid.size / 4
+    )
     return product.reshape(shape)
 
 

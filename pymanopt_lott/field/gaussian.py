@@ -21,6 +21,7 @@ import numpy as np
 
 from pymanopt_lott.field.bases import Grid, ProductBasis, principal_axes
 from pymanopt_lott.field.spectrum import Smoother
+from pymanopt_lott.kernels.threads import side_by_side
 
 _ROUNDS, _STEPS = 8, 8  # More gain about 1%, since every solve goes on from the one before.
 _LAST_STEPS = 20
@@ -89,7 +90,7 @@ def fit_field(
     """A field for a centred grid whose holes hold a fill with this ``error``, and its own fill.
 
     Every mode has cosines, which do no harm where it has no order. If it ``learns``, the first
-    has its principal axes. ``tick`` is called before each solve.
+    has its principal axes. ``tick`` is called before each round.
     """
     smoother, ratio_smoother = Smoother(grid.shape, _WIDTH), Smoother(grid.shape, _RATIO_WIDTH)
     basis = ProductBasis((None,) * grid.ndim)
@@ -99,17 +100,17 @@ def fit_field(
     noise, miss = rng.standard_normal(grid.shape, np.float32), np.zeros_like(grid)
     for round_ in range(_ROUNDS):
         tick()
-        grid = field.condition(grid, holes, _STEPS)
-        tick()
         draw = basis.filter(noise, np.sqrt(field.variances))
-        miss = draw - field.condition(draw - miss, holes, _STEPS)
+        solves = [partial(field.condition, start, holes, _STEPS) for start in (grid, draw - miss)]
+        grid, guess = side_by_side(solves, 100 * grid.size)
+        miss = draw - guess
         if learns and round_ in _LEARNING_ROUNDS:
             basis = ProductBasis((principal_axes(grid + miss), *basis.matrices[1:]))
             field = make(basis, smoother.variances(basis.forward(grid + miss)))
         else:
             seen, expected = (
                 ratio_smoother.at_knots(basis.forward(mean) ** 2 / field.variances) + 1e-20
-                for mean in (grid, draw - miss)
+                for mean in (grid, guess)
             )
             ratios = np.clip(seen / expected, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
             field = make(basis, field.variances * ratio_smoother.between_knots(ratios))

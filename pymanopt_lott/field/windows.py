@@ -6,10 +6,12 @@ threshold falls from pass to pass, and the last passes are averaged.
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from pymanopt_lott.field.bases import Grid, ProductBasis
+from pymanopt_lott.kernels.threads import side_by_side
 
 _WINDOW = 8  # Wider windows catch textures, and blur edges.
 _THRESHOLDS = np.geomspace(4, 0.5, 60)  # They are multiples of the fill's error.
@@ -25,19 +27,24 @@ def sharpen(
     for number, threshold in enumerate(_THRESHOLDS.tolist()):
         if number % _PASSES_A_TICK == 0:
             tick()
-        shrunk = _shrink(grid, threshold, rng) + _shrink(grid, threshold, rng)
-        grid += holes * (shrunk / 2 - grid)
+        jobs = [partial(_shrink, grid, threshold, _draw_cuts(grid, rng)) for _ in range(2)]
+        grid += holes * (np.add(*side_by_side(jobs, 20 * grid.size)) / 2 - grid)
         if number >= len(_THRESHOLDS) - _AVERAGED:
             total += grid
     return total * np.float32(error / _AVERAGED)
 
 
-def _shrink(grid: Grid, threshold: float, rng: np.random.Generator) -> Grid:
-    order = grid.ndim
+def _draw_cuts(grid: Grid, rng: np.random.Generator) -> tuple[list[int], list[int]]:
+    """The windows' widths, and random offsets."""
     # Only the three longest modes, the last, are cut: padding more would swell the grid.
-    widths = [min(n, _WINDOW) if k >= order - 3 else 1 for k, n in enumerate(grid.shape)]
+    widths = [min(n, _WINDOW) if k >= grid.ndim - 3 else 1 for k, n in enumerate(grid.shape)]
+    sizes = zip(grid.shape, widths, strict=True)
+    return widths, [int(rng.integers(width)) if width < size else 0 for size, width in sizes]
+
+
+def _shrink(grid: Grid, threshold: float, cuts: tuple[list[int], list[int]]) -> Grid:
+    order, (widths, offsets) = grid.ndim, cuts
     sizes = list(zip(grid.shape, widths, strict=True))
-    offsets = [int(rng.integers(width)) if width < size else 0 for size, width in sizes]
     padding = [(at, -(at + size) % width) for at, (size, width) in zip(offsets, sizes, strict=True)]
     padded = np.pad(grid, padding, "symmetric")
     split = [n for size, w in zip(padded.shape, widths, strict=True) for n in (size // w, w)]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -68,11 +68,12 @@ class PointCache(Generic[T]):
 
     def get(self, cores: Cores, compute: Callable[[list[Array]], T]) -> T:
         """``compute(cores)``, for cores whose shapes and dtype never change."""
-        key = [core.tobytes() for core in cores]
+        buffers: list[Any] = list(map(np.ascontiguousarray, cores))
         entries = self._entries  # Replaced whole, so threads never see it half changed.
         for known, value in entries:
-            if known == key:
+            if all(map(bytes.startswith, known, buffers)):  # This compares without a copy.
                 return value
+        key = [buffer.tobytes() for buffer in buffers]
         value = compute(
             [np.frombuffer(b, c.dtype).reshape(c.shape) for b, c in zip(key, cores, strict=True)]
         )

@@ -122,7 +122,8 @@ class GramChains:
             if start not in self._chains:
                 chain = self._chains[start] = {start: np.eye(cores[start].shape[2])}
                 for j in range(start, bond, -1):
-                    chain[j - 1] = right_product(multiply_right(cores[j], chain[j]), cores[j])
+                    weighted = cores[j] if j == start else multiply_right(cores[j], chain[j])
+                    chain[j - 1] = right_product(weighted, cores[j])
 
     def matrices(self) -> list[Array]:
         """``G_k`` for each of the ``d - 1`` bonds."""

@@ -53,7 +53,7 @@ class TangentVector(CoreSequence):
         return adopt(type(self), map(operation, self._cores, cores))
 
     def _scale(self, operation: Callable[[Array, float], Array], number: Any) -> Self:
-        if not isinstance(number, numbers.Real):
+        if not isinstance(number, (float, numbers.Real)):  # The first test is the quick one.
             factor = as_numbers(number, "the factor")
             if factor.ndim or factor.dtype.kind == "c":
                 raise TypeError(
@@ -67,7 +67,7 @@ def as_matching_cores(
     value: Any, shapes: Sequence[tuple[int, ...]], name: str, dtype: DTypeLike = float
 ) -> list[Array]:
     """``value`` as arrays of the given shapes and field. This is quick: it copies nothing."""
-    if not isinstance(value, Iterable):
+    if not hasattr(value, "__iter__"):
         raise TypeError(f"{name} must be a sequence of {len(shapes)} cores, got {describe(value)}.")
     cores, dtype = list(value), np.dtype(dtype)
     hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""

@@ -1,5 +1,6 @@
 """Where the sweep finds each number, for one plan and one set of ranks."""
 
+import ctypes
 import operator
 from itertools import accumulate
 
@@ -74,7 +75,7 @@ class Layout:
 def aligned(*lengths: int) -> list[Array]:
     """Uninitialised arrays that each start on a cache line."""
     array, parts = np.empty(sum(lengths) + 8 * len(lengths)), []
-    start = -array.ctypes.data % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(array.data)) % 64 // 8
     for length in lengths:
         parts.append(array[start : start + length])
         start += -(-length // 8) * 8

@@ -20,6 +20,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import IntArray
 from pymanopt_lott.kernels.jit import entry_point
+from pymanopt_lott.kernels.threads import WORK_PER_INDEX, map_ranges
 
 _SMALLEST_BLOCK = 2048
 _LARGEST_BLOCK = 16384  # Node numbers must fit 16 bits.
@@ -59,7 +60,7 @@ def sharing_order(indices: IntArray, shape: tuple[int, ...]) -> IntArray:
     """An order of the samples in which those that share a left part are neighbours."""
     key = np.zeros(len(indices), dtype=np.int64)
     span = 1
-    for mode in reversed(range(_best_bond(shape, len(indices)))):
+    for mode in reversed(range(_best_bond(indices))):
         span *= shape[mode]
         if span >= 2**63:
             break
@@ -73,7 +74,7 @@ def sharing_order(indices: IntArray, shape: tuple[int, ...]) -> IntArray:
 def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
     """Plan for the samples in the order given. Any is right; `sharing_order` is fast."""
     count, order = indices.shape
-    bond = _best_bond(shape, count)
+    bond = _best_bond(indices)
     modes = (*range(bond), *reversed(range(bond, order)))
     block_size = min(_block_size(shape, bond), 4 * (count // 4 + 1))
     blocks = -(-count // block_size)
@@ -81,21 +82,29 @@ def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
     runs = np.zeros((blocks, order, min(max(shape), block_size), 2), dtype=np.int32)
     parents = np.zeros((blocks, order, block_size), dtype=np.uint16)
     leaves = np.zeros((blocks, 2, block_size), dtype=np.uint16)
-    run_of_slice = np.zeros(max(shape), dtype=np.int32)
-    scratch = np.empty((4, block_size), dtype=np.int32)
-    for first in range(0, blocks, _BLOCKS_AT_ONCE):
-        part = slice(first, first + _BLOCKS_AT_ONCE)
-        rows = indices[part.start * block_size : part.stop * block_size]
-        levels = np.ascontiguousarray(rows.T[list(modes)], dtype=np.int32)
-        trees = sizes[part], runs[part], parents[part], leaves[part]
-        _grow_trees(levels, bond, *trees, run_of_slice, scratch)
+
+    def grow(start: int, stop: int) -> None:
+        run_of_slice = np.zeros(max(shape), dtype=np.int32)
+        scratch = np.empty((4, block_size), dtype=np.int32)
+        for first in range(start, stop, _BLOCKS_AT_ONCE):
+            part = slice(first, min(first + _BLOCKS_AT_ONCE, stop))
+            rows = indices[part.start * block_size : part.stop * block_size]
+            levels = np.ascontiguousarray(rows.T[list(modes)], dtype=np.int32)
+            trees = sizes[part], runs[part], parents[part], leaves[part]
+            _grow_trees(levels, bond, *trees, run_of_slice, scratch)
+
+    map_ranges(grow, blocks, WORK_PER_INDEX * indices.size)
     nodes = sizes[:, :, 1]
     most, total = nodes.max(axis=0, initial=0).tolist(), nodes.sum(axis=0).tolist()
     return Plan(shape, count, bond, modes, sizes, runs, parents, leaves, most, total)
 
 
-def _best_bond(shape: tuple[int, ...], count: int) -> int:
-    """The cut with the fewest nodes, as estimated for uniform samples."""
+def _best_bond(indices: IntArray) -> int:
+    """The cut with the fewest nodes, were the samples uniform in the box that they span."""
+    count, order = indices.shape
+    if order == 2 or not count:
+        return len(indices.T) - 1
+    shape = tuple((np.ptp(indices, axis=0).astype(np.int64) + 1).tolist())
     blocks = max(1.0, count / _SMALLEST_BLOCK)
 
     def parts(sizes: tuple[int, ...]) -> IntArray:
@@ -115,9 +124,13 @@ def _best_bond(shape: tuple[int, ...], count: int) -> int:
 
 
 def _block_size(shape: tuple[int, ...], bond: int) -> int:
-    """Large enough for runs of about 32 nodes in the modes that are not sorted."""
+    """Large enough for runs of about 32 nodes in the modes that are not sorted.
+
+    Each block also copies the end cores' slices, which weighs on a short train.
+    """
     unsorted = max(shape[1 : bond - 1] + shape[bond:-1], default=1)
-    return min(max(2 ** math.ceil(math.log2(32 * unsorted)), _SMALLEST_BLOCK), _LARGEST_BLOCK)
+    wanted = max(32 * unsorted, _LARGEST_BLOCK / len(shape), _SMALLEST_BLOCK)
+    return min(1 << math.ceil(math.log2(wanted)), _LARGEST_BLOCK)
 
 
 @entry_point

@@ -4,6 +4,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.kernels.base import GRADIENT, Kernel, check_plan
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.kernels.layout import Layout, aligned
 from pymanopt_lott.kernels.plan import Plan, make_plan
 from pymanopt_lott.kernels.sweep import sweep
@@ -60,4 +61,5 @@ class SparseKernel(Kernel):
 
 def compile_kernels() -> None:
     """Compile the kernels, or load them from disk, unless this process already has."""
-    SparseKernel(make_plan(np.zeros((1, 2), np.uint8), (1, 1))).values([np.ones((1, 1, 1))] * 2)
+    fingerprints(index := np.zeros((1, 2), np.uint8), 0)
+    SparseKernel(make_plan(index, (1, 1))).values([np.ones((1, 1, 1))] * 2)

@@ -1,15 +1,15 @@
-"""Threads for the kernels.
+"""Threads, for shares of one job and for independent jobs.
 
-The kernels release the GIL and run under a plain thread pool. Unlike Numba's
+The kernels and NumPy release the GIL and run under a plain thread pool. Unlike Numba's
 threading layers, that is safe with concurrent callers and after a fork. Work is cut
 by the thread count alone, so a run is reproducible when that count is fixed.
 """
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from functools import cache, partial
 from typing import Any, TypeVar
 
@@ -18,6 +18,7 @@ import numba
 from pymanopt_lott.base.validation import as_integer
 
 MAX_THREADS = 1024
+WORK_PER_INDEX = 10  # Sorting or counting an index takes as long as so many multiply-adds.
 _WORK_PER_THREAD = 800_000  # Multiply-adds that pay for waking a thread.
 
 _requested: ContextVar[int | None] = ContextVar("threads", default=None)
@@ -52,9 +53,20 @@ def map_ranges(function: Callable[[int, int], T], length: int, work: float) -> l
     return [function(*cuts[:2]), *(finish() for finish in others)]
 
 
+def side_by_side(calls: Sequence[Callable[[], T]], work: float) -> list[T]:
+    """The results of independent calls, which share the threads. ``work`` is that of them all."""
+    threads = thread_count()
+
+    def run_share(start: int, stop: int) -> list[T]:
+        with kernel_threads(max(1, threads * (stop - start) // len(calls))):
+            return [call() for call in calls[start:stop]]
+
+    return [result for share in map_ranges(run_share, len(calls), work) for result in share]
+
+
 def _start(call: Callable[[], T]) -> Callable[[], T]:
     try:
-        return _pool().submit(call).result
+        return _pool().submit(copy_context().run, call).result  # NumPy's errstate is in it.
     except RuntimeError:  # The main thread has ended, and pools with it. The caller takes over.
         return call
 

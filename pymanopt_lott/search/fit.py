@@ -68,6 +68,22 @@ class Subset:
         return math.sqrt(2 * misfit / (self.summary.count * self.summary.mean_weight))
 
 
+@dataclass(frozen=True)
+class Union(Subset):
+    """The samples of several ``parts``. They need no layout of their own until they are fitted."""
+
+    parts: tuple[Subset, ...]
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Their statistics."""
+        return Summary.merge([part.summary for part in self.parts])
+
+    def error(self, cores: Cores) -> float:
+        """The root-mean-square residual of some cores."""
+        return self.error_from(sum(part.misfit.cost(cores) for part in self.parts))
+
+
 @dataclass(frozen=True, eq=False)
 class Fold:
     """Samples to fit, and others, which a ``split`` chose, to judge the fit by."""
@@ -75,6 +91,10 @@ class Fold:
     training: Subset
     held_out: Subset | None = None
     split: AnyOf | None = None
+
+    def joined(self, source: Source) -> "Fold":
+        """The fold that holds nothing out. ``source`` has the samples of both sides."""
+        return Fold(Union(source, (self.training, self.held_out))) if self.held_out else self
 
     def score(self, cores: Cores) -> Fit:
         """Measure cores on both."""

@@ -59,7 +59,7 @@ def make_folds(
             for k, kind in enumerate(pattern)
         )
         sides = (source.select(AnyOf(arcs, among, inverted)) for inverted in (True, False))
-        training, held_out = (Subset(side.transform(units.apply)) for side in sides)
+        training, held_out = (Subset(side.transform(units.apply).kept()) for side in sides)
         if not (held_out.summary.count and training.summary.count):
             break
         folds.append(Fold(training, held_out, AnyOf(arcs, among)))

@@ -61,8 +61,9 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     if request.fixed and distinct == math.prod(shape):
         share = 0.0  # With no holes, the best fit at that rank is all there is to find.
     folds = holdout.make_folds(source, units, pattern, share, int(rng.integers(2**63)), among)
-    whole = Fold(Subset(source.transform(units.apply)))
-    fold, solver = folds[0] if folds else whole, partial(conjugate_gradients, monitor)
+    in_units = source.transform(units.apply)
+    fold = folds[0] if folds else Fold(Subset(in_units))
+    whole, solver = fold.joined(in_units), partial(conjugate_gradients, monitor)
     baseline, no_grid = fold.score(starts.mean(shape, units)), why_no_grid(source, distinct)
     return Task(
         request,
@@ -120,7 +121,8 @@ def salvage(task: Task, state: State, latest: dict[Fold, Fit], *, has_data: bool
     """
     if state.method:  # The single train is final, and the candidates so far may improve on it.
         return next(close_blend(task, state), state) if has_data else state
-    best, reached = state.unproven or state.best, latest.get(task.fold)
+    on_the_fold = [fit for fold, fit in latest.items() if fold.held_out is task.fold.held_out]
+    best, reached = state.unproven or state.best, on_the_fold[-1] if on_the_fold else None
     if state.is_final and task.whole in latest:
         best = replace(latest[task.whole], validation_error=best.validation_error)
     elif reached and has_data and not state.is_final:

@@ -73,7 +73,7 @@ def conjugate_gradients(
     preconditioner: Preconditioner | None = None,
 ) -> Fit:
     """With its ``monitor`` bound, this is a `Solver`."""
-    # The vertical part of a direction changes no tensor, so φ is not worth its cost.
+    # The vertical part of a direction changes no tensor, so a preconditioner need not pay for φ.
     manifold = TrustingQuotient(shape_of(start), ranks_of(start), transport="tangent", rng=0)
     total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms), objective
     costs: list[float] = []
@@ -95,6 +95,6 @@ def conjugate_gradients(
         monitor.check_budget()
         return False
 
-    optimizer = ConjugateDescent(total.curvature, manifold.tangent_projection, should_stop)
+    optimizer = ConjugateDescent(total.curvature, should_stop)
     optimizer.run(total.problem(preconditioner), initial_point=list(start))
     return monitor.validate(fold)

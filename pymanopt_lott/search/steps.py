@@ -8,18 +8,21 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.data.split import Arc
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.choice import choose
 from pymanopt_lott.search.evidence import is_for_a_field
 from pymanopt_lott.search.few_samples import look_for_exact_fit
-from pymanopt_lott.search.fit import Fit
+from pymanopt_lott.search.fit import Fit, Subset
 from pymanopt_lott.search.path import Path
 from pymanopt_lott.search.resume import join_path, try_initial
+from pymanopt_lott.search.scarce import needs_messages, start_from_messages
 from pymanopt_lott.search.solver import STAGE
 from pymanopt_lott.search.state import State, Trial
 from pymanopt_lott.search.task import Task
 from pymanopt_lott.search.thin_slices import mend_thin_slices
-from pymanopt_lott.tensor.ranks import Ranks, ranks_of
+from pymanopt_lott.tensor.ranks import Ranks, dimension, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 Step = Callable[[Task, State], Iterator[State]]
@@ -28,8 +31,7 @@ Step = Callable[[Task, State], Iterator[State]]
 def try_least_squares(task: Task, state: State) -> Iterator[State]:
     """With the rank given and no start, easy problems end here."""
     if task.request.fixed and task.request.initial is None and not task.is_solved(state.best):
-        scouted = Path.start(task, task.first_guess(task.working_ranks)).scout()
-        yield state.offer(task, task.least_squares(task.resize(scouted, task.request.max_ranks)))
+        yield state.offer(task, task.least_squares(_fit_to_a_part(task) or _scouted(task)))
 
 
 def follow_path(task: Task, state: State) -> Iterator[State]:
@@ -46,6 +48,16 @@ def restart(task: Task, state: State) -> Iterator[State]:
     """If no path has found any structure, start another with more spare rank."""
     if state.is_lost(task):
         yield from _walk_afresh(task, state, tuning.RESTART_RANK, tuning.RESTART_NOISE)
+
+
+def pass_messages(task: Task, state: State) -> Iterator[State]:
+    """If scarce samples have defeated every path, go on from what message passing finds."""
+    if needs_messages(task, state) and (start := start_from_messages(task, state.best)):
+        exact = task.least_squares(round_cores(start, task.request.max_ranks))
+        if task.is_solved(exact):
+            yield state.offer(task, exact)
+        else:
+            yield from walk(task, state, *join_path(task, start))
 
 
 def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:
@@ -69,9 +81,8 @@ def refit(task: Task, state: State) -> Iterator[State]:
     state = replace(state, overfit_ratio=ratio, rehearsed=state.on_folds or (chosen.cores,))
     yield (state := replace(state, is_final=state.validated))
     if state.validated:
-        if chosen.cores is task.baseline.cores:
-            fit = task.whole.score(chosen.cores)
-        else:
+        fit = task.whole.score(chosen.cores)
+        if chosen.cores is not task.baseline.cores and (chosen.penalty or not task.is_solved(fit)):
             fit = replace(task, fold=task.whole).repeat(chosen, chosen.cores)
         yield replace(state, best=replace(fit, validation_error=chosen.validation_error))
 
@@ -91,12 +102,29 @@ SINGLE_TRAIN: tuple[Step, ...] = (
     follow_path,
     restart,
     restart,
+    pass_messages,
     drop_negligible_directions,
     choose,
     refit,
     look_for_exact_fit,
     mend,
 )
+
+
+def _scouted(task: Task) -> list[Array]:
+    cores = Path.start(task, task.first_guess(task.working_ranks)).scout()
+    return task.resize(cores, task.request.max_ranks)
+
+
+def _fit_to_a_part(task: Task) -> list[Array] | None:
+    """Where samples are plentiful, a part of them finds the same structure for less."""
+    wanted = max(tuning.AMPLE * dimension(task.shape, task.request.max_ranks), tuning.LEAST_PART)
+    if wanted > tuning.LARGEST_PART * task.distinct or not task.folds:
+        return None
+    part = Subset(task.fold.training.source.select(Arc(0, 0.0, wanted / task.distinct)))
+    task = replace(task, fold=replace(task.fold, training=part))
+    fit = task.least_squares(_scouted(task))
+    return fit.cores if fit.validation_error < tuning.CLEAR_STRUCTURE * task.mean_error else None
 
 
 def _walk_afresh(task: Task, state: State, rank: int, noise: float) -> Iterator[State]:

@@ -71,6 +71,19 @@ NEGLIGIBLE = (10, 1)  # An exact fit is rounded at these multiples of its error,
 FEW_SAMPLES = 300  # Up to so many, holding some out may hide an exact fit.
 BEYOND_LUCK = 1e-8  # A fit with fewer dimensions than samples has no such residual by chance.
 
+# Plentiful samples. A smaller part makes cheaper steps, and more of them.
+AMPLE, LEAST_PART = 20, 50_000  # It has so many samples for each unknown, and so many at least.
+LARGEST_PART = 0.25  # A larger share would not repay its own layout.
+
+# Scarce samples. More sweeps find more, and hopeless data pays for them all.
+SCARCE = 3.0  # With more samples for each unknown, a path that fails has another cause.
+MOST_WORK_A_SWEEP = 1e9  # Samples times the squared sizes of slices. Beyond, this takes minutes.
+ATTEMPTS = (1.5, 1), (2.5, 0), (2.0, 0)  # Caution and spare rank. Caution suits low orders.
+MOST_SWEEPS = 400  # In each attempt.
+SWEEP_NOISE, DAMPING = 0.02, 0.5  # Less of either is quicker, until the messages oscillate.
+BREAKTHROUGH = 0.7  # Below this share of the mean's error, an attempt has found the target.
+NOISE_OF_ERROR = 0.05  # Then the noise falls to this share of the error: more leaves a blur.
+
 # Holes in cells. Few cells give a noisy error, and many leave the folds a harder problem.
 SHARE_IN_CELLS = 0.1
 ENOUGH_CELLS = 200  # Folds are added until they hold out so many cells,

@@ -18,10 +18,10 @@ from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.rows import Rows, join, put_back
 from pymanopt_lott.data.scatter import product_at, slice_factors
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import fingerprints
 from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.field.bases import Grid
+from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.blend import full_array, root_mean_square, values_at
 from pymanopt_lott.search.evidence import neighbours_are_alike

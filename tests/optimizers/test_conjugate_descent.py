@@ -7,35 +7,58 @@ from pymanopt_lott.optimizers.conjugate_descent import STALLED, STOPPED, Conjuga
 from tests.support import assert_close
 
 SCALES = np.geomspace(1, 100, 6)
+MILD = np.linspace(1, 2, 6)
 
 
-def descend(manifold, start, *, unit=1.0, model=1.0, steps=500):
+def descend(manifold, start, *, unit=1.0, model=1.0, steps=500, scales=SCALES, asked=None):
     """Minimise a diagonal quadratic, with its curvature misjudged by the factor ``model``."""
-    decorate, scales, costs = pymanopt.function.numpy(manifold), unit * SCALES, []
+    decorate, scales, costs = pymanopt.function.numpy(manifold), unit * scales, []
     problem = pymanopt.Problem(
         manifold,
         decorate(lambda x: 0.5 * scales @ x**2),
         euclidean_gradient=decorate(lambda x: scales * x),
     )
 
-    def should_stop(point, cost, gradient_norm):
+    def should_stop(point, cost, _):
         assert cost == problem.cost(point)
-        assert gradient_norm == pytest.approx(np.linalg.norm(problem.riemannian_gradient(point)))
         costs.append(cost)
         return len(costs) > steps
 
-    optimizer = ConjugateDescent(
-        lambda _, direction: model * scales @ direction**2, manifold.projection, should_stop
-    )
+    def curvature(_, direction):
+        asked.append(len(costs))
+        return model * scales @ direction**2
+
+    asked = [] if asked is None else asked
+    optimizer = ConjugateDescent(curvature, should_stop)
     return optimizer.run(problem, initial_point=start), costs
 
 
 @pytest.mark.parametrize("unit", [1e-100, 1.0, 1e100])
-def test_solves_a_quadratic_in_as_many_steps_as_it_has_dimensions(unit, capsys):
-    result, costs = descend(Euclidean(6), np.ones(6), unit=unit, steps=6)
-    assert np.linalg.norm(result.point) < 1e-7
-    assert (result.iterations, result.stopping_criterion, result.cost) == (6, STOPPED, costs[-1])
+def test_solves_a_quadratic_in_one_step_more_than_it_has_dimensions(unit, capsys):
+    result, costs = descend(Euclidean(6), np.ones(6), unit=unit, steps=7, scales=MILD)
+    assert np.linalg.norm(result.point) < 1e-9
+    assert (result.iterations, result.stopping_criterion, result.cost) == (7, STOPPED, costs[-1])
     assert capsys.readouterr() == ("", "")
+
+
+def test_keeps_the_pace_of_exact_searches_with_one_look_at_the_model():
+    scales, asked = np.linspace(1, 4, 200), []
+    _, costs = descend(Euclidean(200), np.ones(200), steps=12, scales=scales, asked=asked)
+    krylov = np.linalg.qr(
+        np.polynomial.chebyshev.chebvander((scales - 2.5) / 1.5, 11) * scales[:, None]
+    )[0]
+    root = np.sqrt(scales)
+    best = 0.5 * np.linalg.lstsq(root[:, None] * krylov, root)[1][0]
+    assert asked == [1]
+    assert best <= costs[-1] < 1.05 * best
+
+
+def test_asks_the_model_again_when_step_lengths_swing():
+    asked = []
+    result, costs = descend(Euclidean(6), np.ones(6), steps=14, asked=asked)
+    assert len(asked) > 1
+    assert (np.diff(costs) <= 0).all()
+    assert np.linalg.norm(result.point) < 1e-3
 
 
 @pytest.mark.parametrize("model", [0.01, 1.0, 3.0])
