@@ -98,7 +98,7 @@ def complete(
         CompletionWarning: If the fit did not recover the tensor, a slice has no sample, the
             samples are fewer than the fit's dimensions, or a value looks like a mark for holes.
     """
-    watch = options.as_watch(max_iterations, max_time, callback, progress)
+    watch = options.as_watch(max_iterations, max_time, callback, progress, rank)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
     source, template, labels, variables, caveat = read_data(data, observed)
     request = options.as_request(source.shape, rank, max_rank, tolerance, initial, refine, robust)

@@ -21,6 +21,7 @@ from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.filling import Bounds
 from pymanopt_lott.data.rows import join
 from pymanopt_lott.data.survey import Survey
+from pymanopt_lott.kernels.messages import compile_messages
 from pymanopt_lott.kernels.sparse import compile_kernels
 from pymanopt_lott.search.monitor import Watch
 from pymanopt_lott.search.task import Request
@@ -31,13 +32,15 @@ MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries 
 _WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
 
 
-def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any) -> Watch:
+def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any, rank: Any) -> Watch:
     """The options that bound and report a run."""
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function, got {describe(callback)}.")
     progress = _as_choice(progress, "progress")
-    if max_time is not None:
-        compile_kernels()  # This comes before the clock starts.
+    if max_time is not None:  # This comes before the clock starts.
+        compile_kernels()
+        if rank is not None:
+            compile_messages()
     return Watch(
         math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
         math.inf if max_time is None else as_non_negative(max_time, "max_time"),

@@ -100,3 +100,8 @@ def _renew(
                 for b in range(width):
                     told = means[index, a, b] - echo * gains[row, a * width + b]
                     slices[sample, a, b] += (1 - damping) * (told - slices[sample, a, b])
+
+
+def compile_messages() -> None:
+    """Compile the sweep, or load it from disk, unless this process already has."""
+    Messages(np.zeros((1, 2), np.uint8), np.ones(1), [np.ones((1, 1, 1))] * 2).sweep(1.0, 1.0, 0.5)

@@ -6,6 +6,7 @@ ends give the best point on the line, and the gradient there. The next step is p
 point, which is never visited. On a quadratic cost, the directions are those of exact searches.
 """
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -20,12 +21,14 @@ STOPPED = "Terminated - the caller asked to stop."
 
 _MOST_SLOPE = 0.6  # A step that leaves a larger share of the slope says too little of the line.
 _STEADY = 0.5  # The model is spared while the best length changes by less than this share.
+_YOUNG = 30  # After so many steps, by half that: a miss ends conjugacy, which long descents need.
 
 
 class _Course(NamedTuple):
     """The next step. ``square`` is the gradient's squared norm under the preconditioner.
 
     It starts at the best point of the last line, which lies ``ahead``, at the factor ``best``.
+    That differed from the one before by the share ``drift``.
     """
 
     gradient: Any
@@ -35,7 +38,7 @@ class _Course(NamedTuple):
     is_steepest: bool
     ahead: Any = None
     best: float = 0.0
-    is_steady: bool = False
+    drift: float = math.inf
 
 
 class ConjugateDescent(Optimizer):
@@ -64,7 +67,7 @@ class ConjugateDescent(Optimizer):
         start_time, iterations, reason = time.time(), 0, STOPPED
         cost, course = problem.cost(point), _steepest(problem, point)
         while not self._should_stop(point, cost, course.square**0.5):
-            step = self._search(problem, point, cost, course)
+            step = self._search(problem, point, cost, course, _STEADY / (1 + iterations / _YOUNG))
             iterations += 1
             if step.factor:
                 point, cost, course = step.point, step.cost, self._conjugate(problem, step, course)
@@ -82,9 +85,11 @@ class ConjugateDescent(Optimizer):
             gradient_norm=course.square**0.5,
         )
 
-    def _search(self, problem: Problem, point: Any, cost: float, course: _Course) -> Step:
+    def _search(
+        self, problem: Problem, point: Any, cost: float, course: _Course, slack: float
+    ) -> Step:
         direction, slope, factor = course.direction, course.slope, course.best
-        if slope < 0 and not course.is_steady:  # On a scaled direction, it cannot underflow.
+        if slope < 0 and not course.drift < slack:  # On a scaled direction, it cannot underflow.
             curvature = self._curvature(point, direction * (-slope) ** -0.5)
             factor = 1.0 / curvature if curvature > 0 else 0.0
         if factor and course.ahead is not None:
@@ -102,7 +107,7 @@ class ConjugateDescent(Optimizer):
             short = slope / (last.slope - slope)  # The share of the step that is missing.
             gradient, slope = gradient + short * (gradient - last.gradient), 0.0
             ahead, best = short * step.factor * direction, (1 + short) * step.factor
-        line = ahead, best, abs(best - (last.best or step.factor)) < _STEADY * best
+        line = ahead, best, abs(1 - (last.best or step.factor) / best) if best else math.inf
         ascent = problem.preconditioner(point, gradient)
         square, overlap = (float(inner(point, ascent, g)) for g in (gradient, last.gradient))
         beta = (square - overlap) / (slope - last.slope) if slope > last.slope else 0.0

@@ -6,8 +6,8 @@ error stays above the mean's for tens of sweeps, and then falls at once.
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
-from pymanopt_lott.base.types import Array
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.kernels.messages import Messages
 from pymanopt_lott.search import tuning
@@ -33,15 +33,20 @@ def needs_messages(task: Task, state: State) -> bool:
     )
 
 
-def start_from_messages(task: Task, best: Fit) -> list[Array] | None:
-    """Cores that predict the held-out samples, if any attempt finds some. It shows the ``best``."""
+def start_from_messages(task: Task, best: Fit) -> Fit | None:
+    """A fit that predicts the held-out samples, if any attempt finds one. It shows the ``best``."""
     rows = task.fold.training.source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
     for caution, spare in tuning.ATTEMPTS:
         fits = _attempt(task, rows, best, caution, spare)
         found = min(fits, key=lambda fit: fit.validation_error, default=None)
-        if found and found.validation_error < tuning.BREAKTHROUGH * task.mean_error:
-            return left_orthogonalize(found.cores)
+        if found and _is_through(task, found.validation_error):
+            return replace(found, cores=left_orthogonalize(found.cores))
     return None
+
+
+def _is_through(task: Task, error: float) -> bool:
+    """The held-out values may happen to be small, so only the mean's error on them will do."""
+    return error < tuning.BREAKTHROUGH * task.baseline.validation_error
 
 
 def _attempt(task: Task, rows: Rows, best: Fit, caution: float, spare: int) -> Iterator[Fit]:
@@ -51,7 +56,7 @@ def _attempt(task: Task, rows: Rows, best: Fit, caution: float, spare: int) -> I
     messages, lowest = Messages(rows.indices, rows.values, start), math.inf
     noise = tuning.SWEEP_NOISE
     for _ in range(tuning.MOST_SWEEPS // tuning.CHECK_EVERY):
-        if is_through := lowest < tuning.BREAKTHROUGH * task.mean_error:
+        if is_through := _is_through(task, lowest):
             # Caution that helped to find the target would now keep it blurred.
             caution, noise = math.sqrt(caution), min(noise, tuning.NOISE_OF_ERROR * lowest)
         for _ in range(tuning.CHECK_EVERY):

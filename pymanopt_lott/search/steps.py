@@ -53,11 +53,11 @@ def restart(task: Task, state: State) -> Iterator[State]:
 def pass_messages(task: Task, state: State) -> Iterator[State]:
     """If scarce samples have defeated every path, go on from what message passing finds."""
     if needs_messages(task, state) and (start := start_from_messages(task, state.best)):
-        exact = task.least_squares(round_cores(start, task.request.max_ranks))
-        if task.is_solved(exact):
-            yield state.offer(task, exact)
-        else:
-            yield from walk(task, state, *join_path(task, start))
+        lean = task.least_squares(round_cores(start.cores, task.request.max_ranks))
+        yield (state := state.offer(task, lean))
+        if not task.is_solved(lean):
+            noise = start.validation_error
+            yield from walk(task, state, Path.start(task, start.cores).with_ranks_for(noise), noise)
 
 
 def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:

@@ -97,3 +97,11 @@ def test_a_run_that_is_cut_short_keeps_what_the_part_gave():
     result = lott.complete(samples, 3, rng=0, callback=lambda p: p.training_error < 1e-3)
     assert result.stop_reason is lott.StopReason.CALLBACK
     assert error(result) < 2e-3
+
+
+@pytest.mark.filterwarnings("ignore::pymanopt_lott.CompletionWarning")
+@pytest.mark.parametrize("seed", [1, 2])
+def test_what_the_messages_find_is_not_forgotten(seed):
+    target = synthetic.gaussian_target((30,) * 3, 3, rng=seed)
+    samples = lott.Samples(*synthetic.sample(target, oversampling=1.5, rng=seed))
+    assert target.distance(lott.complete(samples, 3, rng=0).tensor) < 0.3 * target.norm()
