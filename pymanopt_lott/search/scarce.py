@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.kernels.messages import Messages
 from pymanopt_lott.search import tuning
@@ -61,7 +63,10 @@ def _attempt(task: Task, rows: Rows, best: Fit, caution: float, spare: int) -> I
             caution, noise = math.sqrt(caution), min(noise, tuning.NOISE_OF_ERROR * lowest)
         for _ in range(tuning.CHECK_EVERY):
             task.monitor.tick(best)
-            cores = messages.sweep(noise, caution, tuning.DAMPING)
+            try:
+                cores = messages.sweep(noise, caution, tuning.DAMPING)
+            except np.linalg.LinAlgError:  # They ran away, or grew too sure for double precision.
+                return
         fit = task.fold.score(cores)
         if not math.isfinite(fit.validation_error):
             return

@@ -105,3 +105,16 @@ def test_what_the_messages_find_is_not_forgotten(seed):
     target = synthetic.gaussian_target((30,) * 3, 3, rng=seed)
     samples = lott.Samples(*synthetic.sample(target, oversampling=1.5, rng=seed))
     assert target.distance(lott.complete(samples, 3, rng=0).tensor) < 0.3 * target.norm()
+
+
+def test_messages_that_run_away_end_only_their_attempt(monkeypatch):
+    calls, sweep = [], Messages.sweep
+
+    def failing_once(messages, noise, *others):
+        calls.append(messages)
+        return sweep(messages, np.nan if len(calls) == 3 else noise, *others)
+
+    monkeypatch.setattr(Messages, "sweep", failing_once)
+    samples, error = drawn((100,) * 3, 5, 1.5)
+    assert error(lott.complete(samples, 5, rng=0)) < 1e-6
+    assert calls[2] is not calls[3]
