@@ -39,7 +39,7 @@ def test_a_standardized_run_takes_its_start_in_the_units_of_the_data(case):
     data, truth = case
     first = complete(data, standardize=2, refine=False, rng=0)
     chunked = dask.array.from_array(data.to_numpy(), chunks=(10, 30, 2))
-    resumed = complete(chunked, standardize=2, initial=first, max_iterations=0)
+    resumed = complete(chunked, standardize=2, initial=first, max_iterations=0, rng=0)
     assert errors(resumed.tensor, truth) == pytest.approx(errors(first.tensor, truth))
     assert resumed.training_error == pytest.approx(first.training_error, rel=0.2)
 
