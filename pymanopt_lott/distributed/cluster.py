@@ -1,11 +1,14 @@
 """Holding shards on Dask, and summing a function over them."""
 
+import math
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import CancelledError
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain
 from typing import Any
 
 from pymanopt_lott.base.errors import DataLostError
@@ -13,7 +16,7 @@ from pymanopt_lott.base.optional import require
 from pymanopt_lott.kernels.threads import kernel_threads, thread_count
 
 _FAN_IN = 8
-_INLINE_BYTES = 2**20  # Up to this, over all shards, the scheduler sends arguments cheaply.
+_INLINE_BYTES = 2**20  # Up to this, over all tasks, the scheduler sends arguments cheaply.
 _POLL_SECONDS = 1.0
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
@@ -73,15 +76,31 @@ class Cluster:
 
         The workers combine the parts along a fixed tree, so timing cannot change the rounding.
         """
-        total = _tree((function, arguments), combine, shards)
+        tree = partial(_tree, (function, arguments), combine, shards)
         if self._client is None:
-            return _run_here(total.compute)
+            return _run_here(tree(range(len(shards))).compute)
+        total = tree(self._threads_of(shards))
         self._check_connection()
         future = self._client.compute(total, optimize_graph=False)
         try:
             return self._result(future)
         finally:  # The client keeps a task's error, whose traceback would hold the shards for ever.
             future.release()
+
+    def _threads_of(self, shards: Sequence[Any]) -> list[Hashable]:
+        """For each shard, a thread of a worker that holds it.
+
+        Beyond that worker's fair share, a shard stays by itself, for an idle one to steal.
+        """
+        holders = self._ask("who_has", keys=[shard.key for shard in shards])
+        counts, dealt, threads = self._ask("ncores"), Counter[str](), list[Hashable]()
+        fair = math.ceil(len(shards) / (sum(counts.values()) or 1))
+        for shard in shards:
+            worker = min(holders.get(shard.key, ()), key=dealt.__getitem__, default="")
+            dealt[worker] += 1
+            is_fair = dealt[worker] <= fair * counts.get(worker, 0)
+            threads.append((worker, dealt[worker] % counts[worker]) if is_fair else shard.key)
+        return threads
 
     def _result(self, future: Any) -> Any:
         """Dask would wait for ever on a cluster that has lost all its workers."""
@@ -97,7 +116,7 @@ class Cluster:
                     patience *= 2
             except (CancelledError, killed) as error:
                 raise DataLostError(f"The cluster dropped the samples: {error}") from error
-            if self._has_workers():
+            if self._ask("ncores"):
                 last_worker_seen = time.monotonic()
             elif time.monotonic() - last_worker_seen > self._worker_timeout:
                 raise DataLostError(
@@ -105,31 +124,49 @@ class Cluster:
                     "If they take longer to come back, raise worker_timeout."
                 )
 
-    def _has_workers(self) -> bool:
+    def _ask(self, question: str, **arguments: Any) -> dict[str, Any]:
+        """The scheduler's answer, which is empty if it gives none."""
         self._check_connection()
         try:
-            return bool(self._client.sync(self._client.scheduler.ncores, callback_timeout=5))
+            handler = getattr(self._client.scheduler, question)
+            return dict(self._client.sync(handler, callback_timeout=5, **arguments))
         except (OSError, AttributeError):  # A closing client has no scheduler.
-            return False
+            return {}
 
     def _check_connection(self) -> None:
         if self._client.status != "running":
             raise DataLostError(f"The cluster is gone: its client is {self._client.status}.")
 
 
-def _tree(call: Call, combine: Callable[..., Any], shards: Sequence[Any]) -> Any:
-    """The lazy total. Its graph is written out, since `task` takes a millisecond for each node."""
+def _tree(
+    call: Call, combine: Callable[..., Any], shards: Sequence[Any], threads: Sequence[Hashable]
+) -> Any:
+    """The lazy total. Its graph is written out, since `task` takes a millisecond for each node.
+
+    Each task costs the scheduler several more, so the shards of a branch that would wait for the
+    same thread share one.
+    """
     graph = {key: value for shard in shards for key, value in shard.__dask_graph__().items()}
 
     def add(name: str, *node: Any) -> str:
         graph[key := _new_key(name)] = node
         return key
 
+    branches: list[dict[Hashable, list[int]]] = [{} for _ in shards[::_FAN_IN]]
+    for number, thread in enumerate(threads):
+        branches[number // _FAN_IN].setdefault(thread, []).append(number)
     name, size = call[0].__name__.strip("_"), require("dask.sizeof", "distributed").sizeof(call[1])
     head: tuple[Any, ...] = (partial(_apply, call),)  # Saves a task, and a hop between workers.
-    if size * len(shards) > _INLINE_BYTES:
+    if size * sum(map(len, branches)) > _INLINE_BYTES:
         head = _apply, add("constant", partial(_unwrap, _Opaque(call)))
-    parts = [add(name, *head, shard.key) for shard in shards]
+    parts = []
+    for turns in (list(branch.values()) for branch in branches):
+        calls = [(*head, [shards[number].key for number in turn]) for turn in turns]
+        in_order = partial(_combine_in_order, combine, turns)
+        if len(calls) == 1:  # Nested, it needs no task of its own.
+            parts.append(add(name, in_order, calls))
+        else:
+            parts.append(add("combine", in_order, [add(name, *each) for each in calls]))
     while len(parts) > 1:
         groups = (parts[start : start + _FAN_IN] for start in range(0, len(parts), _FAN_IN))
         parts = [add("combine", combine, group) for group in groups]
@@ -158,7 +195,14 @@ def _unwrap(opaque: _Opaque) -> Any:
     return opaque.value
 
 
-def _apply(call: Call, shard: Held) -> Any:
+def _apply(call: Call, shards: Sequence[Held]) -> list[Any]:
     # Dask runs as many tasks at once as a worker has threads, so each takes just one.
     with kernel_threads(1):
-        return call[0](shard.value, *call[1])
+        return [call[0](shard.value, *call[1]) for shard in shards]
+
+
+def _combine_in_order(
+    combine: Callable[..., Any], turns: list[list[int]], results: list[list[Any]]
+) -> Any:
+    parts = dict(zip(chain(*turns), chain(*results), strict=True))
+    return combine([parts[number] for number in sorted(parts)])

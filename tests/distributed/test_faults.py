@@ -1,6 +1,7 @@
 """Losing a worker, all the workers, or the cluster."""
 
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -90,10 +91,26 @@ def test_a_result_may_take_longer_to_fetch_than_a_poll(monkeypatch):
             time.sleep(0.1)
             return int, (7,)
 
-    def has_workers(_):
+    def ask(*_, **__):
         fetches.append(None)
-        return len(fetches) < 3000  # Ample for a cold worker, and still no endless loop.
+        return {"a": 1} if len(fetches) < 3000 else {}  # Ample, and still no endless loop.
 
     monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.02)
-    monkeypatch.setattr(cluster.Cluster, "_has_workers", has_workers)
-    assert cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), sum, shards) == 7
+    monkeypatch.setattr(cluster.Cluster, "_ask", ask)
+    assert cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), min, shards) == 7
+
+
+def test_a_workers_shards_share_a_task_up_to_its_fair_share(monkeypatch):
+    shards = [SimpleNamespace(key=number) for number in range(8)]
+    holders = {**{number: ["busy"] for number in range(6)}, 6: ["busy", "idle"]}
+    answers = {"who_has": holders, "ncores": {"busy": 2, "idle": 2}}
+    monkeypatch.setattr(cluster.Cluster, "_ask", lambda _, question, **__: answers[question])
+    threads = cluster.Cluster(0)._threads_of(shards)
+    assert threads == [("busy", 1), ("busy", 0)] * 2 + [4, 5, ("idle", 1), 7]
+
+
+@pytest.mark.parametrize("threads", ["a" * 11, "abaabbcbaab", range(11)])
+def test_parts_are_combined_in_order_whichever_share_a_task(threads):
+    shards = [cluster.constant(cluster.Held(number, 8)) for number in range(11)]
+    total = cluster._tree((str, ()), lambda parts: f"({' '.join(parts)})", shards, threads)
+    assert total.compute(scheduler="sync") == "((0 1 2 3 4 5 6 7) (8 9 10))"
