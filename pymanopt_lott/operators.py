@@ -16,7 +16,7 @@ from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_finite_array, as_integer, describe, in_one_field
 from pymanopt_lott.tensor.ranks import as_shape
-from pymanopt_lott.tensor.terms import Alphabet, Term, sum_of_terms
+from pymanopt_lott.tensor.terms import Alphabet, Word, sum_of_terms
 
 __all__ = ["from_terms", "kronecker_sum"]
 
@@ -59,7 +59,7 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
     return [cores[0][:1].copy(), *cores[1:-1], cores[-1][..., 1:].copy()]
 
 
-def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Term:
+def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Word:
     match term:
         case (numbers.Complex() as number, Mapping() as factors):
             coefficient, letters = complex(number), {}
@@ -78,7 +78,7 @@ def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Term:
             )
         factor, letters[mode] = alphabets[mode].spell(matrix)
         coefficient *= factor
-    return Term(coefficient, sorted(letters.items()))
+    return Word(coefficient, sorted(letters.items()))
 
 
 def _as_square(value: Any, name: str) -> Array:

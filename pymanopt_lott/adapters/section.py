@@ -11,7 +11,7 @@ from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.base.validation import as_integer, describe
-from pymanopt_lott.data.rows import Rows, join, put_back
+from pymanopt_lott.data.rows import put_back
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.split import Slices
 from pymanopt_lott.kernels.hashing import fingerprints
@@ -63,7 +63,7 @@ class Section(NamedTuple):
         """The known value at each of its indices, or NaN."""
         for mode, index in self.fixed.items():
             source = source.select(Slices(mode, np.arange(source.shape[mode]) == index))
-        rows = source.reduce(Rows.weighty, join)
+        rows = source.all_rows()
         free = [mode for mode in range(len(rows.shape)) if mode not in self.fixed]
         shape = tuple(rows.shape[mode] for mode in free)
         rows = rows._replace(indices=rows.indices[:, free], shape=shape)

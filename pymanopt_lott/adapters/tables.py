@@ -38,12 +38,8 @@ class SeriesTemplate(Template):
 
     known: Any
 
-    def wrap(self, array: Any) -> Any:
-        """The rows in their own order; or, if combinations of labels must be added, sorted."""
-        return self._series(array, np.full(len(self.known), np.nan))
-
     def fill(self, filling: Filling) -> Any:
-        """Like `wrap`, with the known values as they were given."""
+        """The rows in their own order; or, if combinations of labels must be added, sorted."""
         shape, known = self.source.shape, self.known.to_numpy()
         require_memory(math.prod(shape) * (5 + len(shape)), "The filled Series", READ_SOME)
         array = within(self.domain, filling.block(list(map(range, shape))))

@@ -15,8 +15,8 @@ Labels = dict[Hashable, Any]
 class Template:
     """Remembers how the user held the data: here, as a plain array.
 
-    Another container overrides `wrap`. A result keeps its template, so that must pickle.
-    Outside any ``domain``, holes stay.
+    Another container overrides `wrap`, or all of `fill`. A result keeps its template, so that
+    must pickle. Outside any ``domain``, holes stay.
     """
 
     source: Source

@@ -12,7 +12,7 @@ def require(module: str, extra: str) -> Any:
     except ImportError as error:
         raise ImportError(
             f"This needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
-            f'run pip install ".[{extra}]" in the pymanopt-lott source tree.'
+            f'run pip install "pymanopt-lott[{extra}]".'
         ) from error
 
 

@@ -11,9 +11,9 @@ from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.data.filling import Bounds
 from pymanopt_lott.search.progress import Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.uncertainty.calibration import Z_90
 
 _MOST_LABELS = 10
-_Z_90 = 1.645
 
 
 class Shown(NamedTuple):
@@ -61,7 +61,7 @@ def _plot_fibre(section: Section, shown: Shown, bounds: Bounds) -> Any:
     pyplot = require("matplotlib.pyplot", "plot")
     figure, axes = pyplot.subplots(figsize=(9, 3.5), layout="constrained")
     places = _places(axes.xaxis, *section.axes[0])
-    band = (bounds.clip(filled + sign * _Z_90 * errors) for sign in (-1, 1))
+    band = (bounds.clip(filled + sign * Z_90 * errors) for sign in (-1, 1))
     axes.fill_between(places, *band, alpha=0.3, linewidth=0, label="90% band")
     axes.plot(places, filled, label="filled")
     axes.plot(places[~is_outlier], observed[~is_outlier], "k.", markersize=4, label="observed")

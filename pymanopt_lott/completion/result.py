@@ -120,11 +120,8 @@ class Completion:
                 if the data has labels, and else an index.
         """
         section = Section.of(self.tensor.shape, self.labels, at or {})
-        observed, errors = (
-            section.observed(self._template.source),
-            self.uncertainty(section.indices),
-        )
-        is_outlier = section.marks(self.outliers)
+        observed = section.observed(self._template.source)
+        errors, is_outlier = self.uncertainty(section.indices), section.marks(self.outliers)
         fit = self._bounds.clip(self.tensor.at(section.indices))
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
         if self._template.domain is not None:

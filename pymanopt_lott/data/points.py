@@ -2,23 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.bases import Basis
-from pymanopt_lott.data.misfit import LocalMisfit, Misfit, lay_out
+from pymanopt_lott.data.misfit import LocalMisfit, Misfit
 from pymanopt_lott.data.rows import Rows
-from pymanopt_lott.data.source import Function, Source
+from pymanopt_lott.data.source import LocalSource
 from pymanopt_lott.kernels.features import FeatureKernel
 from pymanopt_lott.tensor.ranks import Shape, shape_of
 
 _NUMBERS_AT_ONCE = 2**22
 
 
-class Points(Source):
+class Points(LocalSource):
     """Checked points and values. A sample's one index numbers its point.
 
     So splits, units and summaries work as they do on entries, and the repeats of a point stay on
@@ -36,14 +35,9 @@ class Points(Source):
         """So many functions of each input, at some of the rows."""
         return expand(self._inputs[rows.indices[:, 0]], self.bases, shape)
 
-    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
-        """All the rows are one shard."""
-        return combine([function(self._rows, *arguments)])
-
-    def misfit(self, build: Function = lay_out) -> Misfit:
-        """The misfit, if ``build`` ends in the source's ``layout``."""
-        misfit: Misfit = build(self._rows)
-        return misfit
+    def all_rows(self) -> Rows:
+        """A row for each value."""
+        return self._rows
 
     def _expansion(self, rows: Rows) -> Misfit:
         kernel = ExpandingKernel(self._inputs[rows.indices[:, 0]], self.bases)

@@ -7,11 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.base.validation import (
-    as_finite_array,
-    as_real_array,
-    first_position,
-)
+from pymanopt_lott.base.validation import as_finite_array, as_real_array, first_position
 from pymanopt_lott.data.declared import with_holes
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape

@@ -1,20 +1,19 @@
 """The `Samples` class."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.declared import with_holes
-from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries, require_modes, require_samples
-from pymanopt_lott.data.source import Function, Source
+from pymanopt_lott.data.source import LocalSource
 from pymanopt_lott.tensor.ranks import as_shape
 
 
-class Samples(Source):
+class Samples(LocalSource):
     """Observed entries of a tensor, checked once and copied.
 
     An index may occur more than once: each occurrence is a measurement of its own.
@@ -75,15 +74,9 @@ class Samples(Source):
         weighted = "" if self._weights is None else " weighted"
         return f"Samples({len(self):,}{weighted} entries of shape {self._shape})"
 
-    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
-        """All the rows are one shard."""
-        rows = Rows(self._indices, self._values, self._weights, self._shape)
-        return combine([function(rows.weighty(), *arguments)])
-
-    def misfit(self, build: Function = lay_out) -> Misfit:
-        """The misfit, in this process."""
-        misfit: Misfit = self.reduce(build, lambda parts: parts[0])
-        return misfit
+    def all_rows(self) -> Rows:
+        """The rows of positive weight."""
+        return Rows(self._indices, self._values, self._weights, self._shape).weighty()
 
 
 def _read_only(array: Array) -> Array:

@@ -6,10 +6,16 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.tensor.ranks import Shape
+from pymanopt_lott.tensor.sweeps import array_norm
 
 _TRIMMING = 5.0  # Beyond this multiple of the others' size, a residual does not add to that size.
 _ROUNDS = 3
 _TINY = 1e-12  # Below this share of the bulk, sizes are alike: their logarithms must be finite.
+
+
+def root_mean_square(values: Array) -> float:
+    """The root of the mean of the squares, also where those would overflow."""
+    return array_norm(values / math.sqrt(values.size))
 
 
 def bulk_size(sizes: Array) -> float:

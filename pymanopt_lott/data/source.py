@@ -42,6 +42,11 @@ class Source(abc.ABC):
     def misfit(self, build: Function = lay_out) -> Misfit:
         """The sum of ``build(rows)`` over the shards. Each part stays with its shard."""
 
+    def all_rows(self) -> Rows:
+        """All the samples, brought into this process."""
+        rows: Rows = self.reduce(Rows.weighty, join)
+        return rows
+
     def summary(self) -> Summary:
         """Statistics of all the samples."""
         summary: Summary = self.reduce(Summary.of, Summary.merge)
@@ -54,8 +59,7 @@ class Source(abc.ABC):
     def some(self, wanted: int, distinct: int) -> Rows:
         """About so many of the ``distinct`` samples, or all, brought into this process."""
         source = self.select(Arc(0, 0.0, wanted / distinct)) if wanted < distinct else self
-        rows: Rows = source.reduce(Rows.weighty, join)
-        return rows
+        return source.all_rows()
 
     def transform(self, change: Callable[[Rows], Rows]) -> "Source":
         """The samples after a change to the rows, which is made whenever they are used."""
@@ -74,10 +78,27 @@ class Source(abc.ABC):
     def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
         """The full array: the samples, ``filling`` in the rest of any ``domain``, and else NaN."""
         require_memory(math.prod(self.shape), "The full array", READ_SOME)
-        rows = self.reduce(Rows.weighty, join)
+        rows = self.all_rows()
         if filling.is_error:
             rows = rows._replace(values=np.zeros(len(rows.values)))
         return put_back(rows, within(domain, filling.block(list(map(range, self.shape)))))
+
+
+class LocalSource(Source):
+    """One shard, in this process."""
+
+    @abc.abstractmethod
+    def all_rows(self) -> Rows:
+        """The shard."""
+
+    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
+        """``combine`` of the one result."""
+        return combine([function(self.all_rows(), *arguments)])
+
+    def misfit(self, build: Function = lay_out) -> Misfit:
+        """The misfit, in this process."""
+        misfit: Misfit = build(self.all_rows())
+        return misfit
 
 
 def within(domain: Mask | None, array: Array) -> Array:
@@ -106,17 +127,12 @@ class _View(Source):
         return self._source.misfit(after(self._change, build))
 
 
-class _Kept(Source):
+class _Kept(LocalSource):
     def __init__(self, source: Source) -> None:
-        self._shape, self.layout = source.shape, source.layout
-        self._rows: Rows = source.reduce(Rows.weighty, join)
+        self._shape, self.layout, self._rows = source.shape, source.layout, source.all_rows()
 
-    def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
-        return combine([function(self._rows, *arguments)])
-
-    def misfit(self, build: Function = lay_out) -> Misfit:
-        misfit: Misfit = build(self._rows)
-        return misfit
+    def all_rows(self) -> Rows:
+        return self._rows
 
 
 def _compose(change: Function, function: Function, rows: Rows, *arguments: Any) -> Any:

@@ -25,6 +25,7 @@ from pymanopt_lott.base.validation import (
 )
 from pymanopt_lott.data.bases import BASES, MOST_FUNCTIONS, Basis, make_basis
 from pymanopt_lott.data.points import Points, evaluate
+from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.search.regression import learn
@@ -32,7 +33,6 @@ from pymanopt_lott.search.task import Request
 from pymanopt_lott.tensor import moments
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import feasible_ranks
-from pymanopt_lott.tensor.sweeps import array_norm
 from pymanopt_lott.tensor.train import TensorTrain
 
 MOST_INPUTS = 500
@@ -103,9 +103,9 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         inputs, values = validate_data(self, *_unmasked(X=X, y=y), dtype=float, y_numeric=True)
         bases, values = self._bases(inputs), values.astype(float)
         middle = values.min() / 2 + values.max() / 2
-        is_far = abs(middle) / _FAR_OFF_CENTRE > _root_mean_square(values - middle)
+        is_far = abs(middle) / _FAR_OFF_CENTRE > root_mean_square(values - middle)
         intercept = middle if is_far else 0.0
-        unit = _root_mean_square(values - intercept) or 1.0
+        unit = root_mean_square(values - intercept) or 1.0
         points = Points(inputs, (values - intercept) / unit, bases)
         tolerance *= float(np.std((values - intercept) / unit))
         ranks = feasible_ranks((1, *[rank] * (len(points.sizes) - 1), 1), points.sizes)
@@ -194,7 +194,3 @@ def _unmasked(**arrays: Any) -> list[Any]:
         if np.ma.isMaskedArray(array) and np.ma.is_masked(array):
             raise ValueError(f"{name} has masked entries: drop or fill them first.")
     return list(arrays.values())
-
-
-def _root_mean_square(values: Array) -> float:
-    return array_norm(values / math.sqrt(len(values)))

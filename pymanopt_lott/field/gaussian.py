@@ -28,9 +28,7 @@ _LAST_STEPS = 20
 _LEARNING_ROUNDS = (1, 3)  # A basis that is learned more often comes to fit its own fills.
 _WIDTH, _RATIO_WIDTH = 0.25, 0.4  # Narrower follows peaks in the spectrum, and also its noise.
 _LARGEST_RATIO = 20.0
-_SCREENING = (
-    10.0  # Among scattered holes, δ is this multiple of the weakest variance that is known.
-)
+_SCREENING = 10.0  # Among scattered holes, δ is this multiple of the weakest known variance.
 _WIDE = 2.0  # Wider holes have two scales: that δ suits their rims, and a larger one their depths.
 _DEPTH = 3.0  # The larger leaves a variance of this multiple of the fill's squared error.
 _FLOOR = 1e-8  # Below this share of their mean, variances are lost to float32.

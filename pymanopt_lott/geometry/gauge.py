@@ -73,9 +73,8 @@ class GaugeSystem:
         ]
         spectra, is_complex = [b.values for b in self._blocks], self._cores[0].dtype.kind == "c"
         rank = max(map(len, spectra))
-        if (
-            rank**2 if is_complex else rank * (rank - 1) // 2
-        ) <= linear_systems.MOST_DIRECT_UNKNOWNS:
+        unknowns = rank**2 if is_complex else rank * (rank - 1) // 2
+        if unknowns <= linear_systems.MOST_DIRECT_UNKNOWNS:
             return _Direct([_Coordinates.of(values, is_complex) for values in spectra], links)
         return _Sweeping(spectra, links)
 

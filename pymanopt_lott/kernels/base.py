@@ -15,6 +15,8 @@ SQUARES = 1  # Returns the weighted sum of squared differences from it (from 0, 
 GRADIENT = 2  # The same, and the gradient of half that sum.
 PULL_BACK = 3  # Returns the gradient of its dot product with the entries.
 
+ABSENT = np.empty(0)  # Compiled code takes this for data or weights that are None.
+
 # Past a *cutoff* c, a weighted square s counts as c² (1 + log(s / c²)). The slope is continuous,
 # and a residual's pull falls as its inverse. With no cutoff, the loss is the squared one.
 

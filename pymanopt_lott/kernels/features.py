@@ -10,14 +10,13 @@ from functools import reduce
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES, Kernel, check_plan
+from pymanopt_lott.kernels.base import ABSENT, GRADIENT, PULL_BACK, VALUES, Kernel, check_plan
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.sweep import weigh_residuals
 from pymanopt_lott.kernels.threads import map_ranges
 
 _BLOCK = 128  # The slices of so many points stay in cache.
-_NOTHING = np.empty(0)
 
 
 class FeatureKernel(Kernel):
@@ -40,7 +39,7 @@ class FeatureKernel(Kernel):
         """One pass over the points."""
         check_plan(shapes := [core.shape for core in cores], self.shape)
         entries = np.concatenate([core.swapaxes(1, 2) for core in cores], None, dtype=np.float64)
-        columns = (_NOTHING if each is None else each for each in (data, weights))
+        columns = (ABSENT if each is None else each for each in (data, weights))
         inputs = np.array(shapes), entries, self._features, self.count, *columns, float(cutoff)
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:

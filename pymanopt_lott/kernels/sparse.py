@@ -3,14 +3,13 @@
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.kernels.base import GRADIENT, Kernel, check_plan
+from pymanopt_lott.kernels.base import ABSENT, GRADIENT, Kernel, check_plan
 from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.kernels.layout import Layout, aligned
 from pymanopt_lott.kernels.plan import Plan, make_plan
 from pymanopt_lott.kernels.sweep import sweep
 from pymanopt_lott.kernels.threads import map_ranges
 
-_NOTHING = np.empty(0)
 _IDENTITY = np.arange(2**16, dtype=np.uint16)
 
 
@@ -31,7 +30,7 @@ class SparseKernel(Kernel):
         inputs = (
             *(plan.count, plan.bond, (plan.sizes, plan.runs, plan.parents, plan.leaves)),
             *(_IDENTITY, layout.table if backward else layout.forward_table, slices, transposed),
-            *(_NOTHING if data is None else data, _NOTHING if weights is None else weights),
+            *(ABSENT if data is None else data, ABSENT if weights is None else weights),
             float(cutoff),
         )
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.validation import COMPLETION_IS_REAL, describe
 from pymanopt_lott.data.misfit import lay_out
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
 from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
@@ -74,5 +74,4 @@ class CompletionProblem(LeastSquaresProblem):
                 "samples is on Dask, where a batch would cost as much as a pass: use "
                 "ConjugateGradient or LBFGS."
             )
-        rows: Rows = self._samples.reduce(Rows.weighty, join)
-        return rows
+        return self._samples.all_rows()

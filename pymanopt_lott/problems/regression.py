@@ -18,9 +18,7 @@ from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.kernels.features import FeatureKernel
 from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
 from pymanopt_lott.tensor.algebra import derivative
-from pymanopt_lott.tensor.sweeps import (
-    norm,
-)
+from pymanopt_lott.tensor.sweeps import norm
 
 _POINTS_FOR_A_START = 10_000
 
@@ -54,10 +52,8 @@ class RegressionProblem(LeastSquaresProblem):
         if manifold.dtype.kind == "c":
             raise TypeError("manifold is complex, and regression is real.")
         kernel = FeatureKernel(_as_features(features, manifold.shape))
-        self._features, self._values = (
-            kernel.features,
-            as_column(values, "values", kernel.count, "features"),
-        )
+        self._features = kernel.features
+        self._values = as_column(values, "values", kernel.count, "features")
         some = slice(None, None, 1 + kernel.count // _POINTS_FOR_A_START)
         start = additive_fit([each[some] for each in self._features], self._values[some])
         super().__init__(

@@ -8,6 +8,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.units import SliceUnits
 from pymanopt_lott.search import tuning
 from pymanopt_lott.tensor.algebra import entries, to_dense
@@ -164,8 +165,3 @@ class Blend(NamedTuple):
 def residuals_of(estimate: Estimate, rows: Rows) -> Array:
     """An estimate's residuals, scaled so that their root mean square is the weighted one."""
     return rows.weighed(values_at(estimate, rows.indices) - rows.values)
-
-
-def root_mean_square(values: Array) -> float:
-    """The root of the mean of the squares."""
-    return math.sqrt(np.mean(np.square(values)))

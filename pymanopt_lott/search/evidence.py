@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.path import Path
@@ -49,7 +49,7 @@ def gather_evidence(task: Task, fit: Fit) -> Evidence:
     fades = bool((weakest < tuning.CLEAR_GAP * thresholds).any()) or is_for_a_field(task, fit.rank)
     if task.no_grid:
         return Evidence(fades, False, unequal)
-    rows = source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
+    rows = source.all_rows().trusted(tuning.FAINT_WEIGHT)
     residuals = rows.values - entries(fit.cores, rows.indices)
     return Evidence(fades, neighbours_are_alike(rows, residuals, *[rows.values] * fades), unequal)
 
@@ -59,7 +59,7 @@ def is_for_a_field(task: Task, ranks: Ranks) -> bool:
     is_dear = max(map(operator.mul, ranks, ranks[1:])) > tuning.DEAR_RANK**2
     if not is_dear or not task.request.refine or task.request.fixed or task.no_grid:
         return False
-    rows = task.fold.training.source.reduce(Rows.weighty, join)
+    rows = task.fold.training.source.all_rows()
     return neighbours_are_alike(rows, rows.values)
 
 

@@ -69,7 +69,7 @@ class Subset:
 
 
 @dataclass(frozen=True)
-class Union(Subset):
+class JoinedSubset(Subset):
     """The samples of several ``parts``. They need no layout of their own until they are fitted."""
 
     parts: tuple[Subset, ...]
@@ -94,7 +94,7 @@ class Fold:
 
     def joined(self, source: Source) -> "Fold":
         """The fold that holds nothing out. ``source`` has the samples of both sides."""
-        return Fold(Union(source, (self.training, self.held_out))) if self.held_out else self
+        return Fold(JoinedSubset(source, (self.training, self.held_out))) if self.held_out else self
 
     def score(self, cores: Cores) -> Fit:
         """Measure cores on both."""

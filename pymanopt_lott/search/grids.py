@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.data.rows import Rows, join, put_back
+from pymanopt_lott.data.rows import put_back
+from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.field.bases import Grid
 from pymanopt_lott.field.gaussian import fit_field
 from pymanopt_lott.field.table import fit_rows
 from pymanopt_lott.field.windows import sharpen
 from pymanopt_lott.search import tuning
-from pymanopt_lott.search.blend import Blend, Candidate, root_mean_square
+from pymanopt_lott.search.blend import Blend, Candidate
 from pymanopt_lott.search.fit import Fold
 from pymanopt_lott.search.task import Task
 
@@ -67,9 +68,8 @@ def field_candidate(
         tick()
         return canvas.read(field.condition(*canvas.paint(_known(task.whole), first)))
 
-    name = f"a {'learned' if learns else 'local'} field" + f" scaled along mode {mode}" * (
-        mode is not None
-    )
+    scaling = "" if mode is None else f" scaled along mode {mode}"
+    name = f"a {'learned' if learns else 'local'} field{scaling}"
     return Candidate(name, [array for array, _, _ in fits], first, refit)
 
 
@@ -107,5 +107,5 @@ def _fill_table(fold: Fold, tick: Tick) -> Array:
 
 def _known(fold: Fold) -> Array:
     """The training samples as a full array, with NaN elsewhere."""
-    rows = fold.training.source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
+    rows = fold.training.source.all_rows().trusted(tuning.FAINT_WEIGHT)
     return put_back(rows, np.full(rows.shape, np.nan))

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.units import slice_units
 from pymanopt_lott.field.table import is_affordable
 from pymanopt_lott.search import grids, tuning, variants
-from pymanopt_lott.search.blend import Blend, Candidate, Train, residuals_of, root_mean_square
+from pymanopt_lott.search.blend import Blend, Candidate, Train, residuals_of
 from pymanopt_lott.search.evidence import gather_evidence
 from pymanopt_lott.search.fit import Fit
 from pymanopt_lott.search.state import State
@@ -38,7 +38,7 @@ def open_blend(task: Task, state: State) -> Iterator[State]:
     yield (state := replace(state, evidence=evidence, method=method))
     if any(evidence):
         folds, modes = task.folds[: len(state.on_folds)], evidence.unequal
-        held_out = [f.held_out.source.reduce(Rows.weighty, join) for f in folds if f.held_out]
+        held_out = [f.held_out.source.all_rows() for f in folds if f.held_out]
         slices = slice_units(task.whole.training.source, modes[0])[0] if modes else None
         own_order = partial(Train, order=tuple(range(len(task.shape))))
         train = variants.as_candidate("a train", task, state, own_order)
@@ -132,7 +132,7 @@ def close_blend(task: Task, state: State) -> Iterator[State]:
             ratio = capped / max(free, tuning.ROUNDING_ERROR)
             if ratio > 1 and ratio * error >= state.best.validation_error:
                 return
-        rows = task.whole.training.source.reduce(Rows.weighty, join)
+        rows = task.whole.training.source.all_rows()
         fit = Fit(cores, root_mean_square(residuals_of(to_dense(cores), rows)), math.nan)
     yield replace(
         state,

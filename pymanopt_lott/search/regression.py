@@ -19,7 +19,7 @@ from pymanopt_lott.search.fit import Fit, Fold, Subset
 from pymanopt_lott.search.monitor import Monitor, Watch
 from pymanopt_lott.search.solver import conjugate_gradients
 from pymanopt_lott.search.state import State
-from pymanopt_lott.search.steps import Step, drop_negligible_directions, refit, walk
+from pymanopt_lott.search.steps import Step, drop_negligible_directions, refit, take_steps, walk
 from pymanopt_lott.search.task import Request, Task
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks, shape_of
@@ -57,11 +57,7 @@ def learn(points: Points, request: Request, rng: np.random.Generator) -> State:
     task = RegressionTask(
         request, shape, fold, folds, whole, summary.distinct, baseline, solver, monitor, rng, points
     )
-    state = State(baseline, task.mean_error, validated=bool(folds))
-    for step in STEPS if folds else [take_few_terms]:
-        for reached in step(task, state):
-            state = reached
-    return state
+    return take_steps(task, State.at_the_mean(task), STEPS if folds else [take_few_terms])
 
 
 def take_few_terms(task: Task, state: State) -> Iterator[State]:

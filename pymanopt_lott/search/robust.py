@@ -12,15 +12,14 @@ import numpy as np
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.pattern import Holes
 from pymanopt_lott.data.rows import Rows, join
-from pymanopt_lott.data.scatter import bulk_size
+from pymanopt_lott.data.scatter import bulk_size, root_mean_square
 from pymanopt_lott.data.units import SliceUnits, Units
 from pymanopt_lott.search import holdout, starts, tuning
-from pymanopt_lott.search.blend import root_mean_square
 from pymanopt_lott.search.fit import Fit, Fold, Subset
 from pymanopt_lott.search.monitor import Monitor, SideMonitor
 from pymanopt_lott.search.solver import Objective, Stopping, conjugate_gradients
 from pymanopt_lott.search.state import State, Trial
-from pymanopt_lott.search.steps import follow_path, restart
+from pymanopt_lott.search.steps import follow_path, restart, take_steps
 from pymanopt_lott.search.task import Task, with_centres
 from pymanopt_lott.search.yardstick import Yardstick, residual_sizes
 from pymanopt_lott.tensor.ranks import dimension
@@ -66,7 +65,7 @@ def fit_robustly(task: Task, state: State) -> Rows:
         baseline=fold.score(starts.mean(task.shape, units)),
         solver=partial(_descend, SideMonitor(task.monitor, state.best)),
     )
-    fit = _lean_fit(task)
+    fit = _leanest_good_fit(task)
     floor = max(tuning.LEAST_OF_ERROR * fit.validation_error, tuning.LEAST_SIZE * task.mean_error)
     yardstick = Yardstick.of(change(rows), fit.cores, floor)
     yardstick = _lenient_in_thin_slices(task, yardstick, max(fit.validation_error, floor))
@@ -90,11 +89,9 @@ def _are_only_hard(state: State, robust_error: float) -> bool:
     return ordinary < tuning.FAR_BETTER * min(robust_error, tuning.FAR_BETTER)
 
 
-def _lean_fit(task: Task) -> Fit:
+def _leanest_good_fit(task: Task) -> Fit:
     """A good fit of the path, at the lowest ranks: in spare directions, gross errors can hide."""
-    state = State(task.baseline, task.mean_error, validated=True)
-    for step in (follow_path, restart):
-        state = [state, *step(task, state)][-1]
+    state = take_steps(task, State.at_the_mean(task), [follow_path, restart])
     bar = tuning.LEAN_ENOUGH * state.best.validation_error
     near = [trial for trial in state.trials if trial.fit.validation_error <= bar]
     best = Trial(state.best, state.best.rank)

@@ -4,6 +4,7 @@ import itertools
 import math
 from dataclasses import replace
 from functools import partial
+from operator import attrgetter
 
 import numpy as np
 
@@ -64,7 +65,7 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     in_units = source.transform(units.apply)
     fold = folds[0] if folds else Fold(Subset(in_units))
     whole, solver = fold.joined(in_units), partial(conjugate_gradients, monitor)
-    baseline, no_grid = fold.score(starts.mean(shape, units)), why_no_grid(source, distinct)
+    baseline = fold.score(starts.mean(shape, units))
     return Task(
         request,
         shape,
@@ -77,7 +78,7 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
         monitor,
         rng,
         source,
-        no_grid,
+        why_no_grid(source, distinct),
     )
 
 
@@ -95,7 +96,7 @@ def why_no_grid(source: Source, distinct: int) -> str | None:
 
 def search(task: Task) -> Outcome:
     """Take every step, from the mean."""
-    state, monitor = State(task.baseline, task.mean_error, validated=bool(task.folds)), task.monitor
+    state, monitor = State.at_the_mean(task), task.monitor
     monitor.record(state.best.cores, state.best.training_error, math.nan)
     try:
         try:
@@ -126,15 +127,15 @@ def salvage(task: Task, state: State, latest: dict[Fold, Fit], *, has_data: bool
     if state.is_final and task.whole in latest:
         best = replace(latest[task.whole], validation_error=best.validation_error)
     elif reached and has_data and not state.is_final:
-        best = min(best, task.fold.score(reached.cores), key=lambda fit: fit.validation_error)
+        # A user's start may have seen the held-out samples, which then cannot judge it.
+        error = attrgetter("training_error" if state.unproven else "validation_error")
+        best = min(best, task.fold.score(reached.cores), key=error)
     elif reached and best is task.baseline:
         best = reached
     if (ranks := task.returnable(best.rank)) != best.rank:
         cores = round_cores(best.cores, ranks)
         best = task.fold.score(cores) if has_data else Fit(cores, math.nan, math.nan)
     state = replace(state, best=best)
-    if has_data and not state.unproven:
-        return next(mend(task, state), state)
-    return (
-        replace(state, best=replace(best, validation_error=math.nan)) if state.unproven else state
-    )
+    if state.unproven:
+        return replace(state, best=replace(best, validation_error=math.nan))
+    return next(mend(task, state), state) if has_data else state

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.kernels.messages import Messages
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.fit import Fit
@@ -37,7 +37,7 @@ def needs_messages(task: Task, state: State) -> bool:
 
 def start_from_messages(task: Task, best: Fit) -> Fit | None:
     """A fit that predicts the held-out samples, if any attempt finds one. It shows the ``best``."""
-    rows = task.fold.training.source.reduce(Rows.weighty, join).trusted(tuning.FAINT_WEIGHT)
+    rows = task.fold.training.source.all_rows().trusted(tuning.FAINT_WEIGHT)
     for caution, spare in tuning.ATTEMPTS:
         fits = _attempt(task, rows, best, caution, spare)
         found = min(fits, key=lambda fit: fit.validation_error, default=None)

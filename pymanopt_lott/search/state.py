@@ -65,6 +65,11 @@ class State:
     is_screened: bool = False
     outliers: Rows | None = None
 
+    @classmethod
+    def at_the_mean(cls, task: Task) -> "State":
+        """The state in which every search begins."""
+        return cls(task.baseline, task.mean_error, validated=bool(task.folds))
+
     def offer(self, task: Task, fit: Fit) -> "State":
         """The state with ``fit`` as its best, if it predicts better or solves the task."""
         wins = fit.validation_error < self.best.validation_error or task.is_solved(fit)

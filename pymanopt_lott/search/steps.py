@@ -5,7 +5,7 @@ One that has nothing to do yields none.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 from pymanopt_lott.base.types import Array
@@ -26,6 +26,13 @@ from pymanopt_lott.tensor.ranks import Ranks, dimension, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 Step = Callable[[Task, State], Iterator[State]]
+
+
+def take_steps(task: Task, state: State, steps: Iterable[Step]) -> State:
+    """The state after all the steps, in a search that has no use for those on the way."""
+    for step in steps:
+        *_, state = state, *step(task, state)
+    return state
 
 
 def try_least_squares(task: Task, state: State) -> Iterator[State]:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.split import Slices
 from pymanopt_lott.search import tuning
 from pymanopt_lott.search.fit import Subset
@@ -42,7 +42,7 @@ def mend_thin_slices(cores: Cores, samples: Subset, noise: float) -> Mended:
         parts[thin] = guess(full, parts[full], np.flatnonzero(thin))
         interpolated |= {mode} if guess is not _mean else set()
         if counts[thin].any():
-            rows = samples.source.select(Slices(mode, thin)).reduce(Rows.weighty, join)
+            rows = samples.source.select(Slices(mode, thin)).all_rows()
             column = rows.indices[:, mode]
             is_inner = (full[0] < column) & (column < full[-1])
             _correct(parts, rows.where(is_inner), cores, mode, misses, noise)
@@ -83,11 +83,10 @@ def _spline(places: IntArray, parts: Array, wanted: IntArray) -> Array:
     from scipy.interpolate import CubicSpline
 
     after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
-    is_near = (places[after] - places[after - 1] <= tuning.WIDEST_SPLINE_GAP) & (
-        wanted < places[-1]
-    )
+    is_near = places[after] - places[after - 1] <= tuning.WIDEST_SPLINE_GAP
+    is_inner = (places[0] < wanted) & (wanted < places[-1])
     curve = CubicSpline(places, parts, bc_type="natural")(wanted)
-    return np.where((is_near & (wanted > places[0]))[:, None], curve, _line(places, parts, wanted))
+    return np.where((is_near & is_inner)[:, None], curve, _line(places, parts, wanted))
 
 
 def _correct(

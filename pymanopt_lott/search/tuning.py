@@ -85,7 +85,7 @@ BREAKTHROUGH = 0.7  # Below this share of the mean's error, an attempt has found
 NOISE_OF_ERROR = 0.05  # Then the noise falls to this share of the error: more leaves a blur.
 
 # Holes in cells. Few cells give a noisy error, and many leave the folds a harder problem.
-SHARE_IN_CELLS = 0.1
+SHARE_IN_CELLS = 0.1  # One fold holds out at least this share.
 ENOUGH_CELLS = 200  # Folds are added until they hold out so many cells,
 SAMPLES_IN_ALL_FOLDS = 250_000  # unless they would train on more samples together than this.
 

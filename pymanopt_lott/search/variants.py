@@ -17,7 +17,7 @@ from pymanopt_lott.search.fit import Fold, Subset
 from pymanopt_lott.search.monitor import SideMonitor
 from pymanopt_lott.search.solver import conjugate_gradients
 from pymanopt_lott.search.state import State
-from pymanopt_lott.search.steps import SINGLE_TRAIN
+from pymanopt_lott.search.steps import SINGLE_TRAIN, take_steps
 from pymanopt_lott.search.task import Task, with_centres
 from pymanopt_lott.search.thin_slices import mend_thin_slices
 from pymanopt_lott.tensor.ranks import dimension, feasible_ranks
@@ -98,9 +98,7 @@ def _search(
         baseline=folds[0].score(mean),
         solver=partial(conjugate_gradients, monitor),
     )
-    state = State(task.baseline, task.mean_error, validated=True)
-    for step in SINGLE_TRAIN:
-        state = [state, *step(task, state)][-1]
+    state = take_steps(task, State.at_the_mean(task), SINGLE_TRAIN)
     if task.is_solved(state.best):  # No replay was needed, and any fold would have found it too.
         state = replace(state, on_folds=(state.best.cores,) * len(folds))
     return task, state

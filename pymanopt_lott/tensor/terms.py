@@ -52,18 +52,18 @@ class Alphabet:
         return complex(factor), letter
 
 
-class Term(NamedTuple):
+class Word(NamedTuple):
     """A coefficient, and the modes that have a letter, in ascending order, each with that."""
 
     coefficient: complex
     letters: list[tuple[int, int]]
 
 
-def sum_of_terms(alphabets: Sequence[Alphabet], terms: Sequence[Term]) -> list[Array]:
+def sum_of_terms(alphabets: Sequence[Alphabet], terms: Sequence[Word]) -> list[Array]:
     """The operator's cores."""
     # A product of many projectors is faint in length and not in effect: beside others, it would
     # be taken for rounding.
-    bands: dict[int, list[Term]] = defaultdict(list)
+    bands: dict[int, list[Word]] = defaultdict(list)
     for term in terms:
         length = math.prod(alphabets[mode].lengths[letter] for mode, letter in term.letters)
         if not 1e-150 < length < 1e150:
@@ -80,11 +80,11 @@ def sum_of_terms(alphabets: Sequence[Alphabet], terms: Sequence[Term]) -> list[A
     ]
 
 
-def _compressed(letters: Sequence[Array], terms: list[Term]) -> list[Array]:
+def _compressed(letters: Sequence[Array], terms: list[Word]) -> list[Array]:
     return mirror(left_orthogonalize(mirror(_sweep(letters, terms)), _revealing_factors))
 
 
-def _sweep(letters: Sequence[Array], terms: list[Term]) -> Cores:
+def _sweep(letters: Sequence[Array], terms: list[Word]) -> Cores:
     """Left-orthogonal cores, whose rows also span the identity, for the terms yet to begin."""
     tails, beginnings = _tails(terms, len(letters))
     is_complex = field_of(letters) is complex or any(term.coefficient.imag for term in terms)
@@ -114,7 +114,7 @@ def _sweep(letters: Sequence[Array], terms: list[Term]) -> Cores:
     return [*cores, matrix.reshape(len(rows), -1, 1)]
 
 
-def _tails(terms: list[Term], order: int) -> tuple[Array, list[dict[int, complex]]]:
+def _tails(terms: list[Word], order: int) -> tuple[Array, list[dict[int, complex]]]:
     """Each tail's first mode, letter and next tail; and by mode, the terms that begin there."""
     known = {(order, 0, _DONE): _DONE}
     beginnings: list[dict[int, complex]] = [defaultdict(complex) for _ in range(order)]

@@ -11,8 +11,8 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array
 
-_Z_90 = 1.645
-_COVERED = (0.88, 0.92)  # Where the misses' tails are not Gaussian, this much lies within _Z_90.
+Z_90 = 1.645  # So many deviations hold 90% of a Gaussian.
+_COVERED = (0.88, 0.92)  # Where the misses' tails are not Gaussian, this much lies within Z_90.
 _LEAST_MISS = 1e-12
 
 
@@ -53,6 +53,6 @@ def calibrate(clues: Array, misses: Array, expected: Array, trust: Array) -> Cal
     bounds = [(0, None)] * len(clues)
     shares = minimize(loss, expected * sizes, jac=True, method="L-BFGS-B", bounds=bounds).x / sizes
     ratios = np.exp(logarithms - shares @ centred)
-    size = np.clip(math.sqrt(np.mean(ratios**2)), *np.quantile(ratios, _COVERED) / _Z_90)
+    size = np.clip(math.sqrt(np.mean(ratios**2)), *np.quantile(ratios, _COVERED) / Z_90)
     offset = math.log(size) - shares @ centres
     return Calibration(shares, clues.min(axis=1), clues.max(axis=1), offset)

@@ -15,15 +15,15 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray, Mask
 from pymanopt_lott.data.filling import Filling
-from pymanopt_lott.data.rows import Rows, join, put_back
-from pymanopt_lott.data.scatter import product_at, slice_factors
+from pymanopt_lott.data.rows import join, put_back
+from pymanopt_lott.data.scatter import product_at, root_mean_square, slice_factors
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.field.bases import Grid
 from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.search import tuning
-from pymanopt_lott.search.blend import full_array, root_mean_square, values_at
+from pymanopt_lott.search.blend import full_array, values_at
 from pymanopt_lott.search.evidence import neighbours_are_alike
 from pymanopt_lott.search.run import why_no_grid
 from pymanopt_lott.tensor.algebra import entries, scale, to_dense
@@ -160,7 +160,7 @@ class ErrorModel:
         is_sparse = math.prod(source.shape) > _ENTRIES_A_SAMPLE * distinct
         if why_no_grid(source, distinct) or (is_sparse and not self._is_refined):
             return False
-        rows = source.reduce(Rows.weighty, join)
+        rows = source.all_rows()
         if self._is_refined:
             return neighbours_are_alike(rows, rows.values)
         return neighbours_are_alike(rows, rows.values - entries(self._cores, rows.indices))
@@ -186,7 +186,7 @@ def _noise_and_tangent(bars: Bars, tangent: Cores, seed: int, indices: IntArray)
 
 def _grid(fill: Array, source: Source) -> tuple[Array, Mask]:
     """A fill with the samples put back, and where they lie."""
-    grid = put_back(source.reduce(Rows.weighty, join), np.full(source.shape, np.nan))
+    grid = put_back(source.all_rows(), np.full(source.shape, np.nan))
     return np.where(holes := np.isnan(grid), fill, grid), ~holes
 
 

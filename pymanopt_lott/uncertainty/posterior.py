@@ -28,7 +28,7 @@ _AT_ONCE = 2**14
 _WORTH_A_PRODUCT = 2000  # With more operations a slice, a matrix product beats gathering.
 
 
-class Slices(NamedTuple):
+class SliceErrors(NamedTuple):
     """For each slice of a core, the two bases, and the variances in them."""
 
     lefts: Array
@@ -40,7 +40,7 @@ class Posterior(NamedTuple):
     """A train, and the errors of its cores' slices."""
 
     cores: Cores
-    errors: list[Slices]
+    errors: list[SliceErrors]
 
     @classmethod
     def of(cls, cores: Cores, source: Source, noise: float) -> "Posterior":
@@ -71,7 +71,7 @@ class Posterior(NamedTuple):
         return derivative(self.cores, [change.swapaxes(0, 1) for change in changes])
 
 
-def _errors(core: Array, rest: Array, sums: list[Array], noise: float, share: float) -> Slices:
+def _errors(core: Array, rest: Array, sums: list[Array], noise: float, share: float) -> SliceErrors:
     """``rest restᵀ`` is the Gram matrix of the later cores. Only a ``share`` is not the gauge."""
     counts, lefts, rights = sums
     slices, seen = core.swapaxes(0, 1), np.flatnonzero(counts)
@@ -99,7 +99,7 @@ def _errors(core: Array, rest: Array, sums: list[Array], noise: float, share: fl
     if len(seen) < len(counts) and weighted.any():
         misses = best_guess(seen, (slices[seen] @ rest).reshape(len(seen), -1))[1]
         unknown[counts == 0] *= np.mean(misses**2) / np.mean(weighted**2)
-    return Slices(left_root @ left_bases, right_root @ right_bases, unknown)
+    return SliceErrors(left_root @ left_bases, right_root @ right_bases, unknown)
 
 
 def _root(matrices: Array) -> Array:

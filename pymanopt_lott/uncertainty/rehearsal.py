@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.split import AnyOf, Arc
 from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.units import Units
-from pymanopt_lott.search.blend import Estimate, Train, residuals_of, root_mean_square
+from pymanopt_lott.search.blend import Estimate, Train, residuals_of
 from pymanopt_lott.search.state import State
 from pymanopt_lott.search.task import Task
 from pymanopt_lott.tensor.algebra import scale
@@ -20,7 +21,7 @@ from pymanopt_lott.tensor.ranks import dimension, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 _STAND_INS = 20_000
-_FAINT_WEIGHT = 1e-4  # Below this share of the mean weight, a sample is meant to be ignored.
+_IGNORED_WEIGHT = 1e-4  # Below this share of the mean weight, a sample is meant to be ignored.
 
 
 class Rehearsal(NamedTuple):
@@ -72,7 +73,7 @@ def misses_of(rehearsal: Rehearsal, source: Source) -> Misses:
     """The residuals of one fold of these samples."""
     split, fit = rehearsal
     estimate = fit if isinstance(fit, np.ndarray) else Train(fit, tuple(range(len(fit))))
-    rows = _residuals(source.select(split).reduce(Rows.weighty, join), estimate)
+    rows = _residuals(source.select(split).all_rows(), estimate)
     cell = max((arc.cell for arc in split.splits if isinstance(arc, Arc)), key=math.prod)
     return Misses(rows, estimate, source.select(replace(split, inverted=True)), cell)
 
@@ -100,5 +101,5 @@ def _residuals(rows: Rows, fit: Estimate) -> Rows:
     """A hole has no weight, so its error is that of any reading that is not too faint to count."""
     if not len(rows.values):
         return rows
-    rows = rows.trusted(_FAINT_WEIGHT)._replace(weights=None)
+    rows = rows.trusted(_IGNORED_WEIGHT)._replace(weights=None)
     return rows._replace(values=residuals_of(fit, rows))

@@ -35,11 +35,12 @@ def test_standardize_fits_small_variables_as_well_as_large(case, mode):
     assert (result.filled() == data).sum() == data.count()
 
 
-def test_a_standardized_run_takes_its_start_in_the_units_of_the_data(case):
+@pytest.mark.parametrize("seed", [0, 8])  # Under 8, spare directions suit the held-out samples.
+def test_a_standardized_run_takes_its_start_in_the_units_of_the_data(case, seed):
     data, truth = case
     first = complete(data, standardize=2, refine=False, rng=0)
     chunked = dask.array.from_array(data.to_numpy(), chunks=(10, 30, 2))
-    resumed = complete(chunked, standardize=2, initial=first, max_iterations=0, rng=0)
+    resumed = complete(chunked, standardize=2, initial=first, max_iterations=0, rng=seed)
     assert errors(resumed.tensor, truth) == pytest.approx(errors(first.tensor, truth))
     assert resumed.training_error == pytest.approx(first.training_error, rel=0.2)
 

@@ -3,7 +3,6 @@ import pytest
 
 from pymanopt_lott import Samples
 from pymanopt_lott.data.pattern import Holes
-from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.search.holdout import held_out_share, make_folds
 
@@ -25,7 +24,7 @@ def test_the_share_that_is_held_out(distinct, dimension, share):
 
 
 def indices_of(subset):
-    return list(map(tuple, subset.source.reduce(Rows.weighty, join).indices.tolist()))
+    return list(map(tuple, subset.source.all_rows().indices.tolist()))
 
 
 @pytest.mark.parametrize(("count", "number"), [(300, 5), (4000, 2), (20_000, 1)])
