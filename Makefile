@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists recovery holes reporting surrogates reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask recovery holes reporting surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -27,6 +27,9 @@ bench: $(VENV)/.bench
 bench-quick: $(VENV)/.bench
 	$(BIN)/python -m benchmarks --quick
 
+bench-dask: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.cluster
+
 recovery: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.recovery
 
@@ -40,6 +43,7 @@ reporting: $(VENV)/.holes
 surrogates: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.regression
 	$(BIN)/python -m benchmarks.optimizers
+	$(BIN)/python -m benchmarks.choices
 
 reproduce: $(VENV)/.notebooks
 	$(BIN)/python -m experiments.reproduce

@@ -8,7 +8,6 @@ import argparse
 import contextlib
 import io
 import os
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +22,7 @@ from benchmarks.footprint import in_new_process, peak_megabytes
 from benchmarks.real_data import METRO, Array, Case, make_case
 from benchmarks.runner import Row, run_trials
 from benchmarks.scores import score_bars
+from benchmarks.timing import timed
 
 TABLES = ("iris", "wine", "breast_cancer", "diabetes", "digits")
 TABLE_SEEDS = range(100, 105)
@@ -107,9 +107,8 @@ def fit(case: Case, seed: int = 0, **options: Any) -> lott.Completion:
 def trial(array: str, pattern: str, share: float, seed: int) -> Row:
     """Our error with and without the refinement, our estimates of it, and the peers' errors."""
     case = make_case(array, pattern, share, seed)
-    start = time.perf_counter()
-    result = fit(case, seed)
-    seconds, filled = time.perf_counter() - start, result.filled()
+    seconds, result = timed(lambda: fit(case, seed))
+    filled = result.filled()
     estimate = result.validation_error * np.sqrt(np.nanmean(case.data**2))
     peers = next(each[3] for each in CASES if each[:3] == (array, pattern, share))
     with warnings.catch_warnings(action="ignore"):
@@ -134,8 +133,8 @@ def race(rounds: int = 3) -> None:
     case, rows = make_case("sea", "clouds", 0.5), []
     lott.complete(np.ones((2, 2)), max_time=0)  # Compilation is not timed.
     for _ in range(rounds):
-        theirs, their_error = _timed(lambda: case.error(dineof(case.data)))
-        ours, error = _timed(lambda: case.error(fit(case).filled()))
+        theirs, their_error = timed(lambda: case.error(dineof(case.data)))
+        ours, error = timed(lambda: case.error(fit(case).filled()))
         early = fit(case, max_time=theirs / 2)
         rows.append((theirs, their_error, ours, ours / theirs, error, case.error(early.filled())))
     print(
@@ -151,7 +150,7 @@ def _tiled_sea(copies: int) -> tuple[float, float]:
     with threadpool_limits(1):
         lott.complete(np.ones((2, 2)), max_time=0)
         before = peak_megabytes()
-        seconds, _ = _timed(lambda: fit(Case(data, data, np.isnan(data), 1.0)))
+        seconds, _ = timed(lambda: fit(Case(data, data, np.isnan(data), 1.0)))
     return seconds, peak_megabytes() - before
 
 
@@ -163,12 +162,6 @@ def growth() -> None:
         f"{more_seconds:.0f} s), {more_size / size:.1f} times the memory ({size:.0f} MB, "
         f"{more_size:.0f} MB)."
     )
-
-
-def _timed(call: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    value = call()
-    return time.perf_counter() - start, value
 
 
 def cases_to_run(description: str | None) -> list[Row]:

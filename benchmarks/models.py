@@ -8,6 +8,11 @@ import pymanopt_lott as lott
 from pymanopt_lott.base.types import Array
 
 X, Y, Z = np.array([[[0, 1], [1, 0]], [[0, -1j], [1j, 0]], [[1, 0], [0, -1]]]) / 2
+# The sites, the twist, the rank, and the energy to reach: DMRG's at that rank, plus 2e-6.
+CHAINS = {
+    "chain": (40, 0.0, 32, -17.5414732999 + 2e-6),
+    "twisted chain": (20, 0.5, 8, -9.3700609325 + 2e-6),
+}
 
 
 def heisenberg(sites: int, twist: float = 0.0) -> list[Array]:

@@ -18,7 +18,7 @@ from pymanopt.optimizers import ConjugateGradient
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks.models import heisenberg, laplace, residual
+from benchmarks.models import CHAINS, heisenberg, laplace, residual
 from benchmarks.surrogates import Borehole
 from benchmarks.timing import report, seconds
 from pymanopt_lott.base.types import Array
@@ -36,10 +36,8 @@ def eigenspace(kind: str, seed: int) -> Case:
     matrix, columns = (matrix + matrix.T) / 20, 1 if kind == "Sphere" else 5
     weights = np.arange(columns, 0.0, -1) if kind == "Stiefel" else np.ones(columns)
     manifold = getattr(manifolds, kind)(200, columns)
-    decorate, best = (
-        pymanopt.function.numpy(manifold),
-        np.linalg.eigvalsh(matrix)[:columns] @ weights,
-    )
+    decorate = pymanopt.function.numpy(manifold)
+    best = np.linalg.eigvalsh(matrix)[:columns] @ weights
     problem = pymanopt.Problem(
         manifold,
         decorate(lambda x: np.sum(x * (matrix @ x) * weights)),
@@ -68,8 +66,9 @@ def on_trains(kind: str, seed: int) -> Case:
         data = Borehole(5000, seed)
         problem, goal = data.problem(seed), lambda point, _: data.error(point) < 2e-4
     elif kind == "chain":
-        problem = lott.EigenvalueProblem(make((2,) * 40, 32), heisenberg(40))
-        goal = lambda _, cost: cost < -17.5414732999 + 2e-6  # noqa: E731
+        sites, twist, rank, energy = CHAINS[kind]
+        problem = lott.EigenvalueProblem(make((2,) * sites, rank), heisenberg(sites, twist))
+        goal = lambda _, cost: cost < energy  # noqa: E731
     else:
         operator, ones = laplace(8, 64)
         problem = lott.LinearSystemProblem(make((64,) * 8, 8), operator, ones)

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_limits
 import pymanopt_lott as lott
 from benchmarks import problems
 from benchmarks.problems import Problem
-from benchmarks.timing import report, seconds
+from benchmarks.timing import report, timed
 
 EXACT_GOAL = 1e-6
 STARTS = (teneva.rand_norm, teneva.rand)
@@ -67,12 +67,10 @@ def best_teneva_trace(problem: Problem, settings: list[Any], goal: float, limit:
 
 def whole_call(problem: Problem, seed: int) -> float:
     """The time from raw arrays to the finished fit, which must be within the goal."""
-    raw, fits = (problem.samples.indices, problem.samples.values, problem.samples.shape), []
+    raw = problem.samples.indices, problem.samples.values, problem.samples.shape
     options: dict[str, Any] = {"tolerance": EXACT_GOAL / 2, "threads": 1, "rng": [seed, 1]}
-    elapsed = seconds(
-        lambda: fits.append(lott.complete(lott.Samples(*raw), problem.rank, **options))
-    )
-    assert problem.error(fits[0].tensor) <= EXACT_GOAL
+    elapsed, result = timed(lambda: lott.complete(lott.Samples(*raw), problem.rank, **options))
+    assert problem.error(result.tensor) <= EXACT_GOAL
     return elapsed
 
 

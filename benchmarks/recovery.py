@@ -83,8 +83,8 @@ STUDIES = {
         gaussian(CUBE, 5, oversampling=8, noise=0.01), 10, False, least_squares_from_truth
     ),
     "smooth": Study(problems.smooth, 3, False),
-    "kinetic": Study(problems.kinetic, 5, False, first_seed=0),
-    "pines": Study(problems.pines, 1, False, first_seed=0),
+    "kinetic": Study(problems.kinetic, 5, False),
+    "pines": Study(problems.pines, 1, False),
     "small and very noisy": _peer(problems.very_noisy),
     "heavy-tailed noise": _peer(problems.heavy_tailed_noise),
     "heavy-tailed values": _peer(problems.heavy_tailed_values),

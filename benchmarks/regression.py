@@ -3,10 +3,11 @@
 Run ``python -m benchmarks.regression`` on an idle machine. Name parts to run only those.
 """
 
+import itertools
 import statistics
 import sys
-import time
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,8 +17,9 @@ from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks.gaussian_process import gaussian_process
+from benchmarks.runner import Row, run_trials
 from benchmarks.surrogates import FUNCTIONS, Borehole, relative_error
-from benchmarks.timing import report, seconds
+from benchmarks.timing import report, timed
 from pymanopt_lott.base.types import Array
 
 SEEDS = range(100, 110)
@@ -30,21 +32,25 @@ def regress(points: Array, values: Array, tests: Array) -> Array:
     return model.fit(points, values).predict(tests)
 
 
-def functions() -> None:
+METHODS = {"regressor": regress, "Gaussian process": gaussian_process}
+
+
+def trial(function: str, noise: float, method: str) -> Row:
     """5,000 points to fit, and 5,000 others with no noise to test."""
-    for name, function in FUNCTIONS.items():
-        for noise in (0.0, 0.01):
-            rng = np.random.default_rng(100)
-            (points, values), (tests, truth) = (function.sample(5000, rng) for _ in range(2))
-            values = values + noise * np.sqrt(np.mean(values**2)) * rng.standard_normal(5000)
-            line, errors = f"{name:<12} noise {noise:<5}", []
-            for method in (regress, gaussian_process):
-                start = time.perf_counter()
-                errors.append(relative_error(method(points, values, tests), truth))
-                line += (
-                    f" {method.__name__} {errors[-1]:.1e} in {time.perf_counter() - start:.0f} s"
-                )
-            print(f"{line}; ratio {errors[0] / errors[1]:.2g}", flush=True)
+    rng = np.random.default_rng(100)
+    (points, values), (tests, truth) = (FUNCTIONS[function].sample(5000, rng) for _ in range(2))
+    values = values + noise * np.sqrt(np.mean(values**2)) * rng.standard_normal(5000)
+    seconds, predicted = timed(lambda: METHODS[method](points, values, tests))
+    return {"error": relative_error(predicted, truth), "seconds": seconds}
+
+
+def functions() -> None:
+    """Both methods on each function. This resumes from its table if the code is unchanged."""
+    grid = itertools.product(FUNCTIONS, (0.0, 0.01), METHODS)
+    cases = [dict(zip(("function", "noise", "method"), case, strict=True)) for case in grid]
+    runs = run_trials(trial, cases, Path("build/surrogates.csv"))
+    table = runs.pivot_table(["error", "seconds"], ["function", "noise"], "method", sort=False)
+    print(table.to_string(float_format="{:.3g}".format))
 
 
 def ours(data: Borehole, seed: int) -> Any:
@@ -77,12 +83,12 @@ def race() -> None:
             (s, n): partial(theirs, data, seed, s, n) for s in ("random", "ANOVA") for n in SWEEPS
         }
         for key, run in [("ours", partial(ours, data, seed)), *runs.items()]:
-            fits: list[Any] = []
-            times.setdefault(key, []).append(seconds(lambda r=run, f=fits: f.append(r())))  # type: ignore[misc]
+            seconds, cores = timed(run)
+            times.setdefault(key, []).append(seconds)
             if key == "ours":
-                error = data.error(fits[0])
+                error = data.error(cores)
             else:
-                error = relative_error(teneva.func_get(data.tests, fits[0], -1, 1), data.truth)
+                error = relative_error(teneva.func_get(data.tests, cores, -1, 1), data.truth)
             errors.setdefault(key, []).append(error)
     best = min(runs, key=lambda key: statistics.median(errors[key]))
     for key in ("ours", best, ("ANOVA", 4)):

@@ -15,16 +15,11 @@ from pymanopt.optimizers import ConjugateGradient
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks.models import heisenberg, laplace, residual
+from benchmarks.models import CHAINS, heisenberg, laplace, residual
 from benchmarks.timing import report, seconds
 from pymanopt_lott.base.types import Array
 
 SEEDS = range(100, 105)
-# The sites, the twist, the rank, and the energy to reach: DMRG's at that rank, plus 2e-6.
-CHAINS = {
-    "chain": (40, 0.0, 32, -17.5414732999 + 2e-6),
-    "twisted chain": (20, 0.5, 8, -9.3700609325 + 2e-6),
-}
 AMEN_SETTINGS = [
     {"preconditioner": kind, "kickrank": kick, "max_full": full, "eps": eps}
     for kind, full in ((None, 256), ("c", 256), ("c", 0))

@@ -3,13 +3,21 @@
 import statistics
 import time
 from collections.abc import Callable, Iterable
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def timed(function: Callable[[], T]) -> tuple[float, T]:
+    """The wall time of one call, and its result."""
+    start = time.perf_counter()
+    result = function()
+    return time.perf_counter() - start, result
 
 
 def seconds(function: Callable[[], object]) -> float:
     """The wall time of one call."""
-    start = time.perf_counter()
-    function()
-    return time.perf_counter() - start
+    return timed(function)[0]
 
 
 def report(name: str, ratios: Iterable[float], detail: str, form: str = "{:.1f}x") -> None:
