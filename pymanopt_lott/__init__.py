@@ -1,4 +1,4 @@
-"""Tensor trains for Pymanopt, and tensor completion in one call.
+"""Tensor trains for Pymanopt: a manifold, problems on it, and tensor completion in one call.
 
 The public interface is the names in ``__all__``, here and in the modules that it lists.
 """
@@ -33,7 +33,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 compat.install()
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "LBFGS",

@@ -1,5 +1,6 @@
 """Programs and files made with each release go on working."""
 
+import copy
 import pickle
 import subprocess
 import sys
@@ -12,7 +13,17 @@ import xarray as xr
 from pymanopt.optimizers import SteepestDescent
 
 import pymanopt_lott as lott
-from tests.released.write import KNOWN, SURFACE, TABLE, TRUTH, containers, interface, objects
+from tests.released.write import (
+    KNOWN,
+    POINTS,
+    SURFACE,
+    TABLE,
+    TRUTH,
+    containers,
+    function,
+    interface,
+    objects,
+)
 from tests.support import assert_close
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.txt"))
@@ -116,7 +127,11 @@ def test_a_pickled_result_has_error_bars_and_draws(old, name):
     assert result.outliers.shape == (0, len(result.tensor))
 
 
-@pytest.fixture(params=RELEASES[1:], ids=lambda folder: folder.name)
+def releases_with(name):
+    return [folder for folder in RELEASES if name in (folder / "interface.txt").read_text()]
+
+
+@pytest.fixture(params=releases_with("EigenvalueProblem"), ids=lambda folder: folder.name)
 def since_0_1(request):
     objects = pickle.loads((request.param / "objects.pickle").read_bytes())
     return {**objects, "saved": lott.TensorTrain.load(request.param / "complex.npz")}
@@ -137,3 +152,15 @@ def test_a_pickled_imputer_and_a_refined_result_fill(since_0_1):
     assert result.outliers.tolist() == [[15, 3]]
     assert (result.uncertainty()[np.isnan(SURFACE)] > 0).all()
     assert_close(since_0_1["imputer"].transform(TABLE)[5:8, 2:], truth[:, :3], 0.5)
+
+
+@pytest.mark.parametrize("folder", releases_with("LBFGS"), ids=lambda folder: folder.name)
+def test_a_pickled_regressor_predicts_and_its_problem_can_be_solved(folder, new):
+    old = pickle.loads((folder / "objects.pickle").read_bytes())
+    assert_close(old["regressor"].predict(POINTS / 2), function(POINTS / 2), 1e-6)
+    for name in ("lbfgs", "stochastic"):
+        costs = [
+            copy.deepcopy(made[name]).run(made["regression"], initial_point=made["point"]).cost
+            for made in (old, new)
+        ]
+        assert costs[0] == pytest.approx(costs[1])

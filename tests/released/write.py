@@ -21,7 +21,13 @@ X, Y = np.mgrid[:20, :24] / 6
 SURFACE = np.sin(X * Y) + 0.05 * np.cos(1e3 * (X + 7 * Y) ** 2)
 SURFACE[5:8, 10:14], SURFACE[15, 3] = np.nan, 90
 TABLE = SURFACE[:, 8:13]
+POINTS = np.cos(np.arange(600.0) ** 2).reshape(200, 3)
+BASES = "legendre", "empirical", "fourier"
 MODULES = lott, *filter(inspect.ismodule, (getattr(lott, name) for name in lott.__all__))
+
+
+def function(points):
+    return points[:, 0] * points[:, 1] ** 2 + np.sin(np.pi * points[:, 2])
 
 
 def containers():
@@ -44,12 +50,19 @@ def objects():
     problem = lott.CompletionProblem(manifold, samples, hessian="gauss_newton")
     spins = lott.LeftOrthogonalTTQuotient((2, 2, 2), 2, dtype=complex, transport="tangent", rng=0)
     operator = lott.operators.kronecker_sum([np.array([[2, 1j], [-1j, 3]])] * 3)
+    features = [np.vander(column, size) for column, size in zip(POINTS.T, TRUTH.shape, strict=True)]
     return {
         "complex_train": lott.TensorTrain.from_dense(1j * TRUTH),
         "spins": spins,
         "eigenvalue": lott.EigenvalueProblem(spins, operator),
         "linear_system": lott.LinearSystemProblem(spins, operator, spins.random_point()),
         "imputer": lott.estimators.TensorTrainImputer(random_state=0).fit(TABLE),
+        "regressor": lott.estimators.TensorTrainRegressor(
+            BASES, ranges=(-1, 1), random_state=0
+        ).fit(POINTS, function(POINTS)),
+        "regression": lott.RegressionProblem(manifold, features, function(POINTS)),
+        "lbfgs": lott.LBFGS(memory=3, max_iterations=5, verbosity=0),
+        "stochastic": lott.StochasticGradient(batch_size=50, max_iterations=5, rng=0, verbosity=0),
         "refined": lott.complete(SURFACE, where=np.arange(24) > 0, bounds=(-9, 99), rng=0),
         "train": lott.TensorTrain.from_dense(TRUTH),
         "point": point,
