@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_finite_array, as_integer, describe, in_one_field
@@ -19,6 +20,8 @@ from pymanopt_lott.tensor.ranks import as_shape
 from pymanopt_lott.tensor.terms import Alphabet, Word, sum_of_terms
 
 __all__ = ["from_terms", "kronecker_sum"]
+
+_COPIES = 5  # Making an operator takes at least so many dense matrices for each mode.
 
 
 def from_terms(
@@ -33,7 +36,8 @@ def from_terms(
         terms: Each is ``(coefficient, {mode: matrix})``: that multiple of the Kronecker product
             of the matrices, with the identity on the other modes. Modes count from 0.
     """
-    alphabets = list(map(Alphabet, as_shape(shape)))
+    _require_room(shape := as_shape(shape))
+    alphabets = list(map(Alphabet, shape))
     if not isinstance(terms, Iterable) or isinstance(terms, Mapping):
         raise TypeError(f"terms must be a list of (coefficient, dict), got {describe(terms)}.")
     return sum_of_terms(
@@ -48,6 +52,8 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
     """
     if not isinstance(matrices, Iterable):
         raise TypeError(f"matrices must be a list, one for each mode, got {describe(matrices)}.")
+    matrices = list(matrices)
+    _require_room(max(getattr(matrix, "shape", ()), default=0) for matrix in matrices)
     squares = in_one_field([_as_square(m, f"matrices[{k}]") for k, m in enumerate(matrices)])
     if len(squares) < 2:
         raise ValueError(f"matrices has {len(squares)} members: the order must be 2 or more.")
@@ -57,6 +63,11 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
         core[0, :, :, 0] = core[1, :, :, 1] = np.eye(len(matrix))
         core[0, :, :, 1] = matrix
     return [cores[0][:1].copy(), *cores[1:-1], cores[-1][..., 1:].copy()]
+
+
+def _require_room(sizes: Iterable[int]) -> None:
+    floats = _COPIES * sum(size**2 for size in sizes)
+    require_memory(floats, "The operator", "Its cores are dense: use smaller modes.")
 
 
 def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Word:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import numpy as np
 import pytest
+from scipy.sparse import eye_array
 
 import pymanopt_lott as lott
 from pymanopt_lott.base import memory
@@ -14,6 +15,7 @@ from pymanopt_lott.kernels import threads
 
 LONG_MODE = lott.Samples([[0, 0], [2 * 10**9 - 1, 1]], [1, 2], (2 * 10**9, 2))
 SMALL = lott.Samples([[0, 0], [1, 1]], [1, 2], (2, 2))
+LONG_IDENTITY = eye_array(50_000)
 WIDE_TRAIN = lott.TensorTrain([np.ones((1, 2000, 1))] * 3)
 
 
@@ -59,6 +61,8 @@ REFUSALS = {
     "long mode in a problem": (lambda: problem(LONG_MODE), "GB.* Split long modes"),
     "rank of a fit": (lambda: lott.complete(one_sample((10**4,) * 3), 1000), "GB.* Lower the rank"),
     "rank of a point": (lambda: lott.LeftOrthogonalTTQuotient(LONG_MODE.shape, 2), "A point needs"),
+    "mode of an operator": (lambda: lott.operators.from_terms((50_000, 2), []), "smaller modes"),
+    "sparse operator": (lambda: lott.operators.kronecker_sum([LONG_IDENTITY] * 2), "smaller modes"),
     "full array": (WIDE_TRAIN.to_dense, r"8\.00e\+9 numbers"),
 }
 
