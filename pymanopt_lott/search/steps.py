@@ -68,7 +68,10 @@ def pass_messages(task: Task, state: State) -> Iterator[State]:
 
 
 def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:
-    """Give an exact fit the lowest ranks at which it stays exact."""
+    """Give an exact fit the lowest ranks at which it stays exact, or predicts better.
+
+    Noise just above the tolerance, like that of float32, lets a path meet it by overfitting.
+    """
     if task.request.fixed or not task.is_solved(state.best):
         return
     for margin in tuning.NEGLIGIBLE:
@@ -76,7 +79,9 @@ def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:
         ranks = task.returnable(ranks_of(cores))
         if ranks == state.best.rank:
             return
-        if task.is_solved(fit := task.least_squares(round_cores(cores, ranks))):
+        fit = task.least_squares(round_cores(cores, ranks))
+        predicts_better = state.trials and fit.validation_error < state.best.validation_error
+        if task.is_solved(fit) or predicts_better:
             yield replace(state, best=fit)
             return
 

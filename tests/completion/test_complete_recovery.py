@@ -7,7 +7,7 @@ import pytest
 
 from pymanopt_lott import CompletionWarning, Samples, StopReason, TensorTrain, synthetic
 from tests.completion.cases import complete, sampled, unseen_error, with_holes
-from tests.support import assert_left_orthogonal
+from tests.support import assert_close, assert_left_orthogonal
 
 ill_conditioned = partial(
     synthetic.conditioned_target, condition=1e4, cores="gaussian", spacing="geometric"
@@ -38,6 +38,14 @@ def test_overestimated_rank(options, rank):
     assert result.tensor.rank == (1, rank, rank, 1)
     assert_left_orthogonal(result.tensor)
     assert unseen_error(result, samples, target) < 1e-6
+
+
+def test_the_rounding_of_float32_gets_no_ranks_of_its_own():
+    array, truth = with_holes((30, 30, 30), 2, 0.5)
+    result = complete(array.astype(np.float32))
+    assert result.converged
+    assert result.tensor.rank == (1, 2, 2, 1)
+    assert_close(result.tensor.to_dense(), truth, 1e-7)
 
 
 def test_tolerance_ends_the_run():
