@@ -1,6 +1,7 @@
 """Assertions, inputs and small problems that several test modules use."""
 
 import numpy as np
+import pytest
 from pymanopt.optimizers import ConjugateGradient, SteepestDescent
 
 import pymanopt_lott as lott
@@ -24,6 +25,7 @@ SIZES = {
     "square cores": ((2, 2, 2, 2), (2, 4, 2)),
     "square first core": ((2, 2, 2, 2), (2, 2, 2)),
 }
+every_size = pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
 
 
 def read_only(array):

@@ -8,14 +8,14 @@ import pymanopt_lott as lott
 from pymanopt_lott import functions
 from tests import brute_force as brute
 from tests.costs import costs, dense_operator, random_operator
-from tests.support import SIZES, assert_close
+from tests.support import SIZES, assert_close, every_size
 
 TRAIN = [np.ones((1, 2, 2)), np.ones((2, 3, 1))]
 OPERATOR = [np.ones((1, 2, 2, 2)), np.ones((2, 3, 3, 1))]
 
 
 @pytest.mark.parametrize("form", [tuple, lott.TensorTrain, lambda x: [c.tolist() for c in x]])
-@pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+@every_size
 def test_values_against_dense_formulas(shape, rank, form, dtype, rng):
     cores = brute.gaussian_cores(shape, rank, rng, dtype)
     array, train = brute.dense(cores), form(cores)

@@ -7,12 +7,12 @@ from pymanopt_lott.baselines import EmbeddedTT, GeneralLinearTTQuotient
 from tests import brute_force as brute
 from tests.baselines import dense
 from tests.brute_force import flatten
-from tests.support import OPTIMIZERS, SIZES, assert_close, completion_problem
+from tests.support import OPTIMIZERS, assert_close, completion_problem, every_size
 
 pytestmark = pytest.mark.parametrize("geometry", [EmbeddedTT, GeneralLinearTTQuotient])
 
 
-@pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+@every_size
 def test_the_geometry_commutes_with_any_invertible_gauge(geometry, shape, rank, rng):
     manifold, point = geometry(shape, rank), dense.random_point(shape, rank, rng)
     gauge, ambient = dense.general_gauge(point, rng), brute.gaussian_like(point, rng)

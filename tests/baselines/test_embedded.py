@@ -6,9 +6,7 @@ from pymanopt_lott.baselines import EmbeddedTT
 from tests import brute_force as brute
 from tests.baselines import dense
 from tests.brute_force import flatten, unflatten
-from tests.support import SIZES, assert_close
-
-every_size = pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+from tests.support import assert_close, every_size
 
 
 def as_tensor(point, vector):

@@ -6,6 +6,7 @@ import pytest
 from matplotlib import pyplot
 from pymanopt.manifolds import Euclidean, Sphere
 
+from pymanopt_lott import LeftOrthogonalTTQuotient
 from pymanopt_lott.checks import check_gradient, check_hessian, check_invariance, check_retraction
 from pymanopt_lott.functions import norm_squared
 from tests import brute_force as brute
@@ -60,7 +61,7 @@ def test_a_thousandth_of_the_cost_from_one_core(name, rng):
 
 @pytest.mark.parametrize(("rank", "k", "bond"), [(2, 2, "1 and 2"), (1, 0, "0 and 1")])
 def test_invariance_names_the_bond_even_at_rank_one(rank, k, bond):
-    manifold = type(cases.train())((3, 3, 3), rank)
+    manifold = LeftOrthogonalTTQuotient((3, 3, 3), rank)
     cost = pymanopt.function.autograd(manifold)(lambda *x: norm_squared(x) + x[k].sum())
     problem = pymanopt.Problem(manifold, cost)
     assert_fails(check_invariance(problem, rng=0), f"between cores {bond}")

@@ -9,9 +9,9 @@ import xarray as xr
 
 from tests.completion.cases import complete, field, rms
 
-ARRAY, _ = field()
+ARRAY, TRUTH = field()
 HOLES = np.isnan(ARRAY)
-RAIN = np.maximum(field()[1] - 21, 0)
+RAIN = np.maximum(TRUTH - 21, 0)
 GAUGED = np.where(HOLES, np.nan, RAIN)
 
 

@@ -187,11 +187,11 @@ def test_tiny_arrays(array, truth):
     assert np.isnan(result.validation_error) == (array.size < 25)
 
 
-@pytest.mark.parametrize("rng", range(3))
+@pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize(("shape", "rank", "share"), [((1, 6, 1, 7), 1, 0.1), ((6, 6), 2, 0.15)])
-def test_small_arrays_with_no_sample_to_spare(shape, rank, share, rng):
+def test_small_arrays_with_no_sample_to_spare(shape, rank, share, seed):
     array, truth = with_holes(shape, rank, share)
-    result = complete(array, rng=rng)
+    result = complete(array, rng=seed)
     assert result.converged
     assert_fills(result.filled(), array, truth)
 

@@ -150,10 +150,8 @@ def test_noisy_data_of_low_rank_keeps_its_single_train():
 
 @pytest.mark.parametrize("options", [{}, {"standardize": 1}, {"standardize": 1, "refine": False}])
 def test_columns_of_any_size_and_centre_fill_as_their_scores_do(options, rng):
-    scores, sizes = (
-        0.9 * rng.normal(size=(200, 1)) + 0.436 * rng.normal(size=(200, 4)),
-        [10, 8, 15, 2],
-    )
+    scores = 0.9 * rng.normal(size=(200, 1)) + 0.436 * rng.normal(size=(200, 4))
+    sizes = [10, 8, 15, 2]
     truth, holes = scores * sizes + [1013, 15, 60, 4], rng.random(scores.shape) < 0.1
     result = complete(np.where(holes, np.nan, truth), **options)
     by_hand = complete(np.where(holes, np.nan, scores), refine=False).filled()

@@ -1,5 +1,7 @@
 """Gross errors among the known entries, and real extremes that are none."""
 
+from functools import cache
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -30,6 +32,12 @@ def test_one_bad_reading_is_set_aside_and_stays_in_the_data(robust):
     assert "outliers set aside: 1" in repr(result)
 
 
+@cache
+def error_with_no_outliers(share, rank):
+    data, readings = noisy(share=share)
+    return rms((complete(data, rank).filled() - readings)[np.isnan(data)])
+
+
 @pytest.mark.parametrize("sizes", [(50, 50), (50, 50_000), (50_000, 50_000)])
 @pytest.mark.parametrize(("share", "rank"), [(0.3, None), (0.3, 3), (0.9, None)])
 def test_one_in_a_hundred_is_found_and_does_no_harm(sizes, share, rank, rng):
@@ -37,9 +45,7 @@ def test_one_in_a_hundred_is_found_and_does_no_harm(sizes, share, rank, rng):
     spoilt, wrong = corrupt(data, 0.1 * np.array(sizes), rng)
     result, holes = complete(spoilt, rank), np.isnan(data)
     assert as_set(result.outliers) == as_set(np.argwhere(wrong))
-    assert rms((result.filled() - readings)[holes]) < 1.05 * rms(
-        (complete(data, rank).filled() - readings)[holes]
-    )
+    assert rms((result.filled() - readings)[holes]) < 1.05 * error_with_no_outliers(share, rank)
     assert rms(result.uncertainty()[holes]) < 0.13
 
 
@@ -59,7 +65,7 @@ def test_exact_data_is_still_recovered_exactly(rng):
 
 
 @pytest.mark.parametrize("wrap", [lott.Samples.from_array, da.from_array])
-def test_in_any_container(wrap, rng):
+def test_they_are_found_in_any_container(wrap, rng):
     spoilt, wrong = corrupt(noisy((12, 13, 14), 2, share=0.5)[0], (5, 5000), rng)
     assert as_set(complete(wrap(spoilt), 2).outliers) == as_set(np.argwhere(wrong))
 

@@ -5,6 +5,7 @@ import itertools
 import pickle
 import re
 import sys
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -56,6 +57,18 @@ def test_max_time(seconds):
     result = complete(SAMPLES, max_time=seconds)
     assert_cut_short(result, StopReason.MAX_TIME)
     assert seconds <= result.history[-1].time <= seconds + 5
+
+
+@pytest.mark.parametrize(("rank", "compiled"), [(None, ["kernels"]), (2, ["kernels", "messages"])])
+def test_compiling_comes_before_the_clock_of_max_time_starts(rank, compiled, monkeypatch):
+    events = []
+    for name in "kernels", "messages":
+        target = f"pymanopt_lott.completion.options.compile_{name}"
+        monkeypatch.setattr(target, partial(events.append, name))
+    clock = SimpleNamespace(perf_counter=lambda: events.append("clock") or 0.0)
+    monkeypatch.setattr(monitor, "time", clock)
+    complete(SAMPLES, rank, max_time=0)
+    assert events[: events.index("clock")] == compiled
 
 
 def test_callback_sees_copies_of_every_step_in_the_units_of_the_data(finished):

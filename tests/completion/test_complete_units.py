@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pymanopt_lott import complete
+from pymanopt_lott import CompletionWarning, complete
 
 SIZES, OFFSETS = np.array([1e3, 1, 1e-3]), np.array([0, 200, 0])
 
@@ -60,11 +60,11 @@ def test_labels_follow_the_tensor_and_guard_a_start(case):
         assert result.tensor.at([index])[0] == pytest.approx(expected, abs=200)
     with pytest.raises(ValueError, match="'site' in another order"):
         complete(data.to_series(), initial=from_array)
-    assert complete(data.to_numpy(), max_iterations=0).labels is None
+    assert complete(data.to_numpy(), max_iterations=0, rng=0).labels is None
 
 
 def test_unequal_variables_are_found_by_the_refinement(case):
     data, truth = case
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=CompletionWarning):
         assert errors(complete(data, refine=False, rng=0).tensor, truth).max() > 0.2
     assert errors(complete(data, rng=0).tensor, truth).max() < 0.05

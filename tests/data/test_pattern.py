@@ -52,6 +52,16 @@ def test_a_mixture_has_each_kind_in_its_share():
     assert pattern_of(known) == pytest.approx({(1, 1, 48): 30 / 51, (1, 1, 1): 21 / 51}, abs=0.07)
 
 
+def test_what_lies_outside_the_domain_is_no_hole():
+    sea = np.ones((1, 60, 48), bool)
+    sea[:, 10:45, 5:35] = False
+    samples = Samples.from_array(
+        np.ones(SHAPE), observed=known_entries(SHAPE, "random", 0.7, 1) & sea
+    )
+    assert dict(find_pattern(samples, samples.summary(), [sea])) == {(1, 1, 1): 1}
+    assert len(find_pattern(samples, samples.summary())) > 1
+
+
 def test_no_grid_is_needed(rng):
     fibres = np.repeat(rng.integers(200, size=(5000, 5)), 20, axis=0)
     indices = np.column_stack([fibres, np.tile(np.arange(20), 5000)])
@@ -71,3 +81,4 @@ def test_land_is_a_void_and_ordinary_holes_are_none(name):
     ]
     assert voids[0] is None
     assert voids[1][land].all()
+    assert not voids[1][0, known.any(axis=0) & ~land[0]].any()

@@ -20,7 +20,7 @@ FRAME = pd.DataFrame(INDICES, columns=list("ijk")).assign(v=VALUES)
 
 def assert_holds_the_samples(frame):
     samples = DistributedSamples.from_dataframe(frame, list("ijk"), "v", SHAPE)
-    filled = lott.complete(samples, max_iterations=0).filled()
+    filled = lott.complete(samples, max_iterations=0, rng=0).filled()
     assert len(samples) == len(SAMPLES)
     assert_close(filled[tuple(INDICES.T)], VALUES, 1e-14)
 
@@ -43,7 +43,7 @@ def test_empty_partitions_of_any_type_are_accepted(dtype):
 
 
 @pytest.mark.parametrize("count", [3, 40])
-def test_a_tuple_of_lazy_indices_is_read_as_numpy_s_is(count, rng):
+def test_a_tuple_of_lazy_indices_is_read_like_one_of_numpy(count, rng):
     mask = rng.permutation(np.prod(SHAPE)).reshape(SHAPE) < count
     lazy, columns = da.nonzero(da.from_array(mask, 4)), np.nonzero(mask)
     with nothing_computes():

@@ -15,6 +15,7 @@ from benchmarks.holes import StandardisedImputer
 from benchmarks.real_data import corrupt
 from pymanopt_lott import CompletionWarning, synthetic
 from pymanopt_lott.estimators import TensorTrainImputer
+from pymanopt_lott.estimators.rows import learn_covariance
 from pymanopt_lott.field.factors import FactorModel
 from tests.completion.cases import rms
 from tests.support import assert_close
@@ -39,13 +40,6 @@ def test_passes_the_checks_of_scikit_learn():
     assert sum(each["status"] == "passed" for each in results) > 40
 
 
-def test_the_factors_give_the_conditional_mean(rng):
-    model = FactorModel(rng.normal(size=6), rng.normal(size=(2, 6)), 0.1 + rng.random(6))
-    row, covariance = np.append(rng.normal(size=4), [np.nan] * 2), model.as_rows().covariance
-    shift = covariance[4:, :4] @ np.linalg.solve(covariance[:4, :4], row[:4] - model.mean[:4])
-    assert_close(model.fill(row[None])[0, 4:], model.mean[4:] + shift, 1e-12)
-
-
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_new_rows_of_a_real_table(rng):
     truth = rng.permutation(load_wine().data)
@@ -62,6 +56,21 @@ def test_rows_that_are_arrays_of_low_rank_are_recovered(rank):
     table = holed(truth, 0.8)
     imputer = TensorTrainImputer((6, 7, 8), rank, random_state=0).fit(table[:40])
     assert_close(imputer.transform(table[40:]), truth[40:], 1e-5)
+
+
+def test_few_rows_do_not_outvote_factors_that_are_right(rng):
+    """Were the priors judged on entries that they had seen, the weakest would win."""
+    factors = FactorModel(np.zeros(20), rng.normal(size=(2, 20)) / 2, np.full(20, 0.5))
+    truth = factors.as_rows().covariance
+    table = rng.multivariate_normal(factors.mean, truth, 40)
+    learned = learn_covariance(table, factors, rng).covariance
+    assert rms(learned - truth) < 0.7 * rms(np.cov(table.T) - truth)
+
+
+def test_the_noise_is_not_underrated_by_what_the_fit_leaves(rng):
+    table = rng.normal(rng.normal(size=(200, 4)) @ rng.normal(size=(4, 12)), 0.1)
+    imputer = TensorTrainImputer(rank=4, random_state=0).fit(holed(table))
+    assert 0.1 < rms(imputer.noise_ * imputer.scale_) < 0.14
 
 
 def test_each_row_is_filled_alone_and_keeps_what_is_known(imputer):
@@ -95,10 +104,12 @@ def test_in_a_grid_search():
     assert search.fit(TABLE, load_iris().target).best_score_ > 0.88
 
 
-def test_bounds():
+def test_fills_stay_inside_bounds_in_the_units_of_the_table():
     row = [[4.3, 4.4, 0.1, np.nan]]
-    fills = [TensorTrainImputer(bounds=b, random_state=0).fit(TABLE) for b in (None, (0, None))]
+    fills = [TensorTrainImputer(bounds=b, random_state=0).fit(TABLE) for b in (None, (0, 8))]
     assert fills[0].transform(row)[0, 3] < fills[1].transform(row)[0, 3] == 0
+    row = [[np.nan, 4.4, 8, 2.5]]
+    assert fills[0].transform(row)[0, 0] > fills[1].transform(row)[0, 0] == 8
     with pytest.raises(ValueError, match=r"X\[0, 1\] is -2.0, outside bounds"):
         fills[1].transform([[1, -2, 3, np.nan]])
 
@@ -126,7 +137,7 @@ def test_an_empty_feature_is_kept_with_a_warning():
 )
 def test_refuses(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        TensorTrainImputer(**options).fit(TABLE)
+        TensorTrainImputer(random_state=0, **options).fit(TABLE)
 
 
 def test_a_wild_entry_does_not_spoil_the_fills_of_its_row():

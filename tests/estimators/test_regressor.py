@@ -20,7 +20,8 @@ def error(model, function, rng):
 
 @pytest.mark.filterwarnings("ignore::pymanopt_lott.RegressionWarning")
 def test_scikit_learn_accepts_it():
-    results = check_estimator(TensorTrainRegressor(tolerance=1e-3, max_rank=2), on_skip=None)
+    model = TensorTrainRegressor(max_degree=2, max_rank=2, tolerance=1e-3, random_state=0)
+    results = check_estimator(model, on_skip=None)
     assert sum(each["status"] == "passed" for each in results) > 40
 
 

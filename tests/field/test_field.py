@@ -5,6 +5,7 @@ import pytest
 from scipy.fft import dct, dctn, idctn
 
 from pymanopt_lott.field.bases import ProductBasis, principal_axes
+from pymanopt_lott.field.factors import FactorModel
 from pymanopt_lott.field.gaussian import Field, fit_field
 from pymanopt_lott.field.spectrum import Smoother
 from pymanopt_lott.field.table import RowModel, fit_rows
@@ -72,10 +73,8 @@ def test_windows_sharpen_the_edges_that_a_field_blurs(rng):
 
 def test_rows_get_their_conditional_means_and_covariances(rng):
     root, mean = rng.normal(size=(5, 5)), rng.normal(size=5)
-    covariance, table = (
-        root @ root.T,
-        np.where(rng.random((40, 5)) < 0.5, np.nan, rng.normal(size=(40, 5))),
-    )
+    covariance = root @ root.T
+    table = np.where(rng.random((40, 5)) < 0.5, np.nan, rng.normal(size=(40, 5)))
     filled, total = RowModel(mean, covariance).condition(table)
     expected = np.zeros((5, 5))
     for row, fill in zip(table, filled, strict=True):
@@ -92,3 +91,10 @@ def test_the_rows_model_is_found_through_the_holes(rng):
     model = fit_rows(np.where(rng.random(table.shape) < 0.4, np.nan, table), lambda: None)
     assert np.abs(model.covariance - covariance).max() < 0.08
     assert model.mean == pytest.approx([1, 0, 0, 0], abs=0.06)
+
+
+def test_the_factors_give_the_conditional_mean(rng):
+    model = FactorModel(rng.normal(size=6), rng.normal(size=(2, 6)), 0.1 + rng.random(6))
+    row, covariance = np.append(rng.normal(size=4), [np.nan] * 2), model.as_rows().covariance
+    shift = covariance[4:, :4] @ np.linalg.solve(covariance[:4, :4], row[:4] - model.mean[:4])
+    assert_close(model.fill(row[None])[0, 4:], model.mean[4:] + shift, 1e-12)

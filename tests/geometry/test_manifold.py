@@ -9,7 +9,13 @@ import pymanopt_lott as lott
 from pymanopt_lott import LeftOrthogonalTTQuotient
 from tests import brute_force as brute
 from tests.brute_force import dense, flatten
-from tests.support import RETRACTIONS, SIZES, assert_close, assert_left_orthogonal, read_only
+from tests.support import (
+    RETRACTIONS,
+    assert_close,
+    assert_left_orthogonal,
+    every_size,
+    read_only,
+)
 
 SHAPE, RANK = (4, 5, 6), (2, 3)
 
@@ -58,7 +64,7 @@ def test_named_metrics():
 
 @pytest.mark.parametrize("rank", [5, np.int64(5), (3, 5), [1, 3, 5, 1], np.array([3, 5])])
 def test_ways_to_give_a_rank(rank):
-    manifold = LeftOrthogonalTTQuotient((3, 8, 8), rank)
+    manifold = LeftOrthogonalTTQuotient((3, 8, 8), rank, rng=0)
     assert isinstance(manifold, Manifold)
     assert manifold.rank == manifold.random_point().rank == (1, 3, 5, 1)
 
@@ -103,7 +109,7 @@ def test_extreme_shapes(shape, dimension):
     assert_close(manifold.horizontal_lift(point, manifold.pushforward(point, vector)), vector, 1e-7)
 
 
-@pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+@every_size
 def test_random_points_and_vectors(shape, rank):
     manifold = LeftOrthogonalTTQuotient(shape, rank, rng=1)
     point = manifold.random_point()

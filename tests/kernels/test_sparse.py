@@ -99,10 +99,8 @@ def test_any_arrangement_of_samples(arrange, rng):
 
 def test_pull_back_is_the_transposed_jacobian(rng):
     shape = (4, 3, 2, 5)
-    cores, indices = (
-        brute.gaussian_cores(shape, (3, 5, 2), rng),
-        rng.integers(shape, size=(2500, 4)),
-    )
+    cores = brute.gaussian_cores(shape, (3, 5, 2), rng)
+    indices = rng.integers(shape, size=(2500, 4))
     rows = brute.jacobian(cores)[np.ravel_multi_index(indices.T, shape)]
     coefficients = rng.standard_normal(len(indices))
     gradient = SparseKernel(make_plan(indices, shape)).pull_back(cores, coefficients)

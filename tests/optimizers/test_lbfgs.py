@@ -1,12 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pymanopt
 import pytest
 from pymanopt import manifolds
-from pymanopt.optimizers import ConjugateGradient
 
 import pymanopt_lott as lott
 from benchmarks.models import heisenberg, laplace, residual
 from benchmarks.optimizers import completion, eigenspace
+from tests.costs import dense_operator
 
 
 def solve(problem, start=None, **options):
@@ -66,10 +68,8 @@ def test_it_passes_through_negative_curvature():
 
 
 def test_vectors_that_mean_nothing_at_another_point_are_carried(rng):
-    target, weights = (
-        rng.standard_normal((12, 2)) @ rng.standard_normal((2, 9)),
-        rng.random((12, 9)),
-    )
+    target = rng.standard_normal((12, 2)) @ rng.standard_normal((2, 9))
+    weights = rng.random((12, 9))
     manifold = manifolds.FixedRankEmbedded(12, 9, 2)
     cost = pymanopt.function.autograd(manifold)(
         lambda u, s, vt: (weights * ((u * s) @ vt - target) ** 2).sum()
@@ -88,7 +88,7 @@ def test_a_product_of_manifolds_and_a_curved_metric(rng):
     assert result.cost == pytest.approx(-1, abs=1e-10)
 
 
-def test_our_own_problems():
+def test_it_solves_a_completion_a_linear_system_and_an_eigenvalue_problem():
     problem, error = completion(0)
     assert error(solve(problem, min_gradient_norm=1e-11).point) < 1e-8
     operator, ones = laplace(3, 12)
@@ -96,8 +96,8 @@ def test_our_own_problems():
     point = solve(lott.LinearSystemProblem(manifold, operator, ones), max_iterations=80).point
     assert residual(operator, ones, point) < 1e-4
     spins = lott.LeftOrthogonalTTQuotient((2,) * 6, 8, dtype=complex, rng=0)
-    problem = lott.EigenvalueProblem(spins, heisenberg(6, 0.5))
-    lowest = ConjugateGradient(verbosity=0).run(problem).cost
+    problem = lott.EigenvalueProblem(spins, hamiltonian := heisenberg(6, 0.5))
+    lowest = np.linalg.eigvalsh(dense_operator(hamiltonian))[0]
     assert solve(problem).cost == pytest.approx(lowest, abs=1e-9)
 
 
@@ -112,7 +112,11 @@ def test_memory_must_be_positive():
         lott.LBFGS(memory=0)
 
 
-@pytest.mark.parametrize("kind", [lott.LBFGS, lott.BarzilaiBorwein, lott.StochasticGradient])
+@pytest.mark.parametrize(
+    "kind",
+    [lott.LBFGS, lott.BarzilaiBorwein, partial(lott.StochasticGradient, rng=0)],
+    ids=["LBFGS", "Barzilai-Borwein", "stochastic"],
+)
 def test_a_manifold_whose_inner_product_is_complex(kind, rng):
     group, matrix = manifolds.UnitaryGroup(3), rng.standard_normal((3, 3, 2)) @ [1, 1j]
     decorate = pymanopt.function.numpy(group)

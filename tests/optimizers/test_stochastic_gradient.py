@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pymanopt
 import pytest
@@ -68,7 +70,9 @@ def test_a_batch_of_a_completion_is_those_samples_of_positive_weight(rng):
     assert problem.batch([18, 0, 0]).cost(target) == pytest.approx(terms[[18, 0, 0]].sum())
 
 
-@pytest.mark.parametrize("kind", [lott.StochasticGradient, lott.LBFGS])
+@pytest.mark.parametrize(
+    "kind", [partial(lott.StochasticGradient, rng=0), lott.LBFGS], ids=["stochastic", "LBFGS"]
+)
 def test_the_log_and_the_result_are_the_stock_ones(kind, capsys):
     problem = completion(0)[0]
     ours, stock = (
@@ -82,6 +86,12 @@ def test_the_log_and_the_result_are_the_stock_ones(kind, capsys):
     )
     assert "max iterations" in ours.stopping_criterion
     assert capsys.readouterr().out.count("Gradient norm") == 2
+
+
+def test_the_log_scales_a_batch_up_to_all_the_samples():
+    problem, start = Variance(np.tile([1.0, 2.0], (40, 1))), np.array([1.0, 0.0])
+    log = descend(problem, start, batch_size=5, max_iterations=2, log_verbosity=1).log["iterations"]
+    assert (log["cost"][0], log["gradient_norm"][0]) == pytest.approx((-40, 160))
 
 
 def test_a_seed_repeats():

@@ -1,16 +1,13 @@
-import copy
-import pickle
-
 import numpy as np
 import pytest
 from pymanopt.manifolds import Euclidean
 
 import pymanopt_lott as lott
 from tests import brute_force as brute
-from tests.support import SIZES, assert_close, completion_problem
+from tests.support import assert_close, completion_problem, every_size
 
 
-@pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+@every_size
 def test_cost_and_gradients_with_repeats_and_weights(shape, rank, rng):
     indices = np.tile(rng.integers(shape, size=(20, len(shape))), (2, 1))
     values, weights = rng.standard_normal(40), rng.integers(4, size=40)
@@ -51,13 +48,6 @@ def test_editing_a_gradient_does_not_change_the_next(method):
     for block in gradient:
         block *= 0
     assert_close(getattr(problem, method)(point), expected, 0)
-
-
-@pytest.mark.parametrize("duplicate", [copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
-def test_copies(duplicate):
-    problem, _, point = completion_problem()
-    cost = problem.cost(point)
-    assert duplicate(problem).cost(duplicate(point)) == cost
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ from pymanopt.optimizers import TrustRegions
 import pymanopt_lott as lott
 from pymanopt_lott.functions import to_dense
 from tests import brute_force as brute
-from tests.support import SIZES, assert_close, completion_problem
+from tests.support import assert_close, completion_problem, every_size
 
 HESSIANS = ["exact", "gauss_newton"]
 
 
 @pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize(("shape", "rank"), SIZES.values(), ids=SIZES)
+@every_size
 def test_both_hessians_against_dense_formulas(shape, rank, weighted, rng):
     indices, values = rng.integers(shape, size=(40, len(shape))), rng.standard_normal(40)
     weights = rng.integers(4, size=40) if weighted else np.ones(40)

@@ -29,10 +29,8 @@ def positive_operator(shape, rng, dtype):
 @pytest.fixture(params=["eigenvalue", "linear system"])
 def make(request, dtype, rng):
     """Gives the problem on a manifold, and its cost's value and gradient at a full vector."""
-    operator, train = (
-        positive_operator(SHAPE, rng, dtype),
-        brute.gaussian_cores(SHAPE, RANK, rng, dtype),
-    )
+    operator = positive_operator(SHAPE, rng, dtype)
+    train = brute.gaussian_cores(SHAPE, RANK, rng, dtype)
     a, b = dense_operator(operator), brute.dense(train).ravel()
 
     def quotient(x):
@@ -51,10 +49,8 @@ def make(request, dtype, rng):
 
 def test_the_cost_and_its_derivatives_hold_for_any_cores(make, dtype, rng):
     problem, formula = make()
-    problem, point = (
-        pickle.loads(pickle.dumps(problem)),
-        brute.gaussian_cores(SHAPE, RANK, rng, dtype),
-    )
+    problem = pickle.loads(pickle.dumps(problem))
+    point = brute.gaussian_cores(SHAPE, RANK, rng, dtype)
     vector = brute.gaussian_like(point, rng)
 
     def gradient(step):
@@ -119,10 +115,8 @@ def test_energies_agree_with_dense_diagonalisation(optimizer, transport, dtype):
 @pytest.mark.parametrize("optimizer", [*OPTIMIZERS, TrustRegions])
 def test_solutions_agree_with_a_dense_solve(optimizer, dtype, rng):
     shape = 3, 5, 4
-    operator, train = (
-        positive_operator(shape, rng, dtype),
-        brute.gaussian_cores(shape, (2, 2), rng, dtype),
-    )
+    operator = positive_operator(shape, rng, dtype)
+    train = brute.gaussian_cores(shape, (2, 2), rng, dtype)
     manifold = lott.LeftOrthogonalTTQuotient(shape, 4, dtype=dtype, rng=0)
     point = optimizer(verbosity=0).run(LinearSystemProblem(manifold, operator, train)).point
     expected = np.linalg.solve(dense_operator(operator), brute.dense(train).ravel())
@@ -140,10 +134,8 @@ def test_the_quick_transport_serves_another_metric_too():
 
 @pytest.mark.parametrize("points", [16, 128])
 def test_a_solution_of_the_manifolds_rank_takes_few_steps_on_any_mesh(points):
-    operator, solution = (
-        laplace(3, points)[0],
-        lott.synthetic.gaussian_target((points,) * 3, 3, rng=1),
-    )
+    operator = laplace(3, points)[0]
+    solution = lott.synthetic.gaussian_target((points,) * 3, 3, rng=1)
     manifold = lott.LeftOrthogonalTTQuotient(solution.shape, 3, rng=0)
     problem = LinearSystemProblem(manifold, operator, functions.apply_operator(operator, solution))
     point = ConjugateGradient(max_iterations=45, verbosity=0).run(problem).point
@@ -170,10 +162,8 @@ def test_the_start_on_a_large_grid_is_a_rough_solution(dtype, rng):
     operator, train = laplace(3, 101)[0], brute.gaussian_cores((101,) * 3, (1, 1), rng, dtype)
     manifold = lott.LeftOrthogonalTTQuotient((101,) * 3, 6, dtype=dtype, rng=0)
     problem = LinearSystemProblem(manifold, operator, train)
-    start, solution = (
-        problem.manifold.random_point(),
-        ConjugateGradient(verbosity=0).run(problem).point,
-    )
+    start = problem.manifold.random_point()
+    solution = ConjugateGradient(verbosity=0).run(problem).point
     assert residual(operator, lott.TensorTrain(train), solution) < 0.01
     assert abs(functions.inner(start, solution)) > 0.95 * solution.norm()
     assert (manifold.random_point()[-1].real >= 0).all()  # Still the paper's.
@@ -195,7 +185,7 @@ def test_a_rival_geometry_runs_without_the_preconditioner():
 
 
 RAISING = np.array([[0, 1], [0, 0]])
-CHAIN, ONES = lott.LeftOrthogonalTTQuotient((2,) * 4, 2), [np.ones((1, 2, 1))] * 4
+CHAIN, ONES = lott.LeftOrthogonalTTQuotient((2,) * 4, 2, rng=0), [np.ones((1, 2, 1))] * 4
 
 
 @pytest.mark.parametrize(

@@ -50,10 +50,9 @@ def test_a_sum_over_many_inputs_with_no_mean_is_learned(rng, optimizer):
     points, tests = rng.uniform(-1, 1, (2, 1500, 12))
     manifold = lott.LeftOrthogonalTTQuotient((6,) * 12, 2, rng=0)
     problem = lott.RegressionProblem(manifold, legendre(points), np.sum(points**3, axis=1))
-    point = optimizer(max_iterations=8 if optimizer is TrustRegions else 50, verbosity=0).run(
-        problem
-    )
-    predicted = problem.predict(point.point, legendre(tests))
+    steps = 8 if optimizer is TrustRegions else 50
+    point = optimizer(max_iterations=steps, verbosity=0).run(problem).point
+    predicted = problem.predict(point, legendre(tests))
     assert relative_error(predicted, np.sum(tests**3, axis=1)) < 0.01
 
 

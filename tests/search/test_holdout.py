@@ -43,10 +43,14 @@ def test_folds_part_the_samples_and_keep_repeats_together(count, number, rng):
     assert len(set().union(*each)) == sum(map(len, each))
 
 
+@pytest.mark.parametrize("cell", [(1, 3, 4), (1, 1, 20)])
+def test_cells_are_held_out_whole(cell):
+    samples = Samples.from_array(np.ones((10, 12, 20)))
+    fold = make_folds(samples, Units(), [Holes(cell, 1)], 0.2, seed=0)[0]
+    counts = np.unique(np.array(indices_of(fold.held_out)) // cell, axis=0, return_counts=True)[1]
+    assert {*counts} == {np.prod(cell)}
+
+
 def test_no_fold_is_made_with_an_empty_side():
-    assert (
-        make_folds(
-            Samples([[0, 0]] * 40, np.ones(40), (2, 2)), Units(), [Holes((1, 1), 1)], 0.2, seed=0
-        )
-        == ()
-    )
+    samples = Samples([[0, 0]] * 40, np.ones(40), (2, 2))
+    assert make_folds(samples, Units(), [Holes((1, 1), 1)], 0.2, seed=0) == ()

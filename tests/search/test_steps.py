@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pymanopt_lott import TensorTrain
-from pymanopt_lott.search import steps
+from pymanopt_lott.search import scarce, steps
 from pymanopt_lott.search.choice import best_trial, choose
 from pymanopt_lott.search.few_samples import look_for_exact_fit
 from pymanopt_lott.search.resume import try_initial
@@ -76,6 +76,15 @@ def test_a_restart_comes_only_if_held_out_entries_show_no_structure(share, valid
     state = state_at(task, made_up(task, 2, share * task.mean_error), validated=validated)
     first = next(steps.restart(task, state), None)
     assert (first and first.trials[-1].fit.rank) == ((1, 8, 8, 1) if restarts else None)
+
+
+@pytest.mark.parametrize(("error", "is_found"), [(0.3, True), (0.45, False)])
+def test_messages_must_beat_the_mean_on_the_same_held_out_samples(error, is_found, monkeypatch):
+    """Where those happen to be small, a fit of nearly zero has a small error too."""
+    task, _ = small_task(2, fixed=True, count=150)
+    task = replace(task, baseline=replace(task.baseline, training_error=1.0, validation_error=0.5))
+    monkeypatch.setattr(scarce, "_attempt", lambda *_: [made_up(task, 2, error)])
+    assert (scarce.start_from_messages(task, task.baseline) is not None) == is_found
 
 
 def test_negligible_directions_are_dropped():

@@ -115,7 +115,7 @@ def test_a_tensor_far_too_large_to_form(rng):
         result.uncertainty()
 
 
-def test_dask_gets_lazy_bars_and_draws_that_do_not_depend_on_the_chunks():
+def test_dask_gets_lazy_bars_and_draws_whose_chunks_are_uncorrelated():
     result = complete(da.from_array(DATA, (10, 22, 12)), 3)
     errors, drawn = result.uncertainty(), result.draw(rng=0)
     assert {type(errors), type(drawn)} == {da.Array}
@@ -125,10 +125,10 @@ def test_dask_gets_lazy_bars_and_draws_that_do_not_depend_on_the_chunks():
     assert abs(np.corrcoef(changes[:10].ravel(), changes[10:].ravel())[0, 1]) < 0.1
 
 
-def test_shuffled_labels_keep_their_own_bars(result, rng):
-    order = rng.permutation(20)
-    array = xr.DataArray(DATA, {"t": np.arange(20)}, ("t", "y", "x"), attrs={"units": "K"})[order]
-    shuffled = complete(array)
+def test_shuffled_labels_keep_their_own_bars(rng):
+    order, data = rng.permutation(20), rng.normal(DATA, np.linspace(0, 0.5, 20)[:, None, None])
+    array = xr.DataArray(data, {"t": np.arange(20)}, ("t", "y", "x"), attrs={"units": "K"})[order]
+    result, shuffled = complete(data, 3), complete(array, 3)
     errors = shuffled.uncertainty()
     assert (errors.dims, errors.units, list(errors.t)) == (array.dims, "K", list(order))
     assert np.array_equal(errors > 0, HOLES[order])
@@ -192,14 +192,12 @@ def test_bars_describe_the_readings_of_each_slice_whatever_their_weights(rng):
     result = complete(
         lott.Samples(np.argwhere(known), readings[known], known.shape, weights=weights)
     )
-    within = np.abs(result.filled() - readings) <= 1.645 * result.uncertainty()
-    assert 0.85 < within[~known].mean() < 0.95
-    assert within[-1][~known[-1]].mean() > 0.75
+    assert 0.85 < coverage(result, readings, ~known) < 0.95
+    assert coverage(result, readings, ~known & (noise == noise.max())) > 0.75
 
 
 def test_bars_include_the_cost_of_a_rank_that_is_too_low():
     data, readings = noisy((14, 16, 18), share=0.4)
-    with pytest.warns(lott.CompletionWarning, match="higher rank"):
+    with pytest.warns(CompletionWarning, match="higher rank"):
         result = complete(data, 2)
-    within = np.abs(result.filled() - readings) <= 1.645 * result.uncertainty()
-    assert 0.85 < within[np.isnan(data)].mean() < 0.95
+    assert 0.85 < coverage(result, readings, np.isnan(data)) < 0.95
