@@ -76,7 +76,8 @@ def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Word:
             coefficient, letters = complex(number), {}
         case _:
             raise TypeError(
-                f"{name} must be (coefficient, {{mode: matrix}}), got {describe(term)}."
+                f"{name} must be (coefficient, {{mode: matrix}}), a number and then a dict, "
+                f"got {describe(term)}."
             )
     if not cmath.isfinite(coefficient):
         raise ValueError(f"{name} has the coefficient {number}: it must be finite.")

@@ -72,7 +72,7 @@ class Section(NamedTuple):
     def marks(self, indices: IntArray) -> Mask:
         """Whether each of its indices is among these."""
         own, others = (fingerprints(each.astype(np.uint64), 0) for each in (self.indices, indices))
-        return np.isin(own, others)
+        return np.isin(own, others, kind="sort")  # The table of NumPy 2.0 overflows.
 
 
 def _position(ticks: Any, label: Any, name: str) -> int:

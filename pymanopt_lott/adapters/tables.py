@@ -17,6 +17,11 @@ from pymanopt_lott.data.rows import FOLDING, known_entries, require_samples
 from pymanopt_lott.data.samples import Samples
 from pymanopt_lott.data.source import READ_SOME, within
 
+_REMEDIES = (
+    " Move labels to the index with data.set_index(...), and of a long table, then take the column "
+    "of values. pandas.to_numeric(..., errors='coerce') makes holes of stray text."
+)
+
 
 @dataclass(frozen=True)
 class FrameTemplate(Template):
@@ -121,8 +126,9 @@ def _by_name(names: Any, levels: Any) -> Labels:
 def _numbers(data: Any) -> Array:
     """The values as floats, with NaN in every hole."""
     if data.ndim == 2 and not all(dtype.kind in "biuf" for dtype in data.dtypes):
-        hint = " For a long table, pass data.set_index([...])[column]."
-        columns = [_column(data.iloc[:, k], f"data[{name!r}]", hint) for k, name in enumerate(data)]
+        columns = [
+            _column(data.iloc[:, k], f"data[{name!r}]", _REMEDIES) for k, name in enumerate(data)
+        ]
         numbers = np.column_stack(columns)
     else:
         numbers = _column(data, "data", "")

@@ -89,8 +89,8 @@ def _void(survey: Survey) -> str | None:
     mode = next(k for k, size in enumerate(survey.source.shape) if survey.void.shape[k] < size)
     return (
         f"A patch of {survey.void.sum()} places has no sample anywhere along mode {mode}. Its "
-        "entries are filled from afar, and validation_error does not cover them. If they do not "
-        "exist, like land in a sea, pass where= to leave them as they are."
+        "entries are filled from afar, and neither validation_error nor the error bars cover them. "
+        "If they do not exist, like land in a sea, pass where= to leave them as they are."
     )
 
 
@@ -144,7 +144,7 @@ def unseen_slices(survey: Survey, state: State) -> str | None:
     return (
         f"No sample lies in {listed}{'; ...' * (len(places) > 5)}. "
         f"Such a slice is {' or '.join(sorted(ways))}{', and then refined' * state.is_refined}. "
-        "validation_error does not cover it."
+        "Neither validation_error nor the error bars cover it."
     ) + f" {FOLDING}" * (sorted(shape)[-2] == 1)
 
 

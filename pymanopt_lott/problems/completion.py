@@ -11,6 +11,7 @@ from pymanopt_lott.data.misfit import lay_out
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
+from pymanopt_lott.kernels.threads import as_threads
 from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
 
 
@@ -45,7 +46,7 @@ class CompletionProblem(LeastSquaresProblem):
             raise TypeError(f"manifold is complex, {COMPLETION_IS_REAL}")
         if samples.shape != manifold.shape:
             raise ValueError(f"samples has shape {samples.shape}, the manifold {manifold.shape}.")
-        self._samples = samples
+        self._samples, threads = samples, as_threads(threads)  # Before the long layout.
         super().__init__(manifold, samples.misfit(), hessian, threads)
 
     @property
