@@ -1,6 +1,7 @@
 """The stock optimizers' stopping rules, output, log and result, around a method's own steps."""
 
 import abc
+import itertools
 import math
 import time
 from collections import deque
@@ -28,6 +29,16 @@ def real_inner(manifold: Any, point: Any, first: Any, second: Any) -> float:
     return float(manifold.inner_product(point, first, second).real)
 
 
+def _advance(iterates: Iterator[Iterate]) -> Iterate:
+    """The next one. A cost may end the run by `StopIteration`, which a generator disguises."""
+    try:
+        return next(iterates)
+    except RuntimeError as error:
+        if isinstance(error.__cause__, StopIteration):
+            raise error.__cause__ from None
+        raise
+
+
 class IterativeOptimizer(Optimizer):
     """An optimizer whose subclass yields its iterates."""
 
@@ -36,8 +47,9 @@ class IterativeOptimizer(Optimizer):
         start = problem.manifold.random_point() if initial_point is None else initial_point
         table, start_time = self._start_output(), time.time()
         recent = deque([(math.inf, math.inf)], self._patience(problem))
-        for iteration, iterate in enumerate(self._iterates(problem, start), start=1):
-            point, cost, gradient_norm, step_size, evaluations = iterate
+        iterates = self._iterates(problem, start)
+        for iteration in itertools.count(1):
+            point, cost, gradient_norm, step_size, evaluations = iterate = _advance(iterates)
             if iteration == 1 and not math.isfinite(cost + gradient_norm):
                 raise ValueError("The cost or its gradient is not finite at the initial point.")
             table.print_row([iteration, cost, gradient_norm])

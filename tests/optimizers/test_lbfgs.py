@@ -107,6 +107,19 @@ def test_it_stays_at_an_exact_optimum_when_told_never_to_stop(start):
     assert solve(quadratic(np.eye(3)), start, **never).cost < 1e-30
 
 
+@pytest.mark.parametrize("kind", [lott.LBFGS, lott.BarzilaiBorwein])
+@pytest.mark.parametrize("signal", [StopIteration, RuntimeError])
+def test_what_a_cost_raises_reaches_the_caller(kind, signal):
+    sphere = manifolds.Sphere(3)
+
+    @pymanopt.function.autograd(sphere)
+    def cost(point):
+        raise signal("enough")
+
+    with pytest.raises(signal, match="enough"):
+        kind(verbosity=0).run(pymanopt.Problem(sphere, cost))
+
+
 def test_memory_must_be_positive():
     with pytest.raises(ValueError, match="memory"):
         lott.LBFGS(memory=0)
