@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask bench-growth recovery holes reporting surrogates reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask bench-growth recovery holes reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -44,6 +44,9 @@ holes: $(VENV)/.holes
 
 reporting: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.reporting $(if $(METRO),--metro $(METRO))
+
+variables: $(VENV)/.holes
+	$(BIN)/python -m benchmarks.variables
 
 surrogates: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.regression

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.kinds import Declared
 from pymanopt_lott.adapters.series import OneSeries, as_column
-from pymanopt_lott.adapters.template import Data, Template
+from pymanopt_lott.adapters.storage import take_apart
+from pymanopt_lott.adapters.template import Data, Template, with_storages
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.nested import is_lazy, unwrap
 from pymanopt_lott.base.optional import is_instance
@@ -24,9 +26,9 @@ from pymanopt_lott.distributed import DistributedSamples
 class MaskedTemplate(Template):
     """A masked array."""
 
-    def wrap(self, array: Any) -> Any:
+    def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """Only the holes that stay are masked."""
-        return np.ma.MaskedArray(array, mask=np.isnan(array))
+        return self.restore(np.ma.MaskedArray(array, mask=np.isnan(array)), keeps_dtype)
 
 
 @saved_as("sparse array")
@@ -36,12 +38,13 @@ class SparseTemplate(Template):
 
     kind: type
 
-    def wrap(self, array: Any) -> Any:
+    def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """Every entry is stored, zeros too, but for the holes that stay."""
         from scipy.sparse import coo_array
 
         stored = np.nonzero(~np.isnan(array))
-        return self.kind(coo_array((array[stored], stored), shape=array.shape))
+        values = self.restore(array[stored], keeps_dtype)
+        return self.kind(coo_array((values, stored), shape=array.shape))
 
     def fill(self, filling: Filling) -> Any:
         """The indices take more room than the values."""
@@ -50,8 +53,14 @@ class SparseTemplate(Template):
         return super().fill(filling)
 
 
-def read_array(data: Any, observed: Any) -> Data:
+def read_array(data: Any, observed: Any, declared: Declared) -> Data:
     """The samples in any array without labels."""
+    numbers, storage = take_apart(data, declared.whole)
+    return with_storages(read_numbers(numbers, observed), [storage])
+
+
+def read_numbers(data: Any, observed: Any) -> Data:
+    """The same for an array of plain numbers."""
     is_sparse = is_instance(data, "scipy.sparse.sparray", "scipy.sparse.spmatrix")
     if observed is not None and (is_sparse or isinstance(data, Source)):
         raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")
@@ -62,7 +71,7 @@ def read_array(data: Any, observed: Any) -> Data:
         return Data(stored, SparseTemplate(stored, type(data)))
     if is_lazy(unwrap(data)):
         if data.ndim == 1:
-            column = read_array(as_column(data), as_column(observed))
+            column = read_numbers(as_column(data), as_column(observed))
             return column._replace(template=OneSeries(column.source, column.template))
         chunked = DistributedSamples.from_array(data, observed=observed)
         return Data(chunked, Template(chunked))

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from pymanopt_lott.adapters import arrays, datasets, labelled, tables
+from pymanopt_lott.adapters import arrays, datasets, labelled, polars, tables
+from pymanopt_lott.adapters.kinds import Declared
 from pymanopt_lott.adapters.template import Data
 from pymanopt_lott.base.optional import is_instance
 
@@ -12,12 +13,15 @@ _READERS = {
     "xarray.DataArray": labelled.read_data_array,
     "pandas.Series": tables.read_series,
     "pandas.DataFrame": tables.read_frame,
+    "polars.DataFrame": polars.read_frame,
+    "polars.Series": polars.read_series,
+    "polars.LazyFrame": polars.refuse_lazy_frame,
     "dask.dataframe.DataFrame": tables.refuse_dask_table,
     "dask.dataframe.Series": tables.refuse_dask_table,
 }
 
 
-def read_data(data: Any, observed: Any) -> Data:
-    """Whatever `complete` takes as its ``data``."""
+def read_data(data: Any, observed: Any, declared: Declared) -> Data:
+    """Whatever `complete` takes as its ``data``. Text is read where it is declared a category."""
     readers = (reader for name, reader in _READERS.items() if is_instance(data, name))
-    return next(readers, arrays.read_array)(data, observed)
+    return next(readers, arrays.read_array)(data, observed, declared)

@@ -1,7 +1,7 @@
 """The positions of the slices, as labels or ``coordinates=`` give them."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ def as_positions(given: Any, name: str, size: int, index: Any) -> Positions:
         columns = {_meaning(key): given[key] for key in given}
         if "latitude" in columns and (sites := _sites(columns)):
             return sites
-    values = _times(given)
+    values = as_times(given)
     values = as_numbers(given, name) if values is None else values
     if values.ndim not in (1, 2) or len(values) != size or not values.size:
         raise ValueError(
@@ -70,6 +70,20 @@ def as_positions(given: Any, name: str, size: int, index: Any) -> Positions:
     values = values.reshape(size, -1).astype(float)
     is_circle = _meaning(getattr(given, "name", None)) == "longitude" or _jumps(values[:, 0])
     return Positions(values, _CIRCLE if is_circle and values.shape[1] == 1 else None)
+
+
+def time_axis(columns: Sequence[tuple[Hashable, Array | None]]) -> dict[int, Positions]:
+    """The positions of a table's rows, from the first of its columns of times that has no hole."""
+    for _, times in columns:
+        if times is not None and np.isfinite(times).all():
+            return {0: Positions(times.astype(float)[:, None])}
+    if not columns:
+        return {}
+    name, times = columns[0]
+    row = 0 if times is None else np.isnan(times).argmax()
+    raise ValueError(
+        f"data[{name!r}] is the time axis, and row {row} has no time: drop that row, or date it."
+    )
 
 
 def in_order(ordering: Ordering, coordinates: Coordinates) -> Ordering:
@@ -96,7 +110,7 @@ def _sorter(line: Array, period: float | None) -> IntArray | None:
 
 
 def _line(index: Any, meaning: str | None) -> Positions | None:
-    values = _times(index)
+    values = as_times(index)
     if values is None and index.nlevels == 1 and index.dtype.kind in "iuf":
         values = index.to_numpy(float, na_value=np.nan)
     if values is None or len(values) < 2 or not np.isfinite(values).all():
@@ -116,7 +130,7 @@ def _jumps(line: Array) -> bool:
     )
 
 
-def _times(values: Any) -> Array | None:
+def as_times(values: Any) -> Array | None:
     """Times of any kind as numbers, with NaN for a missing one. Anything else gives None."""
     if is_instance(values, "xarray.DataArray") and values.ndim == 1:
         values = values.to_index()
@@ -141,6 +155,8 @@ def _parsed(index: Any) -> Any:
     import pandas
 
     kind = index.inferred_type
+    if kind == "time" or (index.hasnans and index.dropna().inferred_type == "time"):
+        return pandas.to_timedelta([None if pandas.isna(x) else x.isoformat() for x in index])
     if _is_time(index) or not (kind in ("date", "datetime") or is_year_first(index)):
         return index
     with warnings.catch_warnings(action="error", category=UserWarning):  # It had to guess.

@@ -2,16 +2,19 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from pymanopt_lott.adapters.arrays import read_array
+from pymanopt_lott.adapters.arrays import read_numbers
 from pymanopt_lott.adapters.coordinates import from_xarray
+from pymanopt_lott.adapters.kinds import Columns, Declared
 from pymanopt_lott.adapters.labelled import (
     DataArrayTemplate,
     aligned_mask,
+    as_plain,
     blank_copy,
+    is_all_flags,
     with_units_only,
 )
 from pymanopt_lott.adapters.template import Data, Template
@@ -32,17 +35,19 @@ class DatasetTemplate(Template):
     names: list[Hashable]
     dimensions: tuple[Hashable, ...]
 
-    def wrap(self, array: Any) -> Any:
+    def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """Each variable gets its own order of the dimensions back."""
         wrapped = self.blank.copy(deep=True)
-        for name, values in zip(self.names, array if self.names[1:] else [array], strict=True):
-            blank = self.blank[name]
+        for number, name in enumerate(self.names):
+            blank, values = self.blank[name], array[number] if self.names[1:] else array
             values = values.transpose([self.dimensions.index(each) for each in blank.dims])
             values = values if blank.dtype.kind == "c" else values.real
-            wrapped[name] = DataArrayTemplate(self.source, blank).wrap(values).variable
+            storages = (self.storage(number),)
+            own = DataArrayTemplate(self.source, blank, domain=self.domain, storages=storages)
+            wrapped[name] = own.wrap(values, keeps_dtype).variable
         return wrapped
 
-    def for_errors(self) -> Template:
+    def for_errors(self) -> Self:
         """Only the variables that were fitted have errors. Those that describe their grid stay."""
         variables = {name: with_units_only(self.blank[name]).variable for name in self.names}
         fitted = self.blank[self.names].assign(variables)
@@ -53,15 +58,20 @@ class DatasetTemplate(Template):
             for word in str(variable.attrs.get(key, variable.encoding.get(key, ""))).split()
         }
         named = [name for name in self.blank.variables if name in words - {*fitted.variables}]
-        return replace(self, blank=self.blank[self.names + named].assign(variables))
+        return replace(super().for_errors(), blank=self.blank[self.names + named].assign(variables))
 
 
-def read_dataset(dataset: Any, observed: Any) -> Data:
+def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
     """The largest group of variables that share their dimensions, and have holes if any do."""
     import pandas
 
     _check_observed(observed, dataset)
-    readings = {name: _read(dataset[name]) for name in dataset if _is_measured(dataset[name])}
+    plain = {
+        name: as_plain(dataset[name], declared(name))
+        for name in dataset
+        if _is_measured(dataset[name], declared(name) == "category")
+    }
+    readings = {name: _read(variable) for name, (variable, _) in plain.items()}
     values = {name: _observed(readings[name].values, dataset[name], observed) for name in readings}
     holes = {name: int(np.isnan(array).sum()) for name, array in values.items()}
     groups: dict[frozenset[Hashable], list[Hashable]] = {}
@@ -87,11 +97,11 @@ def read_dataset(dataset: Any, observed: Any) -> Data:
                 f"observed has the dimensions {mask.dims}: data[{name!r}] has only {dims}."
             )
     arrays = [values[name].transpose(dataset[name].get_axis_num(dims)) for name in names]
-    source = read_array(np.stack(arrays) if names[1:] else arrays[0], None).source.noting(changes)
+    source = read_numbers(np.stack(arrays) if names[1:] else arrays[0], None).source.noting(changes)
     labels = {name: dataset.get_index(name) for name in dims}
     if names[1:]:
         labels = {"variable" + "_" * ("variable" in dims): pandas.Index(names), **labels}
-    blank = dataset.assign({name: blank_copy(dataset[name]).variable for name in names})
+    blank = dataset.assign({name: blank_copy(plain[name][0]).variable for name in names})
     is_chunked = any(variable.chunks for variable in blank.variables.values())
     blank = (blank if is_chunked else blank.compute()).copy(deep=True)
     left = [
@@ -101,13 +111,18 @@ def read_dataset(dataset: Any, observed: Any) -> Data:
         f"The holes of {left} stay: only {names} are fitted, which share the dimensions {dims} "
         f"and have known entries. Call complete(data[[name, ...]]) for each other such group."
     )
-    template = DatasetTemplate(source, blank, names, dims)
-    data = Data(source, template, labels, 0 if names[1:] else None, warning if left else None)
-    return data._replace(coordinates=from_xarray(dataset, labels))
+    columns = Columns(
+        0 if names[1:] else None, names, storages := tuple(plain[n][1] for n in names)
+    )
+    template = DatasetTemplate(source, blank, names, dims, storages=storages)
+    data = Data(source, template, labels, columns.mode, warning if left else None)
+    return data._replace(coordinates=from_xarray(dataset, labels), columns=columns)
 
 
-def _is_measured(variable: Any) -> bool:
-    """Flags, times and text are passed through as they are."""
+def _is_measured(variable: Any, is_category: bool) -> bool:
+    """Times are passed through as they are. So are flags and text, unless declared categories."""
+    if is_category:
+        return bool(variable.ndim and variable.dtype.kind not in "mM")
     if variable.dtype == object:
         try:
             read_holes(variable, "data")
@@ -115,8 +130,7 @@ def _is_measured(variable: Any) -> bool:
             return False
     if not variable.ndim or variable.dtype.kind not in "iufcO" or "flag_masks" in variable.attrs:
         return False
-    flags = variable.attrs.get("flag_values")
-    return flags is None or not (variable.isin(flags) | variable.isnull()).all()
+    return not is_all_flags(variable)
 
 
 def _read(variable: Any) -> Reading:

@@ -1,8 +1,9 @@
-"""``where=``, as a plain array along the modes."""
+"""``where=`` and other arguments that broadcast to the data, as plain arrays along the modes."""
 
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pymanopt_lott.adapters.template import Labels
 from pymanopt_lott.base.optional import is_instance
@@ -20,42 +21,56 @@ def as_domain(where: Any, shape: Shape, labels: Labels | None) -> Mask:
     mask = as_numbers(where, "where")
     if mask.dtype.kind == "c" or not ((mask == 0) | (mask == 1)).all():
         raise ValueError("where must hold only true and false.")
-    if labels and is_instance(where, "xarray.DataArray", "pandas.Series", "pandas.DataFrame"):
-        mask = _by_label(where, mask.astype(bool), labels)
-    padded = (1,) * (len(shape) - mask.ndim) + mask.shape
+    return broadcastable(mask.astype(bool), where, "where", shape, labels)
+
+
+def has_labels(given: Any) -> bool:
+    """Whether an argument is matched to the data by its labels."""
+    return is_instance(given, "xarray.DataArray", "pandas.Series", "pandas.DataFrame")
+
+
+def broadcastable(
+    array: NDArray[Any], given: Any, name: str, shape: Shape, labels: Labels | None
+) -> NDArray[Any]:
+    """The ``array`` of an argument with every mode, by the labels that it was ``given`` with."""
+    if labels and has_labels(given):
+        array = _by_label(given, array, name, labels)
+    padded = (1,) * (len(shape) - array.ndim) + array.shape
     if len(padded) > len(shape) or any(
         n not in (1, size) for n, size in zip(padded, shape, strict=True)
     ):
-        raise ValueError(f"where has shape {mask.shape}: it must broadcast to the data's {shape}.")
-    return mask.reshape(padded).astype(bool)
+        raise ValueError(
+            f"{name} has shape {array.shape}: it must broadcast to the data's {shape}."
+        )
+    return array.reshape(padded)
 
 
-def _by_label(where: Any, mask: Mask, labels: Labels) -> Mask:
-    if is_instance(where, "xarray.DataArray"):
-        axes = [(name, where.indexes.get(name)) for name in where.dims]
-    elif where.ndim == 1 and where.index.nlevels > 1:
-        axes = list(zip(where.index.names, where.index.levels, strict=True))
-        rows, mask = mask, np.zeros(where.index.levshape, bool)
-        mask[tuple(where.index.codes)] = rows
+def _by_label(given: Any, array: NDArray[Any], argument: str, labels: Labels) -> NDArray[Any]:
+    if is_instance(given, "xarray.DataArray"):
+        axes = [(name, given.indexes.get(name)) for name in given.dims]
+    elif given.ndim == 1 and given.index.nlevels > 1:
+        axes = list(zip(given.index.names, given.index.levels, strict=True))
+        rows, array = array, np.full(given.index.levshape, False if array.dtype == bool else np.nan)
+        array[tuple(given.index.codes)] = rows
     else:
-        axes = [(axis.name, axis) for axis in where.axes]
+        axes = [(axis.name, axis) for axis in given.axes]
     names = list(labels)
-    axes = list(zip(_modes_of(axes, labels), (index for _, index in axes), strict=True))
+    axes = list(zip(_modes_of(axes, argument, labels), (index for _, index in axes), strict=True))
     for axis, (name, index) in enumerate(axes):
         if name not in labels:
-            raise ValueError(f"where has the dimension {name!r}: the data has only {names}.")
+            raise ValueError(f"{argument} has the dimension {name!r}: the data has only {names}.")
         if index is not None and not index.equals(labels[name]):
             places = index.get_indexer(labels[name])
             if (places < 0).any():
                 raise ValueError(
-                    f"where lacks the label {labels[name][places.argmin()]!r} of {name!r}."
+                    f"{argument} lacks the label {labels[name][places.argmin()]!r} of {name!r}."
                 )
-            mask = mask.take(places, axis)
-    mask = mask.reshape(mask.shape + (1,) * (len(names) - len(axes)))
-    return np.moveaxis(mask, range(len(axes)), [names.index(name) for name, _ in axes])
+            array = array.take(places, axis)
+    array = array.reshape(array.shape + (1,) * (len(names) - len(axes)))
+    return np.moveaxis(array, range(len(axes)), [names.index(name) for name, _ in axes])
 
 
-def _modes_of(axes: list[tuple[Any, Any]], labels: Labels) -> list[Any]:
+def _modes_of(axes: list[tuple[Any, Any]], argument: str, labels: Labels) -> list[Any]:
     """Each axis's key in ``labels``: by its name, and else by its position or its labels."""
     keys = {index.name: key for key, index in labels.items() if index.name is not None}
     modes = [keys.get(name, name) for name, _ in axes]
@@ -67,7 +82,7 @@ def _modes_of(axes: list[tuple[Any, Any]], labels: Labels) -> list[Any]:
         return [free.pop(0) if mode is None else mode for mode in modes]
     if None in modes:
         raise ValueError(
-            "where has an axis with no name, and its labels do not tell which mode it is: name "
-            "that axis as the data's is named, or give where the shape of the data."
+            f"{argument} has an axis with no name, and its labels do not tell which mode it is: "
+            "name that axis as the data's is named, or give it the shape of the data."
         )
     return modes

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.kinds import Columns, Declared
 from pymanopt_lott.adapters.template import Data, Template
 from pymanopt_lott.base.nested import unwrap
 from pymanopt_lott.base.optional import is_instance
@@ -25,20 +26,28 @@ class OneSeries(Template):
 
     def fill(self, filling: Filling) -> Any:
         """The table's column."""
-        filled = replace(self.table, domain=self.domain).fill(filling)
+        filled = replace(self.table, domain=self.domain, storages=self.storages).fill(filling)
+        if is_instance(filled, "polars.DataFrame"):
+            return filled.to_series()
         if is_instance(filled, "pandas.DataFrame"):
             return filled.iloc[:, 0].rename(self.name)
         return filled[:, 0]
 
 
-def read_one_series(read: Callable[[Any, Any], Data], series: Any, observed: Any) -> Data:
-    """A pandas or xarray object of one dimension, by the function that reads a table."""
-    data = read(as_column(series), as_column(observed))
-    return data._replace(template=OneSeries(data.source, data.template, series.name))
+def read_one_series(
+    read: Callable[[Any, Any, Declared], Data], series: Any, observed: Any, declared: Declared
+) -> Data:
+    """A named object of one dimension, by the function that reads a table."""
+    data = read(as_column(series), as_column(observed), Declared(declared(series.name)))
+    storages = data.template.storages
+    template = OneSeries(data.source, data.template, series.name, storages=storages)
+    return data._replace(template=template, columns=Columns(1, [series.name], storages))
 
 
 def as_column(series: Any) -> Any:
     """A series as a table of one column. Anything else stays as it is."""
+    if is_instance(series, "polars.Series"):
+        return series.to_frame()
     if series is None or np.ndim(unwrap(series)) != 1:
         return series
     if is_instance(series, "pandas.Series"):

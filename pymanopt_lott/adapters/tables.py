@@ -2,46 +2,59 @@
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.columns import SEPARATOR, as_floats, as_native, from_native, is_time
+from pymanopt_lott.adapters.coordinates import as_times, time_axis
+from pymanopt_lott.adapters.kinds import Columns, Declared
 from pymanopt_lott.adapters.order import ordering_of_rows
 from pymanopt_lott.adapters.series import read_one_series
+from pymanopt_lott.adapters.storage import Storage
 from pymanopt_lott.adapters.template import Data, Labels, Template
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.nested import gather
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.base.validation import field_of, first_stray
-from pymanopt_lott.data.declared import Reading, read_declared
-from pymanopt_lott.data.filling import Filling
+from pymanopt_lott.base.types import Array, IntArray, Mask
+from pymanopt_lott.data.declared import read_declared
+from pymanopt_lott.data.filling import Filling, within
 from pymanopt_lott.data.rows import known_entries, require_samples
 from pymanopt_lott.data.samples import Samples, samples_of
-from pymanopt_lott.data.source import READ_SOME, within
-
-_SEPARATOR = " If it comes from a CSV file, that may have been read with the wrong separator."
+from pymanopt_lott.data.source import READ_SOME
 
 
 @saved_as("frame")
 @dataclass(frozen=True)
 class FrameTemplate(Template):
-    """A ``DataFrame`` whose rows and columns are the two modes."""
+    """A ``DataFrame`` whose rows and columns are the two modes.
+
+    Attributes:
+        times: Any columns of dates or times, with their positions. They are no part of the fit.
+    """
 
     index: Any
     columns: Any
     dtypes: Any = None
+    times: tuple[tuple[int, Any], ...] = ()
 
-    def wrap(self, array: Any) -> Any:
+    def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """The labels are those of the input."""
         import pandas
 
-        if array.dtype.kind != "c":
-            return pandas.DataFrame(array, self.index, self.columns)
-        pairs = zip(array.T, self.dtypes, strict=True)
-        columns = [column if dtype.kind in "cO" else column.real for column, dtype in pairs]
-        return pandas.DataFrame(dict(enumerate(columns)), self.index).set_axis(self.columns, axis=1)
+        columns = list(array.T)
+        if array.dtype.kind == "c":
+            pairs = zip(columns, self.dtypes, strict=True)
+            columns = [column if dtype.kind in "cO" else column.real for column, dtype in pairs]
+        columns = [as_native(each, self.storage(k), keeps_dtype) for k, each in enumerate(columns)]
+        for position, times in self.times:
+            columns.insert(position, times.copy())
+        return (
+            pandas.DataFrame(dict(enumerate(columns)))
+            .set_axis(self.index)
+            .set_axis(self.columns, axis=1)
+        )
 
 
 @saved_as("series")
@@ -55,10 +68,23 @@ class SeriesTemplate(Template):
         """The rows in their own order; or, if combinations of labels must be added, sorted."""
         shape, known = self.source.shape, self.known.to_numpy()
         require_memory(math.prod(shape) * (5 + len(shape)), "The filled Series", READ_SOME)
-        array = within(self.domain, filling.block(list(map(range, shape))))
-        return self._series(array, abs(0 * known) if filling.is_error else known)
+        ranges = list(map(range, shape))
+        array = within(self.domain, filling.block(ranges), ranges)
+        if filling.is_error:
+            return self._series(array, abs(0 * known), Storage(), False)
+        if filling.replaced is not None:
+            known = np.where(self._are_outliers(array, filling.replaced), np.nan, known)
+        return self._series(array, known, self.storage(), filling.keeps_dtype)
 
-    def _series(self, array: Array, kept: Array) -> Any:
+    def _are_outliers(self, array: Array, outliers: IntArray) -> Mask:
+        """The rows at the outliers' indices, but for repeats that lie far nearer to the fit."""
+        codes, worst = tuple(self.known.index.codes), np.full(array.shape, np.inf)
+        distances = np.nan_to_num(np.abs(self.known.to_numpy() - array[codes]))
+        worst[tuple(outliers.T)] = 0
+        np.maximum.at(worst, codes, distances)
+        return np.asarray(distances > worst[codes] / 2)
+
+    def _series(self, array: Array, kept: Array, storage: Storage, keeps_dtype: bool) -> Any:
         import pandas
 
         entries, index = array.ravel(), self.known.index
@@ -73,15 +99,18 @@ class SeriesTemplate(Template):
             values = np.concatenate([values, entries[absent]])[order]
             codes = np.unravel_index(places[order], array.shape)
             index = pandas.MultiIndex(index.levels, codes, names=index.names)
-        return pandas.Series(values, index, name=self.known.name)
+        column = as_native(
+            values, storage._replace(exact=None) if len(absent) else storage, keeps_dtype
+        )
+        return column.set_axis(index).rename(self.known.name)
 
 
-def refuse_dask_table(table: Any, observed: Any) -> Data:
+def refuse_dask_table(table: Any, observed: Any, declared: Declared) -> Data:
     """Say how to pass a Dask table."""
     raise TypeError("data is a Dask table: pass DistributedSamples.from_dataframe(...) of it.")
 
 
-def read_frame(frame: Any, observed: Any) -> Data:
+def read_frame(frame: Any, observed: Any, declared: Declared) -> Data:
     """A table whose rows and columns are the two modes of a matrix."""
     if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
         raise TypeError(
@@ -89,19 +118,45 @@ def read_frame(frame: Any, observed: Any) -> Data:
             "data.stack(), whose index has a level for each mode."
         )
     if frame.empty:
-        lacks = "rows." if frame.shape[1] else "columns." + _SEPARATOR
+        lacks = "rows." if frame.shape[1] else "columns." + SEPARATOR
         raise ValueError(f"data is a DataFrame with no {lacks}")
-    samples = samples_of(_read(frame), "data", _aligned_mask(observed, frame), Samples)
-    template = FrameTemplate(samples, frame.index, frame.columns, list(frame.dtypes))
-    return Data(samples, template, _by_name([axis.name for axis in frame.axes], frame.axes))
+    every = [column for _, column in frame.items()]
+    is_fitted = np.array(
+        [declared.named.get(each.name) or not is_time(each) for each in every], bool
+    )
+    times = tuple(
+        (k, each.reset_index(drop=True)) for k, each in enumerate(every) if not is_fitted[k]
+    )
+    if not is_fitted.any():
+        raise TypeError("data holds nothing but dates or times: it needs a column of numbers.")
+    table, names = frame.loc[:, is_fitted], frame.columns[is_fitted]
+    read = [
+        from_native(each, f"data[{each.name!r}]", declared(each.name))
+        for each in compress(every, is_fitted)
+    ]
+    numbers, storages = zip(*read, strict=True)
+    if times and np.shape(observed) == frame.shape:
+        mask = _aligned_mask(observed, frame, is_fitted)
+    else:
+        mask = _aligned_mask(observed, table)
+    samples = samples_of(read_declared(frame, np.column_stack(numbers)), "data", mask, Samples)
+    template = FrameTemplate(
+        samples, frame.index, frame.columns, list(table.dtypes), times, storages=storages
+    )
+    labels = _by_name([axis.name for axis in table.axes], table.axes)
+    has_times = times and not is_time(frame.index)
+    stamps = time_axis([(each.name, as_times(each)) for _, each in times]) if has_times else {}
+    return Data(
+        samples, template, labels, coordinates=stamps, columns=Columns(1, list(names), storages)
+    )
 
 
-def read_series(series: Any, observed: Any) -> Data:
+def read_series(series: Any, observed: Any, declared: Declared) -> Data:
     """Each level is a mode, with its labels sorted, so the order of the rows is of no account."""
     import pandas
 
     if series.index.nlevels < 2:
-        return read_one_series(read_frame, series, observed)
+        return read_one_series(read_frame, series, observed, declared)
     codes, levels = [], []
     # pandas takes a number for a level's name before it takes it for a position.
     unnamed = series.index.set_names([None] * series.index.nlevels)
@@ -115,7 +170,8 @@ def read_series(series: Any, observed: Any) -> Data:
         codes.append(level_codes)
         levels.append(labels.rename(name))
     require_samples(len(series))
-    reading = _read(series)
+    numbers, storage = from_native(series, "data", declared(series.name))
+    reading = read_declared(series, numbers)
     (rows,), values = known_entries(reading.accepted("data"), _aligned_mask(observed, series))
     indices = np.column_stack(codes)
     samples = Samples(indices[rows], values, [len(labels) for labels in levels]).noting(
@@ -124,9 +180,12 @@ def read_series(series: Any, observed: Any) -> Data:
     known = np.full(len(series), np.nan, samples.values.dtype)
     known[rows] = values
     index = pandas.MultiIndex(levels, codes, names=series.index.names)
-    template = SeriesTemplate(samples, pandas.Series(known, index, name=series.name))
+    template = SeriesTemplate(
+        samples, pandas.Series(known, index, name=series.name), storages=(storage,)
+    )
     labels = _by_name(series.index.names, levels)
-    return Data(samples, template, labels, ordering=ordering_of_rows(levels, codes))
+    ordering, columns = ordering_of_rows(levels, codes), Columns(None, [series.name], [storage])
+    return Data(samples, template, labels, ordering=ordering, columns=columns)
 
 
 def _by_name(names: Any, levels: Any) -> Labels:
@@ -135,49 +194,10 @@ def _by_name(names: Any, levels: Any) -> Labels:
     return dict(zip(names if distinct else range(len(levels)), levels, strict=True))
 
 
-def _read(data: Any) -> Reading:
-    return read_declared(data, _numbers(data, "data"))
-
-
-def _numbers(data: Any, name: str) -> Array:
-    """The values of a frame or a series as floats, with NaN in every hole."""
-    if all(dtype.kind in "biuf" for dtype in (data.dtypes if data.ndim == 2 else [data.dtype])):
-        return np.asarray(data.astype("float64"))
-    if data.ndim == 2:
-        return np.column_stack([_numbers(each, f"{name}[{key!r}]") for key, each in data.items()])
-    if (numbers := gather(data.to_numpy())).dtype.kind not in "biufc":
-        raise TypeError(f"{name} has dtype {data.dtype}, which is not numeric{_cause(data)}")
-    return numbers.astype(field_of([numbers]))
-
-
-def _cause(column: Any) -> str:
-    """The cell that keeps a column from being numbers, and what to do about it."""
-    import pandas
-
-    cells = column.to_numpy(object)
-    if (at := first_stray(cells)) is None:
-        cell, looks_numeric = "", any(isinstance(each, str) for each in cells)
-    else:
-        cell = f": the row {column.index[at[0]]} holds {cells[at]!r}"
-        is_number = pandas.to_numeric(column.astype(str).str.replace(",", ""), errors="coerce")
-        looks_numeric = is_number.notna().any()
-    if looks_numeric:
-        return (
-            f"{cell}. Read the file with na_values= or decimal=, or convert the column by "
-            "pandas.to_numeric(..., errors='coerce'), which makes holes of stray text."
-        )
-    if any(separator in str(column.name) for separator in ";\t,"):
-        return f"{cell}.{_SEPARATOR}"
-    return (
-        f"{cell}. Move labels to the index with data.set_index(...), and of a long table, then "
-        "take the column of values."
-    )
-
-
-def _aligned_mask(observed: Any, data: Any) -> Any:
-    """``observed`` as an array. Labels must match, lest it be read by position in error."""
+def _aligned_mask(observed: Any, data: Any, columns: Mask | None = None) -> Any:
+    """``observed`` as an array, of any marked ``columns``. Its labels must be those of the data."""
     if not is_instance(observed, "pandas.Series", "pandas.DataFrame", "xarray.DataArray"):
-        return observed
+        return observed if columns is None else np.asarray(observed)[:, columns]
     axes = getattr(observed, "axes", ())
     own, theirs = ([name for axis in each for name in axis.names] for each in (data.axes, axes))
     is_reordered = own != theirs and {*own} == {*theirs}
@@ -187,4 +207,4 @@ def _aligned_mask(observed: Any, data: Any) -> Any:
         or not all(a.equals(b) for a, b in zip(data.axes, axes, strict=True))
     ):
         raise ValueError("observed must have the labels of data, in the same order.")
-    return _numbers(observed, "observed")
+    return as_floats(observed if columns is None else observed.loc[:, columns], "observed")

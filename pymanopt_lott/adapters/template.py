@@ -1,10 +1,12 @@
 """The seam between a user's container and the search."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
 from types import MappingProxyType
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+from pymanopt_lott.adapters.kinds import Columns
+from pymanopt_lott.adapters.storage import Storage
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Mask
 from pymanopt_lott.data.coordinates import Coordinates
@@ -21,24 +23,34 @@ class Template:
     """Remembers how the user held the data: here, as a plain array.
 
     Another container overrides `wrap`, or all of `fill`. A result keeps its template, so that
-    must pickle. Outside any ``domain``, holes stay.
+    must pickle. Outside any ``domain``, holes stay. There is one of the ``storages`` for each
+    variable that the container holds apart.
     """
 
     source: Source
     domain: Mask | None = field(default=None, kw_only=True)
+    storages: tuple[Storage, ...] = field(default=(), kw_only=True)
 
-    def wrap(self, array: Any) -> Any:
+    def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """A full array, in the user's kind of container."""
-        return array
+        return self.restore(array, keeps_dtype)
+
+    def restore(self, values: Any, keeps_dtype: bool, variable: int = 0) -> Any:
+        """The values of one variable, as that was held."""
+        return self.storage(variable).restore(values, keeps_dtype, self.domain is not None)
+
+    def storage(self, variable: int = 0) -> Storage:
+        """How a variable was held. Pickles of earlier releases do not tell."""
+        return self.storages[variable] if self.storages else Storage()
 
     def fill(self, filling: Filling) -> Any:
         """The user's container, with its holes filled."""
         template = self.for_errors() if filling.is_error else self
-        return template.wrap(self.source.fill(filling, self.domain))
+        return template.wrap(self.source.fill(filling, self.domain), filling.keeps_dtype)
 
-    def for_errors(self) -> "Template":
+    def for_errors(self) -> Self:
         """The template without what is true of the values, and would not be of their errors."""
-        return self
+        return replace(self, storages=tuple(each.for_errors() for each in self.storages))
 
 
 class Data(NamedTuple):
@@ -49,6 +61,7 @@ class Data(NamedTuple):
         warning: What the user must know of the reading.
         ordering: The order of each mode, if the labels alone do not tell it.
         coordinates: The positions of the slices, where the labels alone do not tell them.
+        columns: The variables, if the container has names for them.
     """
 
     source: Source
@@ -58,3 +71,9 @@ class Data(NamedTuple):
     warning: str | None = None
     ordering: Ordering | None = None
     coordinates: Coordinates = MappingProxyType({})
+    columns: Columns | None = None
+
+
+def with_storages(data: Data, storages: Sequence[Storage]) -> Data:
+    """The data, with a template that gives its variables back in these ways."""
+    return data._replace(template=replace(data.template, storages=tuple(storages)))

@@ -5,6 +5,7 @@ from typing import Any
 
 from pymanopt_lott import baselines, checks
 from pymanopt_lott.adapters import arrays, labelled, tables
+from pymanopt_lott.adapters.kinds import Declared
 from pymanopt_lott.base import errors, memory
 from pymanopt_lott.data import rows, samples
 from pymanopt_lott.data.filling import Filling
@@ -40,7 +41,7 @@ _FILLS: dict[str, Any] = {
     "_fill_masked": arrays.MaskedTemplate,
     "_fill_data_array": lambda blank, inner: labelled.DataArrayTemplate(inner.source, blank),
     "_fill_data_frame": lambda index, columns, known: tables.FrameTemplate(known, index, columns),
-    "_fill_series": lambda known: tables.read_series(known, None).template,
+    "_fill_series": lambda known: tables.read_series(known, None, Declared()).template,
 }
 
 MOVED: dict[str, dict[str, Any]] = {

@@ -9,16 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.completion.answer import Answer, Decoding, clipped_errors
+from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.data.attributes import Rule
+from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.declared import Decoder
 from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.filling import Bounds, by_entries, mesh
+from pymanopt_lott.data.filling import by_entries, mesh
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.ensemble import calibration
 from pymanopt_lott.ensemble.errors import StandardErrors
 from pymanopt_lott.ensemble.residuals import FoldFit
+from pymanopt_lott.grid.decoding import Decoding
 from pymanopt_lott.grid.estimates import Estimate, GridEstimate
+from pymanopt_lott.grid.truncation import clipped_errors
 from pymanopt_lott.grid.variables import Variables
 from pymanopt_lott.kernels.hashing import hashed_normals
 from pymanopt_lott.models.train import posterior
@@ -127,7 +130,8 @@ def _noise_and_tangent(bars: Any, tangent: Cores, seed: int, indices: IntArray) 
 
 MOVED: dict[str, dict[str, Any]] = {
     "data.declared": {"Declaration": _Declaration},
-    "data.filling": {"_of_train": _of_train, "_of_entries": _of_entries},
+    "completion.answer": {"Decoding": Decoding},
+    "data.filling": {"Bounds": Bounds, "_of_train": _of_train, "_of_entries": _of_entries},
     "search": {},
     "search.progress": vars(progress),
     "uncertainty": {},

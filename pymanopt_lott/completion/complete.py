@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.bounds import as_bounds
 from pymanopt_lott.adapters.containers import read_data
 from pymanopt_lott.adapters.coordinates import from_labels, in_order
+from pymanopt_lott.adapters.kinds import Declared
 from pymanopt_lott.adapters.masks import as_domain
 from pymanopt_lott.adapters.order import ordering_of
 from pymanopt_lott.adapters.series import OneSeries, as_column
@@ -29,7 +31,8 @@ def complete(
     observed: Any = None,
     where: Any = None,
     coordinates: Mapping[Any, Any] | None = None,
-    bounds: tuple[float | None, float | None] | None = None,
+    kinds: str | Mapping[Any, str] | None = None,
+    bounds: tuple[Any, Any] | Mapping[Any, tuple[Any, Any]] | None = None,
     refine: bool = True,
     models: Sequence[str] | None = None,
     robust: bool | None = None,
@@ -53,8 +56,9 @@ def complete(
     Args:
         data: An array whose holes are NaN, masked or declared in its attributes; `Samples`; a
             SciPy sparse array (its stored entries are the known ones); an xarray ``DataArray``
-            or ``Dataset``; a pandas ``DataFrame`` or ``Series``; or on Dask, a chunked array or
-            `DistributedSamples`. One long series is fitted as a table of one column.
+            or ``Dataset``; a pandas or Polars ``DataFrame`` or ``Series``; a pint quantity; or on
+            Dask, a chunked array or `DistributedSamples`. One long series is fitted as a table of
+            one column.
         rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
             rank of each bond is found from the data.
         observed: For an array, a boolean array that is true at the known entries.
@@ -63,8 +67,14 @@ def complete(
             ``filled()`` leaves them as they came.
         coordinates: For any mode, by number or name, where its slices lie: ``(n,)`` numbers or
             times along a line, or ``(n, k)`` for scattered sites. Labelled data brings its own.
-        bounds: ``(low, high)``, either of which may be None. Fills and draws stay inside, and a
-            known entry outside is an error.
+        kinds: ``"real"``, ``"positive"``, ``"angle"`` (in degrees) or ``"category"``, for all the
+            data or as a mapping by variable. A variable is a column of a table, a variable of a
+            ``Dataset``, or a slice of the mode in ``standardize``. By default the dtypes, CF's
+            attributes and the held-out error decide.
+        bounds: ``(low, high)``, or a mapping from variables to such pairs. Each side is None, a
+            number, or an array that broadcasts to the data. Fills and draws stay inside, and a
+            known entry outside is an error. One pair of numbers clips them; under any other
+            form they follow the truncated distribution.
         refine: Also try other models on inexact data, and combine them with the train. It is
             ignored if ``rank`` is given.
         models: The names of the models to try, out of ``"train"``, ``"rows"``, ``"field"``,
@@ -101,12 +111,11 @@ def complete(
     """
     watch = options.as_watch(max_iterations, max_time, callback, progress, rank)
     threads, generator = as_threads(threads), np.random.default_rng(rng)
-    read = read_data(data, observed)
+    read = read_data(data, observed, declared := Declared.of(kinds))
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)
     names = options.as_models(models, request)
     options.check_labels(initial, read.labels)
-    shape, limits = read.source.shape, options.as_bounds(bounds)
-    mode = read.variables
+    shape, mode = read.source.shape, read.variables
     if standardize is not None:
         mode = options.as_mode(standardize, "standardize", read.labels, len(shape))
         if math.prod(shape) == shape[mode] > 1:
@@ -120,10 +129,11 @@ def complete(
     places |= options.as_coordinates(coordinates, read.labels, shape)
     ordering = in_order(read.ordering or ordering_of(read.labels), places)
     read = read._replace(ordering=ordering, coordinates=places)
-    if read.source.is_complex and bounds is not None:
-        raise ValueError("bounds cannot hold complex data, which has no order: leave them out.")
+    columns = options.as_columns(read, declared, mode, bounds)
+    limits = as_bounds(bounds, shape, read.labels, columns)
     with kernel_threads(threads):
-        result, loss = run(read, Job(request, names, mode, limits, watch, generator))
+        options.check_inside(limits, read)
+        result, loss = run(read, Job(request, names, mode, columns, limits, watch, generator))
     if loss is not None:
         loss.best = result
         loss.add_note("The best fit so far is this error's .best: save its .tensor, and resume.")

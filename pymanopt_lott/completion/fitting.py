@@ -1,6 +1,5 @@
 """Fitting the samples: first a train, then other models, and all again without any outliers."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.completion.rescaling import in_better_units
+from pymanopt_lott.completion.encodings import Slices
+from pymanopt_lott.completion.first_train import Attempt, Search
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.survey import Survey, among
+from pymanopt_lott.data.units import Units
 from pymanopt_lott.ensemble.combine import finish, try_methods
 from pymanopt_lott.ensemble.members import Ensemble
 from pymanopt_lott.ensemble.outliers import find_outliers, have_bent_the_fit, still_outliers
@@ -23,16 +24,11 @@ from pymanopt_lott.models.catalogue import METHODS, can_run
 from pymanopt_lott.models.method import Method, Study
 from pymanopt_lott.models.train.estimate import Train
 from pymanopt_lott.models.train.fit import ROUNDING_ERROR
-from pymanopt_lott.models.train.search import make_task, search
 from pymanopt_lott.models.train.state import State
-from pymanopt_lott.models.train.task import Request, with_centres
-from pymanopt_lott.monitoring.monitor import Ending, Monitor, last_state
-from pymanopt_lott.tensor.ranks import ranks_of
-from pymanopt_lott.tensor.rounding import round_cores
+from pymanopt_lott.monitoring.monitor import Ending, last_state
 from pymanopt_lott.validation.depths import known_mask
 from pymanopt_lott.validation.large_holes import real_holes
-
-_MOST_SCREENINGS = 3  # Each fit may uncover smaller outliers than the one before.
+from pymanopt_lott.validation.threshold import MOST_JUDGED
 
 
 class Fitted(NamedTuple):
@@ -42,8 +38,10 @@ class Fitted(NamedTuple):
         state: That of the first train, but with the errors of the estimate.
         chosen: The models in use, in words, if there was a choice to make.
         bridged: The modes along which whole slices were held out, if the data has empty ones.
+        attempt: The search for the first train, which tells the encoding.
     """
 
+    attempt: Attempt
     survey: Survey
     state: State
     ending: Ending
@@ -54,6 +52,26 @@ class Fitted(NamedTuple):
     axes: Axes | None = None
     bridged: tuple[int, ...] = ()
 
+    def reported(self, training_error: float, validation_error: float) -> tuple[float, float]:
+        """These errors in the units in which they are reported."""
+        if (units := self.attempt.reported) is None or not self.ending.can_go_on:
+            return training_error, validation_error
+        source = self.survey.source
+        some = [(self.estimate, source.some(MOST_JUDGED, self.survey.summary.distinct))]
+        held_out = [(fold.estimate, source.select(fold.split).all_rows()) for fold in self.folds]
+        factors = self._factor(some, units), self._factor(held_out or some, units)
+        return training_error * factors[0], validation_error * factors[1]
+
+    def _factor(self, parts: Sequence[tuple[Estimate, Rows]], units: Units) -> float:
+        """The size of some residuals in these units, over that in the units of the fit."""
+        fitted, given = [], []
+        for estimate, rows in parts:
+            places, values = list(rows.indices.T), self.attempt.values(rows.values, rows)
+            fitted.append(estimate.at(rows.indices) - self.survey.units.encode(rows.values, places))
+            given.append((self.attempt.predictions(estimate, rows) - values) / units.sizes(places))
+        size = root_mean_square(np.hstack(fitted))
+        return root_mean_square(np.hstack(given)) / size if size else 1.0
+
 
 class _Reached(NamedTuple):
     """An ensemble of the survey's samples, and any ``outliers`` that call for a new start."""
@@ -63,48 +81,20 @@ class _Reached(NamedTuple):
     outliers: Rows | None = None
 
 
-def fit(
-    survey: Survey,
-    request: Request,
-    names: Sequence[str] | None,
-    monitor: Monitor,
-    rng: np.random.Generator,
-) -> Fitted:
-    """Fit the models of these ``names``, or all that suit. ``request`` is in the data's terms."""
-    screenings = 0
+def fit(survey: Survey, slices: Slices, search: Search, names: Sequence[str] | None) -> Fitted:
+    """Fit the models of these ``names``, or all that suit."""
+    attempt = search.best(survey, slices)
     while True:
-        own, units = with_centres(request, survey.units, survey.source.shape)
-        current = survey._replace(units=units)
-        if own.initial is not None:
-            own = own._replace(initial=current.from_data(own.initial))
-        monitor.start(current.to_data)
-        state, ending = search(task := make_task(current, own, monitor, rng))
-        study = Study(task, state)
-        fitted = _first_train(current, study, ending)
-        if not (ending.reason or state.outliers):
-            better, ending = last_state(None, (in_better_units(each, study) for each in [current]))
-            if better:
-                survey = better
-                continue
-            fitted = fitted._replace(ending=ending)
-            if request.refine and not (request.fixed or ending.reason):
-                fitted = _with_other_models(fitted, study, names)
+        state, request = attempt.study.state, attempt.study.task.request
+        train, shares = Train(state.best.cores), {METHODS[0].name: 1.0}
+        fitted = Fitted(
+            attempt, attempt.survey, state, attempt.ending, train, attempt.folds, shares
+        )
+        if request.refine and not (request.fixed or attempt.ending.reason):
+            fitted = _with_other_models(fitted, attempt.study, names)
         if not fitted.state.outliers:
             return fitted
-        survey, screenings = survey.without(fitted.state.outliers), screenings + 1
-        request = request._replace(robust=None if screenings < _MOST_SCREENINGS else False)
-
-
-def _first_train(survey: Survey, study: Study, ending: Ending) -> Fitted:
-    """A search that was cut short has only the first fold."""
-    task, state, folds = study.task, study.state, []
-    if state.validated and not math.isnan(state.best.validation_error):
-        on_folds = state.on_folds if state.is_final else [state.best.cores]
-        for fold, cores in zip(task.folds, on_folds, strict=False):
-            ranks = task.returnable(ranks_of(cores))  # Later folds were fitted past any limit.
-            train = Train(cores if ranks == ranks_of(cores) else round_cores(cores, ranks))
-            folds += [FoldFit(fold.split, train)] if fold.split else []
-    return Fitted(survey, state, ending, Train(state.best.cores), (*folds,), {METHODS[0].name: 1.0})
+        attempt = search.without(attempt, fitted.state.outliers)
 
 
 def _with_other_models(first: Fitted, study: Study, names: Sequence[str] | None) -> Fitted:
@@ -138,6 +128,9 @@ def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterat
         yield _Reached(finished, survey)
     if study.task.request.robust is not False and (found := find_outliers(study, finished, tile)):
         outliers = survey.source.reduce(among, join, survey.units, found)
+        if not (whole := survey.whole_entries(outliers)):
+            return
+        outliers, found = whole, survey.units.apply(whole)
         *_, finished = finish(finished, tile.without(found))
         if have_bent_the_fit(found, study, finished):
             yield _Reached(finished, survey, outliers)
@@ -182,5 +175,14 @@ def _mixed(first: Fitted, study: Study, ensemble: Ensemble) -> Fitted:
     ]
     bridged = modes if study.has_large_holes else []
     return Fitted(
-        survey, state, first.ending, estimate, folds, shares, chosen, study.axes, (*bridged,)
+        first.attempt,
+        survey,
+        state,
+        first.ending,
+        estimate,
+        folds,
+        shares,
+        chosen,
+        study.axes,
+        (*bridged,),
     )

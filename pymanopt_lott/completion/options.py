@@ -1,15 +1,16 @@
 """The checks of `complete`'s options."""
 
 import math
-import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.adapters.bounds import are_arrays
 from pymanopt_lott.adapters.coordinates import as_positions
-from pymanopt_lott.adapters.template import Labels
+from pymanopt_lott.adapters.kinds import Columns, Declared
+from pymanopt_lott.adapters.template import Data, Labels
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.validation import (
     as_cores,
@@ -17,12 +18,14 @@ from pymanopt_lott.base.validation import (
     as_non_negative,
     describe,
 )
+from pymanopt_lott.completion.encodings import table_mode
 from pymanopt_lott.completion.result import Completion
+from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.coordinates import Coordinates
-from pymanopt_lott.data.filling import Bounds
+from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.rows import join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.survey import Survey
+from pymanopt_lott.data.survey import Survey, select
 from pymanopt_lott.grid.tiles import why_no_grid
 from pymanopt_lott.kernels.messages import compile_messages
 from pymanopt_lott.kernels.sparse import compile_kernels
@@ -33,6 +36,7 @@ from pymanopt_lott.tensor import ranks
 
 DEFAULT_MAX_RANK = 512
 MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries near 1.
+_MOST_DIMENSIONS = 64  # With more, NumPy has no array that broadcasts to the data.
 _WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
 
 
@@ -123,30 +127,40 @@ def check_models(names: Sequence[str] | None, survey: Survey) -> None:
         raise ValueError(f"models = {list(names)} cannot run, since {cause}: add other names.")
 
 
-def as_bounds(bounds: Any) -> Bounds:
-    """``bounds``, with infinities for None."""
-    if bounds is None:
-        return Bounds()
-    ends = list(bounds) if isinstance(bounds, Sequence) or np.ndim(bounds) == 1 else []
-    if len(ends) != 2 or not all(end is None or isinstance(end, numbers.Real) for end in ends):
-        raise TypeError(f"bounds must be (low, high), numbers or None, got {describe(bounds)}.")
-    result = Bounds(
-        *(no if end is None else float(end) for end, no in zip(ends, Bounds(), strict=True))
+def as_columns(data: Data, declared: Declared, mode: int | None, bounds: Any) -> Columns:
+    """The variables: those that the container names, or else the slices of any ``mode``.
+
+    With no mode given, those of a matrix are its columns, if it is a table or they are named.
+    """
+    shape, columns = (
+        data.source.shape,
+        data.columns or Columns(None, [None], data.template.storages),
     )
-    if not result.low < result.high:
-        raise ValueError(f"bounds = {tuple(result)} is invalid: low must be less than high.")
-    return result
+    keys = [*declared.named, *(bounds if isinstance(bounds, Mapping) else ())]
+    if columns.mode is None and not (keys and all(key in columns.names for key in keys)):
+        if mode is None and len(shape) == 2:
+            mode = 1 if keys or shape[1] == 1 else table_mode(shape)
+        if mode is not None and len(shape) <= _MOST_DIMENSIONS:
+            names = list(data.labels.values())[mode] if data.labels else range(shape[mode])
+            columns = Columns(mode, list(names), list(columns.storages) * shape[mode])
+    return columns.declaring(declared)
 
 
-def check_inside(bounds: Bounds, survey: Survey) -> None:
+def check_inside(bounds: Bounds, data: Data) -> None:
     """Refuse bounds that some sample contradicts."""
-    if bounds == Bounds():
+    if bounds.is_open:
         return
-    strays = survey.ordering.inverse().apply(survey.source.reduce(bounds.strays, join))
-    if len(strays.values):
+    if data.source.is_complex:
+        raise ValueError("bounds cannot hold complex data, which has no order: leave them out.")
+    source = select(data.source, Ordering({}), data.template.domain)
+    if len((strays := source.reduce(bounds.strays, join)).values):
+        own = tuple(map(float, bounds.at(strays.indices[0])))
+        hint = " A limit that holds only for the holes needs NaN at the known entries."
         raise ValueError(
-            f"data{strays.indices[0].tolist()} is {strays.values[0]}, outside bounds = "
-            f"{tuple(bounds)}: widen the bounds, or make a hole of a reading that is wrong."
+            f"data{strays.indices[0].tolist()} is {strays.values[0]}, outside bounds = {own}: "
+            "widen the bounds, or make a hole of a reading that is wrong."
+            + hint
+            * are_arrays(bounds)
         )
 
 

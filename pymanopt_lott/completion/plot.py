@@ -8,7 +8,7 @@ import numpy as np
 from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.base.optional import require
 from pymanopt_lott.base.types import Array, Mask
-from pymanopt_lott.data.filling import Bounds
+from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.ensemble.calibration import Z_90
 from pymanopt_lott.monitoring.progress import Record, StopReason
 from pymanopt_lott.tensor.train import TensorTrain

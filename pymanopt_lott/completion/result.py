@@ -14,7 +14,7 @@ from pymanopt_lott.adapters.series import OneSeries, as_column
 from pymanopt_lott.adapters.template import Labels, Template
 from pymanopt_lott.base.saving import restore, save
 from pymanopt_lott.base.types import Array, IntArray, Lookup, Seed
-from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.base.validation import abbreviate, describe
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.completion.plot import Shown, plot_run, plot_section
 from pymanopt_lott.completion.tensor import Rounding
@@ -83,8 +83,7 @@ class Completion:
         order, outliers = len(self._given_shape), self._answer.outliers
         if outliers is None:
             return np.empty((0, order), np.int64)
-        indices = self._answer.decoding.ordering.inverse().sort_indices(outliers.indices)
-        return np.unique(indices[:, :order].astype(np.int64), axis=0)
+        return self._answer.decoding.entries(outliers.indices)[:, :order]
 
     @property
     def shares(self) -> dict[str, float]:
@@ -95,30 +94,43 @@ class Completion:
         """The models' values at some entries, in the data's units and within any bounds.
 
         At a hole, it is what ``filled()`` puts there. At an outlier, it is the replacement.
-        Outside ``where=``, it is NaN.
+        Outside ``where=``, it is NaN. A category that is no number is given by its position:
+        among a pandas column's categories, and otherwise among the sorted labels.
 
         Args:
             indices: Whole numbers of shape ``(m, d)``, counted from 0.
         """
         return self._at(self._fills, self._checked(indices))
 
-    def filled(self) -> Any:
+    def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
         """A copy of the input with its holes filled, and its observed entries as given.
 
-        It holds float64, or complex128 for complex data.
+        Numbers come as float64 or complex128. Booleans and categories keep their dtype.
         Labelled data keeps its type and labels. `Samples` give a NumPy array, with the
         weighted mean of any repeated measurements.
+
+        Args:
+            keep_dtype: Also give integers and float32 back as they came. Integers are rounded,
+                and stay in the range of their dtype.
+            replace_outliers: Also put the models' values in the place of the ``outliers``.
 
         Raises:
             MemoryError: At once, if the result is larger than this machine's memory.
         """
-        return self._template.fill(Filling.of(self._fills))
+        for name, value in ("keep_dtype", keep_dtype), ("replace_outliers", replace_outliers):
+            if not isinstance(value, bool | np.bool_):
+                raise TypeError(f"{name} must be True or False, got {describe(value)}.")
+        replaced = self._checked(self.outliers) if replace_outliers else None
+        return self._template.fill(
+            Filling.of(self._fills, keeps_dtype=keep_dtype, replaced=replaced)
+        )
 
     def uncertainty(self, indices: ArrayLike | None = None) -> Any:
         """The standard deviation of each fill's error, noise included, and 0 at known entries.
 
         It is calibrated on the entries that were held out. The first call does that work.
         For complex data it is real: the root of the mean squared modulus of the error.
+        For a category it is the probability that the fill is wrong.
 
         Args:
             indices: Of shape ``(m, d)``, for a NumPy array of just those errors. By default the
@@ -141,7 +153,8 @@ class Completion:
             rng: A seed or generator.
         """
         mean, errors = self._answer.estimate, self._errors.sample(np.random.default_rng(rng))
-        return self._template.fill(Filling.of(partial(self._answer.decoding.draws, mean, errors)))
+        draws = partial(self._answer.decoding.draws, mean, errors, sizes=self._errors.sizes)
+        return self._template.fill(Filling.of(draws))
 
     def plot_fill(self, at: Mapping[Any, Any] | None = None) -> Any:
         """A Matplotlib figure of a slice as observed, as filled, and its error bars.
@@ -153,7 +166,7 @@ class Completion:
             at: Fixes all modes but one or two, each by its name or number. It gives a label
                 if the data has labels, and else an index.
         """
-        ordering, _, bounds = self._answer.decoding
+        ordering, _, bounds, *_ = self._answer.decoding
         section = Section.of(self._shape, self.labels, ordering, at or {})
         indices = section.indices[:, : len(self._given_shape)]
         observed, fit = section.observed(self._template.source), self.predict(indices).real
@@ -161,7 +174,9 @@ class Completion:
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
         outside = np.isnan(fit)
         observed[outside] = filled[outside] = errors[outside] = np.nan
-        return plot_section(section, Shown(observed, filled, errors, is_outlier), bounds)
+        return plot_section(
+            section, Shown(observed, filled, errors, is_outlier), bounds.at(list(section.indices.T))
+        )
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors by step, and of each bond's singular values."""
@@ -184,7 +199,8 @@ class Completion:
 
     @property
     def _fills(self) -> Lookup:
-        return partial(self._answer.decoding.fills, self._answer.estimate)
+        sizes = None if self._answer.decoding.cuts.is_open else self._errors.sizes
+        return partial(self._answer.decoding.fills, self._answer.estimate, sizes=sizes)
 
     @property
     def _errors(self) -> Errors:
@@ -207,7 +223,9 @@ class Completion:
 
     def __repr__(self) -> str:
         last, error, tensor = self.history[-1], self.validation_error, vars(self)["tensor"]
-        rank = f", rank={abbreviate(tensor.rank)}" if self._answer.estimate.as_train() else ""
+        variables = self._answer.decoding.variables
+        is_train = self._answer.estimate.as_train() and variables.is_linear
+        rank = f", rank={abbreviate(tensor.rank)}" if is_train else ""
         return (
             f"Completion(shape={abbreviate(self._given_shape)}{rank})\n"
             f"  {'converged' if self.converged else 'NOT converged'} after {last.iteration} steps "
@@ -216,6 +234,7 @@ class Completion:
             f"{'unknown' if math.isnan(error) else f'{error:.3g}'} on held-out entries"
             + "".join(f"\n  {n:,} values {how}" for how, n in self._template.source.changes.items())
             + (f"\n  outliers set aside: {len(self.outliers)}" if self._answer.outliers else "")
+            + (f"\n  fitted on {variables.powers.describe()}" if variables.powers else "")
             + (f"\n  chosen: {self._chosen}" if self._chosen else "")
         )
 

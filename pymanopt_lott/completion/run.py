@@ -8,18 +8,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.adapters.kinds import Columns
 from pymanopt_lott.adapters.template import Data
 from pymanopt_lott.base.errors import DataLostError, warn
 from pymanopt_lott.completion import diagnosis, options
-from pymanopt_lott.completion.answer import Answer, Decoding
+from pymanopt_lott.completion.answer import Answer
+from pymanopt_lott.completion.encodings import Slices, standardized
+from pymanopt_lott.completion.first_train import Search
 from pymanopt_lott.completion.fitting import Fitted, fit
+from pymanopt_lott.completion.limits import within_bounds
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.data import parts
+from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.filling import Bounds
-from pymanopt_lott.data.survey import survey_of
-from pymanopt_lott.grid.variables import Variables
+from pymanopt_lott.data.survey import Survey, survey_of
+from pymanopt_lott.grid.decoding import Decoding
+from pymanopt_lott.grid.variables import Parts, Variables
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.models.train.estimate import Train
 from pymanopt_lott.models.train.fit import Fit
@@ -27,7 +32,7 @@ from pymanopt_lott.models.train.task import Request
 from pymanopt_lott.monitoring.monitor import Monitor, Watch
 from pymanopt_lott.monitoring.progress import Progress
 from pymanopt_lott.tensor.algebra import add, scale
-from pymanopt_lott.tensor.ranks import Ranks
+from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores, round_cores
 from pymanopt_lott.tensor.sweeps import norm
 from pymanopt_lott.tensor.train import TensorTrain, adopt
@@ -43,6 +48,7 @@ class Job(NamedTuple):
     request: Request
     models: tuple[str, ...] | None
     standardize: int | None
+    columns: Columns
     bounds: Bounds
     watch: Watch
     rng: np.random.Generator
@@ -50,31 +56,64 @@ class Job(NamedTuple):
 
 def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
     """The result, and the error that cut it short if the cluster was lost."""
-    source, domain, request, watch = data.source, data.template.domain, job.request, job.watch
-    if is_complex := source.is_complex:
-        source, domain = parts.split_source(source), None if domain is None else domain[..., None]
+    variables = Variables(is_complex=data.source.is_complex, parts=job.columns.parts(data.source))
+    survey, request, watch = _surveyed(data, job, variables), job.request, job.watch
+    if variables.is_complex:
         request = request._replace(
             max_ranks=parts.split_ranks(request.max_ranks, data.source.shape),
             initial=request.initial and parts.split_cores(request.initial),
         )
         watch = replace(watch, callback=watch.callback and partial(_report_complex, watch.callback))
-    survey = survey_of(
-        source, data.ordering or Ordering({}), domain, job.standardize, data.coordinates
-    )
-    options.check_inside(job.bounds, survey)
+    elif variables.parts:
+        request = _for_parts(request, variables.parts, survey.source.shape)
     options.check_models(job.models, survey)
-    warn(data.warning, *diagnosis.doubts(survey, request, data.variables, is_complex))
+    warn(data.warning, *diagnosis.doubts(survey, request, data.variables, variables.is_complex))
 
     monitor = Monitor(watch)
     with serial_blas(), contextlib.closing(monitor):
-        fitted = fit(survey, request, job.models, monitor, job.rng)
-        if is_complex and request.fixed:
+        search = Search(request, monitor, job.rng)
+        fitted = fit(survey, _slices(data, job, variables), search, job.models)
+        if variables.is_complex and request.fixed:
             fitted = _at_complex_ranks(fitted, job.request.max_ranks)
-        result = _result(data, job, request, fitted, monitor)
+        variables = variables._replace(units=fitted.survey.units, powers=fitted.attempt.powers)
+        result = _result(data, job, request, fitted, variables, monitor)
     return result, fitted.ending.loss
 
 
-def _result(data: Data, job: Job, request: Request, fitted: Fitted, monitor: Monitor) -> Completion:
+def _surveyed(data: Data, job: Job, variables: Variables) -> Survey:
+    """The survey of the parts. Their mode has no order, and mixed kinds need units of their own."""
+    source, domain = variables.encode(data.source, data.template.domain)
+    sorters, places = dict(data.ordering.sorters if data.ordering else {}), dict(data.coordinates)
+    if (split := variables.parts) is None:
+        return survey_of(source, Ordering(sorters), domain, job.standardize, places)
+    if split.mode is not None:
+        sorters.pop(split.mode, None)
+        places.pop(split.mode, None)
+    survey = survey_of(source, Ordering(sorters), domain, job.standardize, places)
+    if len({*job.columns.kinds}) > 1 and job.standardize in (None, split.mode):
+        survey = standardized(survey, split.mode)
+    return survey._replace(siblings=split.siblings(len(data.source.shape)))
+
+
+def _for_parts(request: Request, split: Parts, shape: Shape) -> Request:
+    """A rank or a start of the data says little of its parts. There the rank becomes a cap."""
+    caps = [int(split.widths.max()) * rank + 1 for rank in request.max_ranks[1:]]
+    ranks = feasible_ranks((1, *caps[: len(shape) - 1], 1), shape)
+    refine = request.refine and not request.fixed
+    return request._replace(max_ranks=ranks, fixed=False, initial=None, refine=refine)
+
+
+def _slices(data: Data, job: Job, variables: Variables) -> Slices:
+    mode, kinds, split = job.columns.mode, job.columns.kinds, variables.parts
+    if variables.is_complex:
+        kinds = ["real"] * len(kinds)
+    has_names = data.columns is not None and all(isinstance(x, str) for x in job.columns.names)
+    return Slices(mode, [kinds[k] for k in split.owners] if split else kinds, has_names)
+
+
+def _result(
+    data: Data, job: Job, request: Request, fitted: Fitted, variables: Variables, monitor: Monitor
+) -> Completion:
     survey, best = fitted.survey, fitted.state.best
     reason, warning = diagnosis.diagnose(
         fitted.state, fitted.ending.reason, request, survey.summary
@@ -82,20 +121,25 @@ def _result(data: Data, job: Job, request: Request, fitted: Fitted, monitor: Mon
     interpolated, is_refined = fitted.state.interpolated, not fitted.estimate.as_train()
     warn(diagnosis.unseen_slices(survey, interpolated, is_refined, fitted.bridged), warning)
     error = best.validation_error if fitted.state.validated else math.nan
-    decoding = Decoding(
-        survey.ordering, Variables(survey.units, data.source.is_complex), job.bounds
-    )
+    decoding = Decoding(survey.ordering, variables, job.bounds)
     answer = Answer(fitted.estimate, decoding, survey.outliers, fitted.folds, error, fitted.axes)
+    if fitted.ending.can_go_on and not variables.is_complex:
+        # An exact train, or one that the user asked for alone, is trusted also below zero.
+        infers_signs = request.refine and not (request.fixed or best.meets(request.tolerance))
+        answer.decoding = within_bounds(
+            answer, data.template, job.columns, job.bounds, infers_signs
+        )
 
     share = _EXACT_ALLOWANCE if best.meets(request.tolerance) else _ALLOWANCE
     rounding = Rounding(job.request.max_ranks, share * np.nan_to_num(best.validation_error))
     tensor: TensorTrain | Rounding = rounding
-    if cores := fitted.estimate.as_train():
+    if variables.is_linear and (cores := fitted.estimate.as_train()):
         cores = rounding.of_train(cores, answer)
         cores = pad_cores(cores, job.request.max_ranks, job.rng) if request.fixed else cores
         tensor = adopt(TensorTrain, cores)
 
-    monitor.record(best.cores, best.training_error, error)
+    training_error, error = fitted.reported(best.training_error, error)
+    monitor.record(best.cores, training_error, error)
     order = len(data.source.shape)
     history = [each._replace(rank=(*each.rank[:order], 1)) for each in monitor.history]
     if isinstance(tensor, TensorTrain):
@@ -103,7 +147,7 @@ def _result(data: Data, job: Job, request: Request, fitted: Fitted, monitor: Mon
     return Completion(
         tensor,  # type: ignore[arg-type]
         reason,
-        best.training_error,
+        training_error,
         error,
         tuple(history),
         data.labels,

@@ -5,14 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.data.filling import mesh
 from pymanopt_lott.data.parts import join_cores
+from pymanopt_lott.data.units import standard_units
+from pymanopt_lott.grid.decoding import Decoding
 from pymanopt_lott.tensor.ranks import Ranks, Shape
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, decompose, round_cores
 from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize
+
+_USE_PREDICT = "Read entries with .predict(indices)."
 
 
 @saved_as("rounding")
@@ -29,7 +34,7 @@ class Rounding(NamedTuple):
 
     def of_train(self, cores: Cores, answer: Answer) -> list[Array]:
         """The train of an estimate with these cores."""
-        ordering, (units, is_complex), _ = answer.decoding
+        ordering, (units, is_complex, *_), *_ = answer.decoding
         cores = units.to_data(cores, self.allowance + NUMERICALLY_ZERO)
         if is_complex:
             cores = join_cores(cores)
@@ -41,11 +46,17 @@ class Rounding(NamedTuple):
         return ordering.to_data(cores)
 
     def of_grid(self, answer: Answer, shape: Shape) -> list[Array]:
-        """The TT-SVD of an estimate that is stored entry by entry."""
-        ordering, (units, _), _ = answer.decoding
-        places = ordering.sort_places(mesh(map(range, shape)))
-        array = answer.decoding.variables.values(answer.estimate, places)
-        array /= (sizes := units.sizes(places))
+        """The TT-SVD of an estimate that is no train of the data's values."""
+        require_memory(4 * math.prod(shape), "tensor, as the TT-SVD of the fills,", _USE_PREDICT)
+        ordering, variables, *_ = answer.decoding
+        places, units = mesh(map(range, shape)), variables.units
+        array = Decoding(ordering, variables).fills(answer.estimate, places)
+        if variables.is_linear:
+            sizes = units.sizes(ordering.sort_places(places))
+        else:
+            units = standard_units(array, units.mode if units.mode != len(shape) else None)
+            sizes = units.sizes(places)
+        array /= sizes
         tolerance = self.allowance * math.sqrt(array.size) / (array_norm(array) or 1.0)
         cores = decompose(array, self.max_ranks, tolerance + NUMERICALLY_ZERO)
         cores[units.mode or 0] = cores[units.mode or 0] * np.reshape(sizes, (-1, 1))

@@ -1,47 +1,16 @@
 """What goes into the holes, block by block, so that Dask can make each block on its own."""
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray, Lookup, Mask, Places
-from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.data.rows import Rows, put_back
+from pymanopt_lott.data.split import at_places
 
 _NUMBERS_AT_ONCE = 2**17
-
-
-@saved_as("bounds")
-class Bounds(NamedTuple):
-    """The least and the greatest value that an entry can have."""
-
-    low: float = -math.inf
-    high: float = math.inf
-
-    def clip(self, array: Array) -> Array:
-        """The array, moved inside in place."""
-        return array if self == Bounds() else np.clip(array, *self, out=array)
-
-    def strays(self, rows: Rows) -> Rows:
-        """The first of the rows that lies outside, if any does."""
-        return rows.take(np.flatnonzero(self.excludes(rows.values))[:1])
-
-    def excludes(self, values: Array) -> Mask:
-        """Which values lie outside, by more than a lower precision may have rounded them."""
-        outside: Mask = (values < self.low) | (values > self.high)
-        strays = values[outside]
-        nearest = strays.clip(*self)
-        with np.errstate(over="ignore"):
-            singles, halves = strays.astype(np.float32), nearest.astype(np.float16)
-        is_near = np.abs(strays - nearest) <= 2 * np.finfo(np.float32).eps * np.abs(nearest)
-        has_single_bound = (nearest == singles) & (nearest != halves)
-        outside[outside] = ~(
-            (strays == halves) | (is_near & (strays == singles)) | has_single_bound
-        )
-        return outside
 
 
 class Filling(NamedTuple):
@@ -50,15 +19,39 @@ class Filling(NamedTuple):
     Attributes:
         block: Gives a new array for a range of each mode.
         is_error: Whether the values are errors, which are zero at the known entries.
+        keeps_dtype: Whether all numbers go back to the dtype in which they came.
+        replaced: The indices of any known entries that are filled too.
     """
 
     block: Callable[[Sequence[range]], Array]
     is_error: bool = False
+    keeps_dtype: bool = False
+    replaced: IntArray | None = None
 
     @classmethod
-    def of(cls, lookup: Lookup, *, is_error: bool = False) -> "Filling":
+    def of(cls, lookup: Lookup, **options: Any) -> "Filling":
         """The values that a function gives at places."""
-        return cls(partial(_on_ranges, lookup), is_error)
+        return cls(partial(_on_ranges, lookup), **options)
+
+    def around(self, known: Rows, ranges: Sequence[range], domain: Mask | None) -> Array:
+        """A block with the ``known`` entries, which count from its corner, and NaN off a domain."""
+        block = within(domain, self.block(ranges), ranges)
+        if self.is_error:
+            return put_back(known._replace(values=np.zeros(len(known.values))), block)
+        if self.replaced is None:
+            return put_back(known, block)
+        inside = self.replaced - [span.start for span in ranges]
+        at = tuple(inside[((inside >= 0) & (inside < block.shape)).all(axis=1)].T)
+        replacements = block[at]
+        put_back(known, block)[at] = replacements
+        return block
+
+
+def within(domain: Mask | None, block: Array, ranges: Sequence[range]) -> Array:
+    """The block, after NaN has been written outside any ``domain``."""
+    if domain is not None:
+        np.copyto(block, np.nan, where=~at_places(domain, mesh(ranges)))
+    return block
 
 
 def mesh(ranges: Iterable[range]) -> Places:

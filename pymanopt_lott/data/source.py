@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array, IntArray, Mask
+from pymanopt_lott.base.types import IntArray, Mask
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
-from pymanopt_lott.data.rows import Rows, join, put_back
+from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.split import Arc, Split
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.kernels.hashing import fingerprints
@@ -90,10 +90,7 @@ class Source(abc.ABC):
     def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
         """The full array: the samples, ``filling`` in the rest of any ``domain``, and else NaN."""
         require_memory(math.prod(self.shape) * (1 + self.is_complex), "The full array", READ_SOME)
-        rows = self.all_rows()
-        if filling.is_error:
-            rows = rows._replace(values=np.zeros(len(rows.values)))
-        return put_back(rows, within(domain, filling.block(list(map(range, self.shape)))))
+        return filling.around(self.all_rows(), list(map(range, self.shape)), domain)
 
 
 class LocalSource(Source):
@@ -111,13 +108,6 @@ class LocalSource(Source):
         """The misfit, in this process."""
         misfit: Misfit = build(self.all_rows())
         return misfit
-
-
-def within(domain: Mask | None, array: Array) -> Array:
-    """The array, after NaN has been written outside any ``domain``."""
-    if domain is not None:
-        np.copyto(array, np.nan, where=~domain)
-    return array
 
 
 def after(change: Callable[[Rows], Rows], function: Function) -> Function:

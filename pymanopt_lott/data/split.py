@@ -1,13 +1,13 @@
 """Splits: which samples go to training, and which are held out."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import IntArray, Mask
+from pymanopt_lott.base.types import IntArray, Mask, Places
 from pymanopt_lott.kernels.hashing import fingerprints
 
 
@@ -66,17 +66,42 @@ class Within:
         return look_up(self.mask, indices)
 
 
+@saved_as("siblings")
+class Siblings(NamedTuple):
+    """Slices that hold parts of the same entries, such as the cosine and the sine of an angle.
+
+    Attributes:
+        firsts: For each slice of the ``mode``, the first of its group.
+        are_indicators: The slices that hold 1 for a category, and else 0.
+    """
+
+    mode: int
+    firsts: IntArray
+    are_indicators: Mask
+
+    def entries(self, indices: IntArray) -> IntArray:
+        """The indices of the first parts."""
+        columns = indices.T.copy()
+        columns[self.mode] = self.firsts[columns[self.mode]]
+        return columns.T
+
+
 @saved_as("any of")
 @dataclass(frozen=True)
 class AnyOf:
-    """The samples ``among`` some that any split chooses; or if ``inverted``, all the others."""
+    """The samples ``among`` some that any split chooses; or if ``inverted``, all the others.
+
+    Any ``siblings`` stay together, since one would give the others away.
+    """
 
     splits: tuple[Split, ...]
     among: Split | None = None
     inverted: bool = False
+    siblings: Siblings | None = None
 
     def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
+        indices = self.siblings.entries(indices) if self.siblings else indices
         chosen: Mask = np.any([split.contains(indices) for split in self.splits], axis=0)
         if self.among is not None:
             chosen &= self.among.contains(indices)
@@ -85,6 +110,12 @@ class AnyOf:
 
 def look_up(array: NDArray[Any], indices: IntArray) -> NDArray[Any]:
     """The entries at ``indices`` of an array that broadcasts to the tensor."""
-    columns = zip(indices.T, array.shape, strict=True)
-    found = array[tuple(column if size > 1 else 0 for column, size in columns)]
-    return np.broadcast_to(found, len(indices))
+    return np.broadcast_to(at_places(array, list(indices.T)), len(indices))
+
+
+def at_places(array: Any, places: Places) -> Any:
+    """The entries of a number, or of an array that broadcasts to the tensor. They broadcast too."""
+    if not np.ndim(array):
+        return array
+    pairs = zip(places, array.shape, strict=True)
+    return array[tuple(each if size > 1 else 0 for each, size in pairs)]

@@ -11,7 +11,7 @@ from pymanopt_lott.data.coordinates import Coordinates
 from pymanopt_lott.data.domain import Ordering, find_void
 from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Within
+from pymanopt_lott.data.split import Siblings, Within
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.data.units import Units, centred_units, find_units
 from pymanopt_lott.kernels.hashing import fingerprints
@@ -24,6 +24,7 @@ class Survey(NamedTuple):
     Attributes:
         void: Entries that seem not to exist, though no ``domain`` says so.
         outliers: The samples that were set aside, if any were.
+        siblings: The slices that hold parts of the same entries, if any do.
     """
 
     source: Source
@@ -34,12 +35,25 @@ class Survey(NamedTuple):
     void: Mask | None
     coordinates: Coordinates
     outliers: Rows | None = None
+    siblings: Siblings | None = None
 
     @property
     def masks(self) -> list[Mask]:
         """The entries that are worth filling are those that all of these mark."""
         void = None if self.void is None else ~self.void
         return [mask for mask in (self.domain, void) if mask is not None]
+
+    def whole_entries(self, outliers: Rows | None) -> Rows | None:
+        """The outliers with their siblings, if any are left. A rare category is no outlier."""
+        if outliers is None or self.siblings is None:
+            return outliers
+        indices = outliers.indices
+        indices = indices[~self.siblings.are_indicators[indices[:, self.siblings.mode]]]
+        if not len(indices):
+            return None
+        marks = fingerprints(self.siblings.entries(indices), 0)
+        found: Rows = self.source.reduce(_parts_of, join, self.siblings, marks)
+        return found
 
     def without(self, outliers: Rows) -> "Survey":
         """The survey of the other samples. A repeat of an outlier's index stays."""
@@ -98,6 +112,10 @@ def among(rows: Rows, units: Units, found: Rows) -> Rows:
     """The rows that are among those ``found``, which are in these units."""
     encoded = rows._replace(values=units.encode(rows.values, list(rows.indices.T)))
     return rows.where(np.isin(_marks(encoded), _marks(found), kind="sort"))
+
+
+def _parts_of(rows: Rows, siblings: Siblings, marks: NDArray[np.uint64]) -> Rows:
+    return rows.where(np.isin(fingerprints(siblings.entries(rows.indices), 0), marks, kind="sort"))
 
 
 def _marks(rows: Rows) -> NDArray[np.uint64]:

@@ -10,7 +10,6 @@ from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import LocalMisfit
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries
-from pymanopt_lott.data.source import within
 from pymanopt_lott.distributed.cluster import Held
 from pymanopt_lott.tensor.ranks import Shape
 
@@ -57,16 +56,11 @@ def fill_block(
     block: Any, mask: Any = None, *, filling: Filling, domain: Any, block_info: Any
 ) -> Array:
     """A block of the filling, with the known entries put back."""
-    ranges = block_info[None]["array-location"]
     if not block.size:
         return np.empty(block.shape)
-    filled = filling.block([range(*span) for span in ranges])
-    if domain is not None:
-        shape = block_info[None]["shape"]
-        within(np.broadcast_to(domain, shape)[tuple(slice(*span) for span in ranges)], filled)
+    ranges = [range(*span) for span in block_info[None]["array-location"]]
     positions, values = known_entries(block, mask)
-    filled[positions] = 0.0 if filling.is_error else values
-    return filled
+    return filling.around(Rows(np.array(positions).T, values, None, block.shape), ranges, domain)
 
 
 def held(rows: Rows) -> Held:

@@ -22,7 +22,7 @@ _LEAST_MEAN_WEIGHT = 0.03
 _CAUTION = 1.0
 # A member may differ from the others up to this quantile of its held-out differences.
 _USUAL = 0.998
-_WORTH_A_MIXTURE = 0.98  # The absolute errors must fall by this factor, or the first stands alone.
+_WORTH_A_MIXTURE = 0.98  # The first stands alone, unless the MAE or the RMSE falls by this factor.
 
 
 class Member(NamedTuple):
@@ -48,11 +48,13 @@ class Ensemble:
 
     Attributes:
         strata: The depths in the holes at which the members have weights of their own.
+        favours_the_first: Whether the first member stands alone unless a mixture is clearly better.
         models: By their numbers, what the members have learned from all the samples.
         finals: The same for their estimates.
     """
 
     strata: Strata
+    favours_the_first: bool = True
     members: tuple[Member, ...] = ()
     models: Mapping[int, Model] = field(default_factory=dict)
     finals: Mapping[int, Estimate] = field(default_factory=dict)
@@ -147,8 +149,12 @@ class Ensemble:
         is_leader = weights == weights.max(axis=1, keepdims=True)
         weights *= (self.strata.shares @ weights >= _LEAST_MEAN_WEIGHT) | is_leader.any(axis=0)
         weights /= weights.sum(axis=1, keepdims=True)
-        before, after = (np.abs(each) @ importances for each in (residuals[0], mixed))
-        if counted[0] == 0 and not after < _WORTH_A_MIXTURE * before:
+        before, after = (
+            np.array([np.abs(each) @ importances, np.sqrt(each**2 @ importances)])
+            for each in (residuals[0], mixed)
+        )
+        is_better = (after < _WORTH_A_MIXTURE * before).any()
+        if self.favours_the_first and counted[0] == 0 and not is_better:
             weights[:], mixed = np.arange(len(self.members)) == 0, residuals[0]
         return weights, mixed * np.sqrt(importances)
 

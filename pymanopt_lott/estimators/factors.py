@@ -35,8 +35,11 @@ class FactorModel(NamedTuple):
         """The same, with its covariance formed."""
         return RowModel(self.mean, self.loadings.T @ self.loadings + np.diag(self.noise**2))
 
-    def fill(self, table: Array) -> Array:
-        """The conditional mean of ``m + a W``, for each row of a table with NaN in its holes."""
+    def fill(self, table: Array, variances: Array | None = None) -> Array:
+        """The conditional mean of ``m + a W``, for each row of a table with NaN in its holes.
+
+        Given an array for the ``variances``, it also writes those of the holes there.
+        """
         whitened, filled = self.loadings / self.noise, np.empty_like(table)
         step = max(_NUMBERS_AT_ONCE // whitened.size, 1)
         for rows in (slice(start, start + step) for start in range(0, len(table), step)):
@@ -44,4 +47,7 @@ class FactorModel(NamedTuple):
             precisions = (whitened * known[:, None]) @ whitened.T + np.eye(len(whitened))
             pulls = np.where(known, (table[rows] - self.mean) / self.noise, 0) @ whitened.T
             filled[rows] = np.linalg.solve(precisions, pulls[:, :, None])[:, :, 0] @ self.loadings
+            if variances is not None:
+                spreads = self.loadings * np.linalg.solve(precisions, self.loadings[None])
+                variances[rows] = spreads.sum(axis=1) + self.noise**2
         return filled + self.mean

@@ -3,6 +3,7 @@
 import math
 import numbers
 import warnings
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -11,17 +12,24 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import assert_all_finite, check_array, check_random_state
 from sklearn.utils.validation import FLOAT_DTYPES, check_is_fitted, validate_data
 
+from pymanopt_lott.adapters.bounds import are_arrays, as_bounds
+from pymanopt_lott.adapters.kinds import Columns
+from pymanopt_lott.adapters.storage import Storage
 from pymanopt_lott.base.errors import CompletionWarning, warn
+from pymanopt_lott.base.saving import restore, save
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import abbreviate, describe, first_position
 from pymanopt_lott.completion.diagnosis import undeclared_holes
-from pymanopt_lott.completion.options import as_bounds
 from pymanopt_lott.data.attributes import marker_rules
+from pymanopt_lott.data.bounds import Bounds, never_negative, truncating
 from pymanopt_lott.data.declared import Decoder
 from pymanopt_lott.data.samples import Samples
-from pymanopt_lott.estimators import rows
+from pymanopt_lott.estimators import features, rows
 from pymanopt_lott.estimators.factors import FactorModel
+from pymanopt_lott.estimators.features import Features
 from pymanopt_lott.estimators.inputs import with_nan_in_holes
+from pymanopt_lott.grid.powers import Powers
+from pymanopt_lott.grid.variables import Variables
 from pymanopt_lott.models.rows import RowModel
 from pymanopt_lott.tensor.ranks import RankLike, Shape, as_shape
 
@@ -38,19 +46,25 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rank: Fixes the ranks of that train, as in `complete`. By default they are found, and for
             short rows the train is refined into a full covariance.
         max_rank: Caps the ranks that are found.
-        bounds: ``(low, high)``, either of which may be None. Fills stay inside.
+        kinds: As in `complete`, for all features or by their names or positions. By default the
+            dtypes of a frame and the held-out error decide.
+        bounds: As in `complete`. An array has one number for each feature.
         robust: Whether gross errors in the training rows are set aside, as in `complete`. Unless
             it is False, ``transform`` also fills as if an entry 30 deviations off were a hole.
         missing_values: A number that marks holes, beside NaN.
         random_state: An int or a ``RandomState``, for a fit that repeats.
 
     Attributes:
-        scale_: The unit of each feature, in which the next four are given.
+        scale_: The unit of each feature, in which the next four are given. An angle counts as its
+            cosine and sine, a category as its indicators, and a skewed feature as its power.
         mean_: The mean row.
         components_: The directions in which the train's rows vary, one to a row.
         noise_: For each feature, the deviation that those leave.
         covariance_: The refined covariance of a row, or None.
     """
+
+    kinds: str | Mapping[Any, str] | None = None  # Pickles of release 0.2 have neither of these.
+    _features = Features({})
 
     def __init__(
         self,
@@ -58,13 +72,14 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         rank: RankLike | None = None,
         *,
         max_rank: RankLike | None = None,
-        bounds: tuple[float | None, float | None] | None = None,
+        kinds: str | Mapping[Any, str] | None = None,
+        bounds: tuple[Any, Any] | Mapping[Any, tuple[Any, Any]] | None = None,
         robust: bool | None = None,
         missing_values: float = np.nan,
         random_state: Any = None,
     ) -> None:
         self.shape, self.rank, self.max_rank = shape, rank, max_rank
-        self.bounds, self.robust = bounds, robust
+        self.kinds, self.bounds, self.robust = kinds, bounds, robust
         self.missing_values, self.random_state = missing_values, random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
@@ -74,7 +89,10 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             CompletionWarning: If a feature of a table has no known value, and so is filled with 0;
                 or if a value looks like a mark for holes.
         """
-        table = self._read(X, reset=True)
+        count = (np.shape(X)[1:2] or [0])[0] if self.kinds or hasattr(X, "columns") else 0
+        columns = features.columns_of(X, count, self.kinds)
+        labels = features.find_labels(X, columns)
+        table, bounds = self._read(X, labels, reset=True)
         shape = (table.shape[1],) if self.shape is None else as_shape(self.shape, least_order=1)
         if math.prod(shape) != table.shape[1]:
             raise ValueError(
@@ -85,16 +103,23 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             raise ValueError("X has no known entry.")
         warn(undeclared_holes(Samples.from_array(table), None, "give missing_values="))
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        table, empty = table[~holes.all(axis=1)], holes.all(axis=0) & (len(shape) == 1)
+        table = table[~holes.all(axis=1)]
+        columns = columns if count else features.columns_of(table, table.shape[1], None)
+        self._features = self._learn_features(table, columns, bounds, rng)._replace(labels=labels)
+        owners, table = self._features.owners(table.shape[1]), self._features.encode(table)
+        shape = shape if math.prod(shape) == len(owners) else (len(owners),)
+        empty = np.ravel(holes.all(axis=0))[owners] & (len(shape) == 1)
         self.scale_ = rows.column_sizes(table)
         options = {"rank": self.rank, "max_rank": self.max_rank, "robust": self.robust, "rng": rng}
-        factors, table = rows.learn_factors(table, shape, self.scale_, **options)
+        factors, scores = rows.learn_factors(table, shape, self.scale_, **options)
+        is_indicator = np.array(columns.kinds)[owners] == "category"  # A rare one is no outlier.
+        table = np.where(is_indicator, table / self.scale_, scores)
         if empty.any():
-            numbers = abbreviate(tuple(np.flatnonzero(empty).tolist()))
+            numbers = abbreviate(tuple(np.unique(owners[empty]).tolist()))
             message = f"The features {numbers} have no known value, and are filled with 0."
             warnings.warn(message, CompletionWarning, stacklevel=2)
             factors.mean[empty] = factors.loadings[:, empty] = 0
-        refined = rows.learn_covariance(table, factors, rng) if self.rank is None else None
+        refined = rows.learn_covariance(table, factors, rng, owners) if self.rank is None else None
         self.mean_, self.components_, self.noise_ = factors
         self.covariance_: Array | None = None
         if refined:
@@ -102,30 +127,55 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """A float64 copy of the rows, with their holes filled."""
+        """A copy of the rows with their holes filled: of float64, or with any text, of objects."""
         check_is_fitted(self)
-        table = self._read(X, reset=False)
+        table, bounds = self._read(X, self._features.labels, reset=False)
         holes = np.isnan(table)
-        scores = table[has_holes := holes.any(axis=1)] / self.scale_
+        scores = self._features.encode(table[has_holes := holes.any(axis=1)]) / self.scale_
         if self.robust is None or self.robust:
             variances = np.sum(self.components_**2, axis=0) + self.noise_**2
             scores[rows.are_wild((scores - self.mean_) / np.sqrt(variances))] = np.nan
+        errors = None if self._features.cuts.is_open else np.zeros(scores.shape)
         if self.covariance_ is None:
-            fills = FactorModel(self.mean_, self.components_, self.noise_).fill(scores)
+            means = FactorModel(self.mean_, self.components_, self.noise_).fill(scores, errors)
         else:
-            fills = RowModel(self.mean_, self.covariance_).condition(scores)[0]
-        table[holes] = as_bounds(self.bounds).clip(fills * self.scale_)[holes[has_holes]]
-        return table
+            means = RowModel(self.mean_, self.covariance_).condition(scores, errors)[0]
+        if has_holes.any():
+            sizes = means if errors is None else np.sqrt(errors.clip(1e-30)) * self.scale_
+            fills = self._features.decode(
+                means * self.scale_, sizes, holes[has_holes].shape, bounds
+            )
+            table[holes] = fills[holes[has_holes]]
+        return features.with_labels(table, X, self._features.labels)
 
-    def _read(self, X: ArrayLike, *, reset: bool) -> Array:
-        """A copy, with NaN in its holes."""
+    def _learn_features(
+        self, table: Array, columns: Columns, bounds: Bounds, rng: np.random.Generator
+    ) -> Features:
+        """With a given rank or shape, that is meant for the values, and so they get no power."""
+        samples, kinds = Samples.from_array(table), np.array([columns.kinds])
+        found = Features({}, Variables(parts=columns.parts(samples)))
+        is_positive = kinds == "positive"
+        if self.rank is None:
+            is_positive |= never_negative(samples, 1) & np.equal(kinds, None)  # type: ignore[call-overload]
+        if self.rank is None and np.size(1 if self.shape is None else self.shape) == 1:
+            parts, own = found.encode(table), kinds[0, found.owners(table.shape[1])].tolist()
+            powers = Powers.of(Samples.from_array(parts).all_rows(), 1, own)
+            if powers and rows.gain_from(powers, parts, rng):
+                found = found._replace(variables=found.variables._replace(powers=powers))
+        cuts = truncating(bounds, samples, 1) if are_arrays(bounds) else Bounds()
+        return found._replace(is_positive=is_positive, cuts=cuts)
+
+    def _read(self, X: ArrayLike, labels: features.Labels, *, reset: bool) -> tuple[Array, Bounds]:
+        """A copy with NaN in its holes and numbers for its ``labels``; and its bounds."""
         if not isinstance(self.missing_values, numbers.Real):
             raise TypeError(
                 f"missing_values must be a number, got {describe(self.missing_values)}: NaN, "
                 "None and pandas.NA always mark holes."
             )
+        if labels and not reset:
+            validate_data(self, X, reset=False, skip_check_array=True)
         array = check_array(
-            with_nan_in_holes(X, "X"),
+            with_nan_in_holes(features.as_numbers(X, labels), "X"),
             dtype=FLOAT_DTYPES,
             ensure_all_finite=False,
             estimator=self,
@@ -135,14 +185,22 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         marked = Decoder(marker_rules("missing_values", float(self.missing_values), array.dtype))
         table = np.array(marked.apply(array), float, order="C")
         assert_all_finite(table, allow_nan=True, input_name="X")
-        low, high = bounds = as_bounds(self.bounds)
+        count, names = table.shape[1], list(getattr(self, "feature_names_in_", ()))
+        columns = Columns(1, range(count), [Storage()] * count)
+        bounds = as_bounds(features.by_position(self.bounds, names), (1, count), None, columns)
         if (outside := bounds.excludes(table)).any():
-            at = first_position(outside)
+            low, high = map(float, bounds.at(np.array(at := first_position(outside))))
             raise ValueError(
                 f"X{list(at)} is {table[at]}, outside bounds = {(low, high)}: widen the bounds, "
                 "or make a hole of a reading that is wrong."
             )
-        return table
+        return table, bounds
+
+    def __getstate__(self) -> dict[str, Any]:
+        return save(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(restore(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.errors import CompletionWarning
-from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.data.filling import mesh
 from pymanopt_lott.data.units import WIDELY, standard_units
 from pymanopt_lott.estimators.factors import FactorModel
+from pymanopt_lott.grid.powers import WORTH_A_POWER, Powers, error_ratio
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.models.rows import Prior, RowModel, fit_rows, is_affordable
 from pymanopt_lott.models.train.fit import SOLVED_FLOOR
@@ -53,14 +54,19 @@ def learn_factors(
 
 
 def learn_covariance(
-    table: Array, factors: FactorModel, rng: np.random.Generator
+    table: Array, factors: FactorModel, rng: np.random.Generator, owners: IntArray | None = None
 ) -> RowModel | None:
-    """A full covariance, unless rows are too long for one, or the factors leave nothing over."""
+    """A full covariance, unless rows are too long for one, or the factors leave nothing over.
+
+    Columns with the same number in ``owners`` are parts of one feature, and are held out together.
+    """
     known = ~np.isnan(table)
     is_exact = factors.noise.max() < SOLVED_FLOOR
     if is_exact or not is_affordable(known.sum(axis=1), table.shape[1]):
         return None
-    held_out = known & (rng.random(table.shape) < _HELD_OUT)
+    held_out = (
+        known & (rng.random(table.shape) < _HELD_OUT)[:, slice(None) if owners is None else owners]
+    )
     training, start = np.where(held_out, np.nan, table), factors.as_rows()
     # The train may have memorised a column, and a start that sure of it would never be left.
     start = start._replace(covariance=start.covariance + np.diag(start.covariance.diagonal()) / 10)
@@ -72,6 +78,23 @@ def learn_covariance(
     with serial_blas():
         priors = [Prior(start, share * table.shape[1]) for share in _PRIOR_ROWS]
         return fit_rows(table, lambda: None, min(priors, key=error))
+
+
+def gain_from(powers: Powers, table: Array, rng: np.random.Generator) -> bool:
+    """Whether a Gaussian model of the rows predicts held-out entries better on these powers."""
+    known, places = ~np.isnan(table), mesh(map(range, table.shape))
+    if not is_affordable(known.sum(axis=1), table.shape[1]):
+        return False
+    held_out, sizes = known & (rng.random(table.shape) < 2 * _HELD_OUT), column_sizes(table)
+
+    def filled(numbers: Array) -> Array:
+        units = standard_units(numbers, 1)
+        training = np.where(held_out, np.nan, units.encode(numbers, places))
+        return units.decode(fit_rows(training, lambda: None).condition(training)[0], places)
+
+    with serial_blas():
+        guesses = filled(table), powers.decode(filled(powers.encode(table, places)), places)
+    return error_ratio(*(((each - table) / sizes)[held_out] for each in guesses)) < WORTH_A_POWER
 
 
 def column_sizes(table: Array) -> Array:

@@ -1,32 +1,137 @@
-"""The way back from the real numbers of unit size that models predict, to the data's values."""
+"""Between the data's values and the real numbers of unit size that the models work with.
 
-from typing import NamedTuple
+On the way in, angles and categories are split into parts, skewed values are raised to a power,
+and all are put in the units of the fit.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, Lookup, Places
+from pymanopt_lott.base.types import IntArray, Mask, Places
+from pymanopt_lott.data.parts import split_source
+from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.split import Siblings
 from pymanopt_lott.data.units import Units
+from pymanopt_lott.grid.kinds import Angle, Category
+from pymanopt_lott.grid.powers import Powers
+from pymanopt_lott.tensor.ranks import Shape
+
+
+@saved_as("parts")
+@dataclass(frozen=True)
+class Parts:
+    """The kind of each variable along a ``mode``, or None for a number.
+
+    The parts of a variable take its place along that mode. With no mode, all the data is of one
+    kind, and its parts lie along a new last mode.
+    """
+
+    mode: int | None
+    kinds: tuple[Angle | Category | None, ...]
+
+    @cached_property
+    def widths(self) -> IntArray:
+        """The number of each variable's parts."""
+        return np.array([1 if kind is None else kind.width for kind in self.kinds])
+
+    @cached_property
+    def owners(self) -> IntArray:
+        """The variable of each part."""
+        return np.arange(len(self.kinds)).repeat(self.widths)
+
+    @cached_property
+    def starts(self) -> IntArray:
+        """The first part of each variable."""
+        return np.append(0, self.widths.cumsum()[:-1])
+
+    def shape(self, shape: Shape) -> Shape:
+        """The shape of the parts of an array."""
+        if self.mode is None:
+            return (*shape, len(self.owners))
+        return (*shape[: self.mode], len(self.owners), *shape[self.mode + 1 :])
+
+    def siblings(self, order: int) -> Siblings:
+        """The slices that belong together, for data with so many modes."""
+        are_indicators = np.array([isinstance(kind, Category) for kind in self.kinds])
+        mode = order if self.mode is None else self.mode
+        return Siblings(mode, self.starts[self.owners], are_indicators[self.owners])
+
+    def split(self, rows: Rows) -> Rows:
+        """A row for each part of each sample."""
+        found, shape = [], self.shape(rows.shape)
+        for chosen, kind, parts in self.groups(list(rows.indices.T)):
+            values, weights = rows.values[chosen], rows.weights
+            columns = [values] if kind is None else kind.encode(values)
+            weights = None if weights is None else weights[chosen]
+            for places, column in zip(parts, columns, strict=True):
+                indices = np.array(np.broadcast_arrays(*places), np.uint32).T
+                found.append(Rows(indices, column, weights, shape))
+        return (
+            join(found) if found else Rows(np.empty((0, len(shape)), np.uint32), *rows[1:3], shape)
+        )
+
+    def split_mask(self, mask: Mask) -> Mask:
+        """A mask that broadcasts to the data, for its parts."""
+        if self.mode is None:
+            return mask[..., None]
+        return mask.take(self.owners, self.mode) if mask.shape[self.mode] > 1 else mask
+
+    def groups(self, places: Places) -> Iterator[tuple[Any, Angle | Category | None, list[Places]]]:
+        """For each kind: an index to its share of the places, the kind, and its parts' places."""
+        if self.mode is None:
+            one = np.ones((1,) * places[0].ndim, int)
+            yield ..., self.kinds[0], [[*places, part * one] for part in range(self.widths[0])]
+            return
+        mode, variables = self.mode, places[self.mode].ravel()
+        numbers = [k for k, kind in enumerate(self.kinds) if kind is None]
+        for group in [numbers, *([k] for k, kind in enumerate(self.kinds) if kind is not None)]:
+            if len(at := np.flatnonzero(np.isin(variables, group))):
+                chosen = (slice(None),) * mode * (places[0].ndim > 1) + (at,)
+                own = take(places, mode, chosen)
+                firsts, width = self.starts[own[mode]], self.widths[group[0]]
+                before, after, kind = own[:mode], own[mode + 1 :], self.kinds[group[0]]
+                yield chosen, kind, [[*before, firsts + part, *after] for part in range(width)]
+
+    def entries(self, indices: IntArray) -> IntArray:
+        """The indices in the data of the entries with these parts."""
+        if self.mode is None:
+            return indices[:, :-1]
+        columns = indices.T.copy()
+        columns[self.mode] = self.owners[columns[self.mode]]
+        return columns.T
+
+
+def take(places: Places, mode: int | None, chosen: Any) -> Places:
+    """The places that an index along a mode chooses, be they a list of entries or a mesh."""
+    is_list = places[0].ndim == 1
+    return [each[chosen] if is_list or k == mode else each for k, each in enumerate(places)]
 
 
 @saved_as("variables")
 class Variables(NamedTuple):
-    """The units of the values. Complex ones have a last mode for their two parts."""
+    """The steps from the data to the fit. Complex data has a last mode for its two parts."""
 
-    units: Units
+    units: Units = Units()
     is_complex: bool = False
+    parts: Parts | None = None
+    powers: Powers | None = None
 
-    def values(self, lookup: Lookup, places: Places) -> Array:
-        """The data's values, from a model's."""
-        parts = [self.units.decode(lookup(each), each) for each in self._parts(places)]
-        return parts[0] + 1j * parts[1] if self.is_complex else parts[0]
+    @property
+    def is_linear(self) -> bool:
+        """Whether a train of the fit's numbers gives a train of the data's values."""
+        return self.parts is None and self.powers is None
 
-    def errors(self, lookup: Lookup, places: Places) -> Array:
-        """The standard errors of the data's values, from those of a model's."""
-        parts = [lookup(each) * self.units.sizes(each) for each in self._parts(places)]
-        return np.asarray(np.hypot(*parts)) if self.is_complex else parts[0]
-
-    def _parts(self, places: Places) -> list[Places]:
-        if not self.is_complex:
-            return [places]
-        return [[*places, np.full((1,) * places[0].ndim, part)] for part in range(2)]
+    def encode(self, source: Source, domain: Mask | None) -> tuple[Source, Mask | None]:
+        """The samples and any domain after all the steps but the last, which is the units."""
+        if self.is_complex:
+            return split_source(source), None if domain is None else domain[..., None]
+        if self.parts:
+            source = source.transform(self.parts.split, shape=self.parts.shape(source.shape)).kept()
+            domain = None if domain is None else self.parts.split_mask(domain)
+        return source if self.powers is None else source.transform(self.powers.apply), domain

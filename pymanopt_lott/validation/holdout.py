@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import AnyOf, Arc, Slices
+from pymanopt_lott.data.split import AnyOf, Arc, Siblings, Slices
 from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.validation.folds import Fold, Subset
@@ -62,6 +62,7 @@ def make_folds(
     share: float,
     seed: int,
     among: Slices | None = None,
+    siblings: Siblings | None = None,
 ) -> tuple[Fold, ...]:
     """Folds that hold out cells like the holes: one, or for few samples or cells several."""
     folds: list[Fold] = []
@@ -71,7 +72,7 @@ def make_folds(
             Arc(seed + k, len(folds) * share * kind.share, share * kind.share, kind.cell)
             for k, kind in enumerate(pattern)
         )
-        if (fold := make_fold(source, units, AnyOf(arcs, among))) is None:
+        if (fold := make_fold(source, units, AnyOf(arcs, among, siblings=siblings))) is None:
             break
         folds.append(fold)
         count = sum(fold.held_out.summary.distinct for fold in folds if fold.held_out)

@@ -5,6 +5,7 @@ import xarray as xr
 
 from pymanopt_lott.adapters.containers import read_data
 from pymanopt_lott.adapters.coordinates import as_positions, from_labels
+from pymanopt_lott.adapters.kinds import Declared
 
 DAYS = np.array([0, 1, 2, 5, 6])
 TIMES = pd.Timestamp("2020-03-01") + pd.to_timedelta(DAYS, "D")
@@ -45,7 +46,7 @@ def test_stations_lie_at_their_true_distances():
         }
     )
     given = as_positions(table.iloc[::-1], "", 4, table.index)
-    for sites in read_data(dataset, None).coordinates[1].values, given.values:
+    for sites in read_data(dataset, None, Declared()).coordinates[1].values, given.values:
         distances = np.linalg.norm(sites[::2] - sites[1::2], axis=1)
         assert distances == pytest.approx(np.radians([2, 2]), rel=1e-3)
 

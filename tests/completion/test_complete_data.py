@@ -56,7 +56,8 @@ def test_storage_is_of_no_account(storage, rng, tmp_path):
     np.save(tmp_path / "data.npy", data)
     store = STORAGES.get(storage, lambda _: np.load(tmp_path / "data.npy", mmap_mode="r"))
     actual, expected = (
-        complete(array, observed=KNOWN, max_iterations=5).filled() for array in (store(data), data)
+        complete(array, observed=KNOWN, kinds="real", max_iterations=5).filled()
+        for array in (store(data), data)
     )
     assert actual.tobytes() == expected.tobytes()
 

@@ -13,6 +13,8 @@ from sklearn.utils.estimator_checks import check_estimator
 
 from benchmarks.holes import StandardisedImputer
 from benchmarks.real_data import corrupt
+from benchmarks.variable_data import directions, mixed_table
+from benchmarks.variables import score
 from pymanopt_lott import CompletionWarning, synthetic
 from pymanopt_lott.estimators import TensorTrainImputer
 from pymanopt_lott.estimators.factors import FactorModel
@@ -106,7 +108,10 @@ def test_in_a_grid_search():
 
 def test_fills_stay_inside_bounds_in_the_units_of_the_table():
     row = [[4.3, 4.4, 0.1, np.nan]]
-    fills = [TensorTrainImputer(bounds=b, random_state=0).fit(TABLE) for b in (None, (0, 8))]
+    fills = [
+        TensorTrainImputer(kinds="real", bounds=bounds, random_state=0).fit(TABLE)
+        for bounds in (None, (0, 8))
+    ]
     assert fills[0].transform(row)[0, 3] < fills[1].transform(row)[0, 3] == 0
     row = [[np.nan, 4.4, 8, 2.5]]
     assert fills[0].transform(row)[0, 0] > fills[1].transform(row)[0, 0] == 8
@@ -145,3 +150,26 @@ def test_a_wild_entry_does_not_spoil_the_fills_of_its_row():
     table[5] = 9999, 3.9, np.nan, 0.4
     filled = TensorTrainImputer(random_state=0).fit_transform(table)
     assert filled[5].tolist() == [9999, 3.9, pytest.approx(1.7, abs=0.6), 0.4]
+
+
+def test_new_rows_of_a_mixed_table():
+    table, truth = mixed_table(np.random.default_rng(100), 500)
+    imputer = TensorTrainImputer(random_state=0).set_output(transform="pandas").fit(table[:350])
+    filled = pickle.loads(pickle.dumps(imputer)).transform(table[350:])
+    assert {*filled.colour} == {"red", "green", "blue"}
+    assert {*filled.site} <= {10, 20, 30, 40, 50}
+    assert {*filled.member} == {0, 1}
+    assert min(filled.visits) >= 0
+    error, right = score(filled, table[350:], truth[350:])
+    assert error < 0.8
+    assert right > 0.6
+
+
+def test_angles_and_bounds_by_feature(rng):
+    table, truth = directions(rng)
+    filled = TensorTrainImputer(kinds="angle", random_state=0).fit_transform(table)
+    assert rms(((filled - truth + 180) % 360 - 180)[np.isnan(table)]) < 20
+    frame = pd.DataFrame(TABLE, columns=list("abcd"))
+    imputer = TensorTrainImputer(bounds={"a": (None, 8)}, random_state=0).fit(frame)
+    row = pd.DataFrame([[np.nan, 4.4, 8, 2.5]], columns=frame.columns)
+    assert 7.5 < imputer.transform(row)[0, 0] < 8

@@ -13,7 +13,7 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.summary import Summary
-from pymanopt_lott.grid.axes import Axes, Axis
+from pymanopt_lott.grid.axes import Axes, Axis, is_narrow_table, spatial_modes
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Tile
 from pymanopt_lott.models.kriging.covariance import Covariance, fit_covariance
@@ -24,6 +24,7 @@ Modes = tuple[int, ...]
 
 _MOST_MODES = 3  # With more, the nearest known points would not surround a hole.
 _FEWEST_SAMPLES = 10
+_SMALL_TABLE = 10_000  # With so few entries, a spectrum is noisy, and three kernels do better.
 
 
 class Scatter(NamedTuple):
@@ -94,7 +95,9 @@ class KrigingMethod(Method):
         return summary.distinct >= _FEWEST_SAMPLES
 
     def suits(self, study: Study) -> bool:
-        """On a regular grid with small holes, the field does the same for less."""
+        """On a large, regular grid with small holes, the field does the same for less."""
+        if is_narrow_table(study.axes) and math.prod(study.task.shape) <= _SMALL_TABLE:
+            return bool(spatial_modes(study.axes)) or any(x.sites is not None for x in study.axes)
         return (
             any(
                 axis.sites is not None or (axis.is_smooth and axis.uneven is not None)

@@ -11,7 +11,7 @@ import numpy as np
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.rows import FAINT_WEIGHT, Rows
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.grid.axes import smooth_modes
+from pymanopt_lott.grid.axes import Axis, is_narrow_table, smooth_modes
 from pymanopt_lott.models.train.fit import Fit
 from pymanopt_lott.models.train.path import Path
 from pymanopt_lott.models.train.task import Task
@@ -28,11 +28,16 @@ _DEAR_RANK = 48  # On smooth data the ranks stop here: other models gain more in
 
 
 def leaves_structure(task: Task, fit: Fit) -> bool:
-    """Whether slices differ in their residuals, singular values fade, or neighbours err alike."""
+    """Whether slices differ in their residuals, singular values fade, or neighbours err alike.
+
+    The few entries in a row of a narrow table always leave a train unsure.
+    """
     if unequal_mode(task.whole.training.source, fit.cores) is not None:
         return True
     if fit.validation_error < _ALL_BUT_EXACT * task.mean_error:
         return False
+    if is_narrow_table(tuple(map(Axis, task.shape))):
+        return True
     path = Path.start(task, fit.cores)._replace(soft_ranks=np.array(fit.rank))
     thresholds = path.penalty(fit.validation_error)[1]
     weakest = np.array([values[-1] for values in singular_values(fit.cores)])

@@ -47,7 +47,8 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     )
     if request.fixed and distinct == math.prod(shape):
         share = 0.0  # With no holes, the best fit at that rank is all there is to find.
-    folds = holdout.make_folds(source, units, pattern, share, int(rng.integers(2**63)), among)
+    seed = int(rng.integers(2**63))
+    folds = holdout.make_folds(source, units, pattern, share, seed, among, survey.siblings)
     in_units, no_grid = source.transform(units.apply), why_no_grid(source, distinct)
     seen = folds[0].training.source if folds else in_units
     axes = cache(partial(_axes, seen, survey.coordinates, no_grid))

@@ -1,0 +1,54 @@
+"""The bounds that a result keeps to: the user's, and zero for a positive quantity."""
+
+import math
+
+import numpy as np
+
+from pymanopt_lott.adapters.bounds import are_arrays
+from pymanopt_lott.adapters.kinds import Columns
+from pymanopt_lott.adapters.template import Template
+from pymanopt_lott.completion.answer import Answer
+from pymanopt_lott.data.bounds import Bounds, by_variable, never_negative, truncating
+from pymanopt_lott.data.domain import Ordering
+from pymanopt_lott.data.split import look_up
+from pymanopt_lott.data.survey import select
+from pymanopt_lott.grid.decoding import Decoding
+from pymanopt_lott.grid.truncation import tobit
+
+_PROBES = 40_000  # So many entries show how much of each variable is censored.
+
+
+def within_bounds(
+    answer: Answer, template: Template, columns: Columns, bounds: Bounds, infers_signs: bool
+) -> Decoding:
+    """The answer's decoding, with its bounds.
+
+    With ``infers_signs``, a variable of no known kind is positive if its samples all are.
+    """
+    source, mode = select(template.source, Ordering({}), template.domain), columns.mode
+    shape, order = by_variable(source.shape, mode), len(source.shape)
+    is_positive = np.reshape([kind == "positive" for kind in columns.kinds], shape)
+    if infers_signs:
+        is_unknown = np.reshape([kind is None for kind in columns.kinds], shape)
+        is_positive |= is_unknown & never_negative(source, mode)
+    decoding = answer.decoding._replace(bounds=bounds.with_floor(is_positive))
+    if not are_arrays(bounds):
+        return decoding
+    decoding = decoding._replace(cuts=truncating(bounds, source, mode))
+    if decoding.cuts.is_open:
+        return decoding
+
+    if math.prod(source.shape) <= _PROBES:
+        probes = np.indices(source.shape).reshape(order, -1).T
+    else:
+        probes = np.random.default_rng(0).integers(source.shape, size=(_PROBES, order))
+    probes = probes if template.domain is None else probes[look_up(template.domain, probes)]
+    is_known = source.has(probes, range(order))
+    if is_known.all():
+        return decoding
+    variables = np.zeros(len(probes), int) if mode is None else probes[:, mode]
+    sizes = answer.errors(template).sizes
+    scores = decoding.scores(answer.estimate, sizes, list(probes[~is_known].T))
+    known = 1.0 + np.bincount(variables[is_known], minlength=len(columns.kinds))
+    drift = tobit(variables[~is_known], scores, known)
+    return decoding._replace(drift=tuple(each.reshape(shape) for each in drift))
