@@ -17,7 +17,7 @@ from pymanopt_lott.ensemble.combine import finish, try_methods
 from pymanopt_lott.ensemble.members import Ensemble
 from pymanopt_lott.ensemble.outliers import find_outliers, have_bent_the_fit, still_outliers
 from pymanopt_lott.ensemble.residuals import FoldFit
-from pymanopt_lott.grid.axes import Axes
+from pymanopt_lott.grid.axes import Axes, is_narrow_table
 from pymanopt_lott.grid.estimates import Estimate
 from pymanopt_lott.grid.tiles import Tile
 from pymanopt_lott.models.catalogue import METHODS, can_run
@@ -119,6 +119,8 @@ def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterat
     if len(methods := _methods(study, names)) == 0:
         return
     counted = names or [each.name for each in methods]
+    if names is None and "rows" in counted and _is_a_table_with_categories(survey, study):
+        counted = [name for name in counted if name != methods[0].name]
     holes = partial(real_holes, known_mask(study.samples), survey, study.axes)
     for ensemble in try_methods(study, methods, counted, holes):
         yield _Reached(ensemble, survey)
@@ -136,6 +138,12 @@ def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterat
             yield _Reached(finished, survey, outliers)
         else:
             yield _Reached(finished, survey.without(outliers)._replace(units=survey.units))
+
+
+def _is_a_table_with_categories(survey: Survey, study: Study) -> bool:
+    """There a train spends its few ranks on the indicators, and neglects the numbers."""
+    has_categories = survey.siblings is not None and survey.siblings.are_indicators.any()
+    return bool(has_categories and is_narrow_table(study.axes))
 
 
 def _methods(study: Study, names: Sequence[str] | None) -> list[Method]:

@@ -10,7 +10,6 @@ import numpy as np
 from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.ensemble.members import Ensemble, Member
-from pymanopt_lott.grid.axes import is_narrow_table
 from pymanopt_lott.grid.estimates import Estimate, GridEstimate
 from pymanopt_lott.grid.tiles import Tile
 from pymanopt_lott.models.method import Candidate, Method, Study
@@ -30,8 +29,7 @@ def try_methods(
     """
     tiles = fold_tiles(study)
     held_out = [rest.source.all_rows() for fold in study.folds if (rest := fold.widest.held_out)]
-    # A table has too few held-out entries to prove a small gain, and little to gain from a train.
-    ensemble = Ensemble(_strata(study, held_out, holes), not is_narrow_table(study.axes))
+    ensemble = Ensemble(_strata(study, held_out, holes))
     waiting = deque(methods)
     turns: deque[tuple[str, int | None, Iterator[Candidate]]] = deque()
     while waiting or turns:

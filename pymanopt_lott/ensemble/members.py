@@ -48,13 +48,11 @@ class Ensemble:
 
     Attributes:
         strata: The depths in the holes at which the members have weights of their own.
-        favours_the_first: Whether the first member stands alone unless a mixture is clearly better.
         models: By their numbers, what the members have learned from all the samples.
         finals: The same for their estimates.
     """
 
     strata: Strata
-    favours_the_first: bool = True
     members: tuple[Member, ...] = ()
     models: Mapping[int, Model] = field(default_factory=dict)
     finals: Mapping[int, Estimate] = field(default_factory=dict)
@@ -153,8 +151,7 @@ class Ensemble:
             np.array([np.abs(each) @ importances, np.sqrt(each**2 @ importances)])
             for each in (residuals[0], mixed)
         )
-        is_better = (after < _WORTH_A_MIXTURE * before).any()
-        if self.favours_the_first and counted[0] == 0 and not is_better:
+        if counted[0] == 0 and not (after < _WORTH_A_MIXTURE * before).any():
             weights[:], mixed = np.arange(len(self.members)) == 0, residuals[0]
         return weights, mixed * np.sqrt(importances)
 

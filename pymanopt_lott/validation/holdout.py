@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from pymanopt_lott.base.types import IntArray
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.split import AnyOf, Arc, Siblings, Slices
 from pymanopt_lott.data.survey import Survey
 from pymanopt_lott.data.units import Units
+from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.validation.folds import Fold, Subset
-from pymanopt_lott.validation.pattern import Holes
+from pymanopt_lott.validation.pattern import Holes, find_pattern
 
 _FEWEST_SAMPLES = 25  # With fewer, a held-out error would say nothing, so none is held out.
 _LEAST_SHARE, _MOST_SHARE = 0.05, 0.2  # One fold holds out a share of the samples between these.
@@ -38,6 +42,32 @@ def held_out_share(distinct: int, dimension: float, *, in_cells: bool = False) -
     wanted = max(_ENOUGH_TO_STEER / distinct, least)
     spare = max(_SHARE_OF_SURPLUS * (1 - dimension / distinct), _LEAST_SHARE)
     return min(wanted, spare, _MOST_SHARE, _PLENTY_HELD_OUT / distinct)
+
+
+def pattern_of(survey: Survey) -> list[Holes]:
+    """The kinds of holes. The parts of one entry go missing together, which is no pattern."""
+    if survey.siblings is None:
+        return find_pattern(survey.source, survey.summary, survey.masks)
+    mode, firsts, shape = (
+        survey.siblings.mode,
+        np.unique(survey.siblings.firsts),
+        survey.source.shape,
+    )
+    merged = (*shape[:mode], len(firsts), *shape[mode + 1 :])
+    source = survey.source.transform(partial(_first_parts, mode, firsts, merged), shape=merged)
+    masks = [each.take(firsts, mode) if each.shape[mode] > 1 else each for each in survey.masks]
+
+    def widened(cell: Shape) -> Shape:
+        width = 1 if cell[mode] == 1 else math.ceil(cell[mode] * shape[mode] / len(firsts))
+        return (*cell[:mode], width, *cell[mode + 1 :])
+
+    return [Holes(widened(c), share) for c, share in find_pattern(source, source.summary(), masks)]
+
+
+def _first_parts(mode: int, firsts: IntArray, shape: Shape, rows: Rows) -> Rows:
+    rows = rows.where(np.isin(rows.indices[:, mode], firsts))
+    rows.indices[:, mode] = np.searchsorted(firsts, rows.indices[:, mode])
+    return rows._replace(shape=shape)
 
 
 def slices_with_holes(survey: Survey) -> Slices | None:

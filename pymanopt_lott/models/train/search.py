@@ -31,7 +31,6 @@ from pymanopt_lott.tensor.rounding import round_cores
 from pymanopt_lott.validation import holdout
 from pymanopt_lott.validation.folds import Fold, Subset
 from pymanopt_lott.validation.large_holes import with_large_holes
-from pymanopt_lott.validation.pattern import find_pattern
 
 
 def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random.Generator) -> Task:
@@ -39,7 +38,7 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     source, units, summary = survey.source, survey.units, survey.summary
     shape, distinct = source.shape, summary.distinct
     needed = dimension(shape, request.max_ranks) if request.fixed else 0
-    pattern = find_pattern(source, summary, survey.masks)
+    pattern = holdout.pattern_of(survey)
     among = holdout.slices_with_holes(survey)
     pool = int(summary.slice_counts[among.mode][among.marked].sum()) if among else distinct
     share = holdout.held_out_share(
