@@ -22,7 +22,13 @@ def as_bounds(bounds: Any, shape: Shape, labels: Labels | None, columns: Columns
     if bounds is None:
         return Bounds()
     if not isinstance(bounds, Mapping):
-        return _as_pair(bounds, "bounds", shape, labels, columns.storages[0])
+        pair = _as_pair(bounds, "bounds", shape, labels, columns.storages[0])
+        if texts := [n for n, x in zip(*columns[1:], strict=True) if x.labels is not None]:
+            raise ValueError(
+                f"bounds cannot hold the categories of {texts[0] or 'data'!r}: map each variable "
+                "of numbers to its own (low, high)."
+            )
+        return pair
     columns.check(bounds, "bounds")
     if (mode := columns.mode) is not None:
         shape = shape[:mode] + shape[mode + 1 :]

@@ -29,8 +29,12 @@ def from_native(column: Any, name: str, kind: str | None) -> tuple[Array, Storag
     native = column.dtype
     if is_instance(native, "pandas.CategoricalDtype"):
         kind = kind or "category"
-        if kind == "category" and native.categories.dtype.kind not in "iuf":
-            codes, labels = column.cat.codes.to_numpy(), native.categories.to_numpy(object)
+        labels = native.categories
+        are_floats = (
+            labels.dtype.kind in "iuf" and take_apart(labels.to_numpy(), None)[1].exact is None
+        )
+        if kind == "category" and not are_floats:
+            codes, labels = column.cat.codes.to_numpy(), labels.to_numpy(object)
             storage = Storage(np.dtype(object), kind, labels, native=native)
             return np.where(codes < 0, np.nan, codes), storage
         return as_floats(column, name), Storage(

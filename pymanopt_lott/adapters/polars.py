@@ -30,6 +30,10 @@ class PolarsTemplate(Template):
     names: list[str]
     times: dict[str, tuple[list[int | None], Any]]
 
+    def fitted_part(self, argument: Any, name: str) -> Any:
+        """A frame is matched by the names of its columns."""
+        return _fitted_part(argument, name, self.order, self.names)
+
     def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """Holes that stay are null."""
         import polars
@@ -52,12 +56,7 @@ def read_frame(frame: Any, observed: Any, declared: Declared) -> Data:
         raise ValueError(f"data is a DataFrame with no {'rows' if fitted else 'column to fill'}.")
     names = [each.name for each in fitted]
     numbers, storages = zip(*(_from_native(x, declared(x.name)) for x in fitted), strict=True)
-    if is_instance(observed, "polars.DataFrame") and len(names) > 1:
-        if lacking := [name for name in names if name not in observed.columns]:
-            raise ValueError(f"observed must have the columns of data: it lacks {lacking[0]!r}.")
-        observed = observed[names].to_numpy()
-    elif observed is not None and np.shape(observed) == frame.shape:
-        observed = np.asarray(observed)[:, [frame.columns.index(name) for name in names]]
+    observed = _fitted_part(observed, "observed", frame.columns, names)
     samples = samples_of(read_holes(np.column_stack(numbers), "data"), "data", observed, Samples)
     kept = {each.name: (each.to_physical().to_list(), each.dtype) for each in times}
     template = PolarsTemplate(samples, frame.columns, names, kept, storages=storages)
@@ -76,6 +75,15 @@ def refuse_lazy_frame(frame: Any, observed: Any, declared: Declared) -> Data:
     raise TypeError("data is a Polars LazyFrame: pass data.collect().")
 
 
+def _fitted_part(argument: Any, name: str, order: list[str], names: list[str]) -> Any:
+    if is_instance(argument, "polars.DataFrame") and len(order) > 1:
+        if lacking := [each for each in names if each not in argument.columns]:
+            raise ValueError(f"{name} must have the columns of data: it lacks {lacking[0]!r}.")
+        return argument[names].to_numpy()
+    is_whole = isinstance(argument, np.ndarray) and argument.shape[-1:] == (len(order),)
+    return argument[..., list(map(order.index, names))] if is_whole else argument
+
+
 def _from_native(column: Any, kind: str | None) -> tuple[Array, Storage]:
     import polars
 
@@ -90,6 +98,7 @@ def _from_native(column: Any, kind: str | None) -> tuple[Array, Storage]:
             f"data[{column.name!r}] has dtype {native}, which is not numeric: leave it out, cast "
             "it, or declare it in kinds= as a 'category'."
         )
+    column = column.cast(polars.Int64) if native == polars.Int128 else column  # NumPy has none.
     values = column.fill_null(0).to_numpy() if native.is_integer() else column.clear().to_numpy()
     storage = take_apart(values, kind)[1]._replace(native=None if native == polars.Null else native)
     return column.cast(polars.Float64).to_numpy(), storage

@@ -39,6 +39,13 @@ class FrameTemplate(Template):
     dtypes: Any = None
     times: tuple[tuple[int, Any], ...] = ()
 
+    def fitted_part(self, argument: Any, name: str) -> Any:
+        """A frame is matched by its labels later."""
+        if is_instance(argument, "pandas.DataFrame"):
+            return argument.drop(columns=[each.name for _, each in self.times], errors="ignore")
+        is_whole = isinstance(argument, np.ndarray) and argument.shape[-1:] == self.columns.shape
+        return np.delete(argument, [k for k, _ in self.times], -1) if is_whole else argument
+
     def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """The labels are those of the input."""
         import pandas

@@ -43,6 +43,10 @@ class Template:
         """How a variable was held. Pickles of earlier releases do not tell."""
         return self.storages[variable] if self.storages else Storage()
 
+    def fitted_part(self, argument: Any, name: str) -> Any:
+        """An argument that may be shaped like the container, without what is not fitted."""
+        return argument
+
     def fill(self, filling: Filling) -> Any:
         """The user's container, with its holes filled."""
         template = self.for_errors() if filling.is_error else self

@@ -123,13 +123,15 @@ def complete(
             mode = None
     if where is not None:
         where = as_column(where) if isinstance(read.template, OneSeries) else where
-        domain = as_domain(where, shape, read.labels)
+        domain = as_domain(read.template.fitted_part(where, "where"), shape, read.labels)
         read = read._replace(template=replace(read.template, domain=domain))
     places = {**from_labels(read.labels), **read.coordinates}
     places |= options.as_coordinates(coordinates, read.labels, shape)
     ordering = in_order(read.ordering or ordering_of(read.labels), places)
     read = read._replace(ordering=ordering, coordinates=places)
     columns = options.as_columns(read, declared, mode, bounds)
+    if isinstance(bounds, tuple | list):
+        bounds = tuple(read.template.fitted_part(side, "bounds") for side in bounds)
     limits = as_bounds(bounds, shape, read.labels, columns)
     with kernel_threads(threads):
         options.check_inside(limits, read)

@@ -6,6 +6,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pymanopt_lott.base.validation import abbreviate
+from pymanopt_lott.data.bounds import extremes
 from pymanopt_lott.data.domain import count_islands
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.split import Slices
@@ -87,15 +88,18 @@ def _advice(reason: StopReason, state: State) -> str | None:
 
 
 def doubts(
-    survey: Survey, request: Request, variables: int | None, is_split: bool
+    survey: Survey, request: Request, variables: int | None, table: int | None, is_split: bool
 ) -> list[str | None]:
-    """The messages that the data deserves before any fit. Complex data ``is_split`` in two."""
+    """The messages that the data deserves before any fit. Complex data ``is_split`` in two.
+
+    The modes are those of any ``variables`` in units of their own, and of a ``table``'s columns.
+    """
     shortage = too_few_samples(survey.summary, request.max_ranks) if request.fixed else None
     source = survey.source
     if is_split:
         source = source.select(Slices(len(source.shape) - 1, np.array([True, False])))
         shortage = shortage and f"{shortage} These figures count the real and imaginary parts."
-    markers = undeclared_holes(source, variables, "leave them out with observed=")
+    markers = undeclared_holes(source, variables, table, "leave them out with observed=")
     return [markers, _void(survey), _islands(survey), shortage]
 
 
@@ -119,7 +123,9 @@ def _islands(survey: Survey) -> str | None:
     )
 
 
-def undeclared_holes(source: Source, variables: int | None, remedy: str) -> str | None:
+def undeclared_holes(
+    source: Source, variables: int | None, table: int | None, remedy: str
+) -> str | None:
     """A message if some repeated value is far from all the others, or from its variable's."""
     parts = [source]
     if variables is not None:
@@ -128,6 +134,12 @@ def undeclared_holes(source: Source, variables: int | None, remedy: str) -> str 
             for one in np.eye(source.shape[variables], dtype=bool)
         ]
     markers = [marker for part in parts for marker in likely_markers(part).items()]
+    if markers and table is not None:  # A column that holds nothing else, like a year, is data.
+        least, most = np.isin(extremes(source, table)[1:], [x for x, _ in markers])
+        if (is_apart := least & most).any():
+            return undeclared_holes(
+                source.select(Slices(table, ~is_apart)), variables, None, remedy
+            )
     if not markers:
         return None
     return (
@@ -152,6 +164,10 @@ def unseen_slices(
             empty &= survey.domain.any(axis=tuple(k for k in range(len(shape)) if k != mode))
         if empty.any() and not (mode in validated and len(shape) == 2):
             indices = np.sort(survey.ordering.sorters.get(mode, np.arange(len(empty)))[empty])
+            if survey.siblings and survey.siblings.mode == mode:
+                indices = np.unique(
+                    np.unique(survey.siblings.firsts, return_inverse=True)[1][indices]
+                )
             more = f" and {len(indices) - 5} more" if len(indices) > 5 else ""
             places.append((mode, f"mode {mode}, index {', '.join(map(str, indices[:5]))}{more}"))
     if not places:

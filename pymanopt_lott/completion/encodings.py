@@ -81,7 +81,7 @@ def in_needed_units(survey: Survey, study: Study, slices: Slices) -> Survey | No
         allowed = max(_SLACK * task.request.tolerance, SOLVED_FLOOR) * deviations
         if np.all((errors <= allowed) | (deviations <= 1e-14 * np.abs(means))):
             return None
-    elif not (task.request.refine and study.state.validated and study.has_more_to_gain):
+    elif not (study.state.validated and study.has_more_to_gain):
         return None
     return standardized(survey, mode)
 

@@ -1,4 +1,4 @@
-"""The bounds that a result keeps to: the user's, and zero for a positive quantity."""
+"""The bounds that a result keeps to: the user's, and those that go without saying."""
 
 import math
 
@@ -8,7 +8,7 @@ from pymanopt_lott.adapters.bounds import are_arrays
 from pymanopt_lott.adapters.kinds import Columns
 from pymanopt_lott.adapters.template import Template
 from pymanopt_lott.completion.answer import Answer
-from pymanopt_lott.data.bounds import Bounds, by_variable, never_negative, truncating
+from pymanopt_lott.data.bounds import Bounds, by_variable, implied, truncating
 from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.split import look_up
 from pymanopt_lott.data.survey import select
@@ -19,19 +19,14 @@ _PROBES = 40_000  # So many entries show how much of each variable is censored.
 
 
 def within_bounds(
-    answer: Answer, template: Template, columns: Columns, bounds: Bounds, infers_signs: bool
+    answer: Answer, template: Template, columns: Columns, bounds: Bounds, infers: bool
 ) -> Decoding:
-    """The answer's decoding, with its bounds.
-
-    With ``infers_signs``, a variable of no known kind is positive if its samples all are.
-    """
+    """The answer's decoding, with its bounds. It ``infers`` some from the samples, if asked to."""
     source, mode = select(template.source, Ordering({}), template.domain), columns.mode
     shape, order = by_variable(source.shape, mode), len(source.shape)
-    is_positive = np.reshape([kind == "positive" for kind in columns.kinds], shape)
-    if infers_signs:
-        is_unknown = np.reshape([kind is None for kind in columns.kinds], shape)
-        is_positive |= is_unknown & never_negative(source, mode)
-    decoding = answer.decoding._replace(bounds=bounds.with_floor(is_positive))
+    is_whole = np.reshape([each.dtype.kind in "iu" for each in columns.storages], shape)
+    narrowed = bounds.narrowed(implied(source, mode, columns.kinds, infers))
+    decoding = answer.decoding._replace(bounds=narrowed, is_whole=is_whole)
     if not are_arrays(bounds):
         return decoding
     decoding = decoding._replace(cuts=truncating(bounds, source, mode))

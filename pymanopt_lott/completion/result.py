@@ -100,7 +100,7 @@ class Completion:
         Args:
             indices: Whole numbers of shape ``(m, d)``, counted from 0.
         """
-        return self._at(self._fills, self._checked(indices))
+        return self._at(self._fills(), self._checked(indices))
 
     def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
         """A copy of the input with its holes filled, and its observed entries as given.
@@ -121,9 +121,8 @@ class Completion:
             if not isinstance(value, bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, got {describe(value)}.")
         replaced = self._checked(self.outliers) if replace_outliers else None
-        return self._template.fill(
-            Filling.of(self._fills, keeps_dtype=keep_dtype, replaced=replaced)
-        )
+        fills = self._fills(keep_dtype)
+        return self._template.fill(Filling.of(fills, keeps_dtype=keep_dtype, replaced=replaced))
 
     def uncertainty(self, indices: ArrayLike | None = None) -> Any:
         """The standard deviation of each fill's error, noise included, and 0 at known entries.
@@ -197,10 +196,10 @@ class Completion:
         column = as_indices(as_column(indices), self._given_shape)
         return np.column_stack([column, 0 * column])
 
-    @property
-    def _fills(self) -> Lookup:
-        sizes = None if self._answer.decoding.cuts.is_open else self._errors.sizes
-        return partial(self._answer.decoding.fills, self._answer.estimate, sizes=sizes)
+    def _fills(self, are_rounded: bool = False) -> Lookup:
+        decoding = self._answer.decoding.for_integers() if are_rounded else self._answer.decoding
+        sizes = None if decoding.cuts.is_open else self._errors.sizes
+        return partial(decoding.fills, self._answer.estimate, sizes=sizes)
 
     @property
     def _errors(self) -> Errors:

@@ -67,7 +67,8 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
     elif variables.parts:
         request = _for_parts(request, variables.parts, survey.source.shape)
     options.check_models(job.models, survey)
-    warn(data.warning, *diagnosis.doubts(survey, request, data.variables, variables.is_complex))
+    modes = data.variables, job.columns.mode
+    warn(data.warning, *diagnosis.doubts(survey, request, *modes, variables.is_complex))
 
     monitor = Monitor(watch)
     with serial_blas(), contextlib.closing(monitor):
@@ -125,10 +126,8 @@ def _result(
     answer = Answer(fitted.estimate, decoding, survey.outliers, fitted.folds, error, fitted.axes)
     if fitted.ending.can_go_on and not variables.is_complex:
         # An exact train, or one that the user asked for alone, is trusted also below zero.
-        infers_signs = request.refine and not (request.fixed or best.meets(request.tolerance))
-        answer.decoding = within_bounds(
-            answer, data.template, job.columns, job.bounds, infers_signs
-        )
+        infers = request.refine and not (request.fixed or best.meets(request.tolerance))
+        answer.decoding = within_bounds(answer, data.template, job.columns, job.bounds, infers)
 
     share = _EXACT_ALLOWANCE if best.meets(request.tolerance) else _ALLOWANCE
     rounding = Rounding(job.request.max_ranks, share * np.nan_to_num(best.validation_error))

@@ -1,6 +1,7 @@
 """The least and the greatest values that entries can have."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from pymanopt_lott.data.split import at_places
 from pymanopt_lott.tensor.ranks import Shape
 
 _PILED_UP = 0.01  # With this share of a variable's samples on a bound, values pile up there.
-_FEWEST_TO_BE_POSITIVE = 20  # The next of so many values is negative once in 21 times at most.
+_FEWEST_TO_JUDGE = 20  # The next of so many values is negative once in 21 times at most.
 
 
 @saved_as("bounds")
@@ -37,12 +38,22 @@ class Bounds(NamedTuple):
         """The array, moved inside in place."""
         return array if self.is_open else np.clip(array, *self, out=array)
 
-    def with_floor(self, is_positive: Mask) -> "Bounds":
-        """The bounds with 0 below the marked entries, where they have no lower bound yet."""
-        if not is_positive.any():
+    def narrowed(self, others: "Bounds") -> "Bounds":
+        """The bounds with what `implied` gave, wherever they leave room for that."""
+        if others.is_open:
             return self
-        has_room = is_positive & (self.low == -math.inf) & (self.high > 0)
-        return self._replace(low=np.where(has_room, 0.0, self.low))
+        is_fixed = (
+            (others.low == others.high) & (self.low <= others.low) & (others.low <= self.high)
+        )
+        has_floor = (others.low < others.high) & (self.low == -math.inf) & (self.high > others.low)
+        low = np.where(is_fixed | has_floor, others.low, self.low)
+        return Bounds(low, np.where(is_fixed, others.high, self.high))
+
+    def rounded(self, is_whole: Mask) -> "Bounds":
+        """The bounds of the marked entries, moved inward to whole numbers if any lie inside."""
+        low, high = np.ceil(self.low), np.floor(self.high)
+        moves = is_whole & (low <= high)
+        return Bounds(np.where(moves, low, self.low), np.where(moves, high, self.high))
 
     def strays(self, rows: Rows) -> Rows:
         """The first of the rows that lies outside, if any does."""
@@ -69,15 +80,50 @@ def truncating(bounds: Bounds, source: Source, mode: int | None) -> Bounds:
     A bound on which known values pile up, as dry days do on 0, cuts off nothing: the chance of
     lying beyond it is the chance of lying on it.
     """
-    counts, *piles = _count(source, mode, bounds)
+    found = source.reduce(_on_bounds, partial(np.sum, axis=0), mode, bounds)
+    counts, *piles = found.reshape(3, *by_variable(source.shape, mode))
     sides = zip(bounds, piles, Bounds(), strict=True)
     return Bounds(*(np.where(pile > _PILED_UP * counts, no, side) for side, pile, no in sides))
 
 
-def never_negative(source: Source, mode: int | None) -> Mask:
-    """The variables along any ``mode`` with many samples, and none below 0."""
-    counts, negative, _ = _count(source, mode, Bounds(-math.ulp(0)))
-    return np.asarray((counts >= _FEWEST_TO_BE_POSITIVE) & (negative == 0))
+def implied(source: Source, mode: int | None, kinds: Sequence[str | None], infers: bool) -> Bounds:
+    """The bounds that go without saying, for variables of these ``kinds`` along any ``mode``.
+
+    If it ``infers``, a variable with many samples keeps their sign, and a constant its value.
+    """
+    low, high = (
+        np.where([kind == "positive" for kind in kinds], 0, -np.inf),
+        np.full(len(kinds), np.inf),
+    )
+    if infers:
+        counts, least, most = extremes(source, mode)
+        is_judged = counts >= _FEWEST_TO_JUDGE
+        low[is_judged & (least >= 0) & [kind is None for kind in kinds]] = 0
+        is_fixed = is_judged & (least == most) & [kind != "angle" for kind in kinds]
+        low[is_fixed] = high[is_fixed] = least[is_fixed]
+    return Bounds(*(side.reshape(by_variable(source.shape, mode)) for side in (low, high)))
+
+
+def extremes(source: Source, mode: int | None) -> Array:
+    """For each variable along any ``mode``, its count of samples, the least and the greatest."""
+    found: Array = source.reduce(_extremes, _merge_extremes, mode)
+    return found
+
+
+def _extremes(rows: Rows, mode: int | None) -> Array:
+    if mode is None:
+        ends = rows.values.min(initial=np.inf), rows.values.max(initial=-np.inf)
+        return np.array([len(rows.values), *ends])[:, None]
+    slices, found = rows.indices[:, mode], np.full((3, rows.shape[mode]), np.inf)
+    found[0], found[2] = np.bincount(slices, minlength=rows.shape[mode]), -np.inf
+    np.minimum.at(found[1], slices, rows.values)
+    np.maximum.at(found[2], slices, rows.values)
+    return found
+
+
+def _merge_extremes(parts: Sequence[Array]) -> Array:
+    counts, least, most = np.swapaxes(parts, 0, 1)
+    return np.array([counts.sum(axis=0), least.min(axis=0), most.max(axis=0)])
 
 
 def by_variable(shape: Shape, mode: int | None) -> list[int]:
@@ -85,13 +131,8 @@ def by_variable(shape: Shape, mode: int | None) -> list[int]:
     return [] if mode is None else [size if k == mode else 1 for k, size in enumerate(shape)]
 
 
-def _count(source: Source, mode: int | None, bounds: Bounds) -> Array:
-    """For each variable, its samples, and those on or beyond each bound. They broadcast."""
-    counts: Array = source.reduce(_on_bounds, partial(np.sum, axis=0), mode, bounds)
-    return counts.reshape(3, *by_variable(source.shape, mode))
-
-
 def _on_bounds(rows: Rows, mode: int | None, bounds: Bounds) -> Array:
+    """For each variable, its samples, and those on or beyond each bound."""
     low, high = bounds.at(list(rows.indices.T))
     marks = np.ones(len(rows.values), bool), rows.values <= low, rows.values >= high
     if mode is None:

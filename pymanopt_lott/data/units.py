@@ -20,7 +20,8 @@ from pymanopt_lott.tensor.sweeps import left_orthogonalize, norm
 WIDELY = 0.7  # Slices differ widely in size if the logarithms of their sizes deviate by more.
 _FEWEST_FOR_A_MEDIAN = 20  # A slice needs so many samples for units that outliers cannot move.
 _LARGEST_SCORE = 8.0  # No value lies further than so many units from the centre of its slice.
-_CONSTANT = 1e-12  # Below this share of its mean, a deviation is only rounding.
+_CONSTANT = 1e-15  # Below this share of its mean, a deviation is only rounding.
+_ROUNDED_MEAN = 1e-14  # The same for all the values together, whose mean is less exact.
 _FAR_OFF_CENTRE = 2.0  # A mean of fewer deviations is cheaper fitted than given a rank of its own.
 
 
@@ -149,7 +150,7 @@ def centred_units(source: Source, mode: int | None) -> tuple[Units, Summary]:
         units = replace(units, slices=slices, means=means / factors)
     centred = replace(units, means=0 * units.means, centres=np.asarray(units.means))
     size = source.transform(centred.apply).summary().rms
-    size = size if size > _CONSTANT else 1.0
+    size = size if size > _ROUNDED_MEAN else 1.0
     return replace(
         centred, overall=units.overall * size, centres=np.asarray(units.means / size)
     ), summary
@@ -162,7 +163,8 @@ def slice_units(source: Source, mode: int) -> tuple[SliceUnits, Any]:
     counts, sums, _ = source.reduce(_slice_sums, sum, mode, np.zeros(source.shape[mode]))
     means = sums / np.maximum(counts, 1)
     means[counts == 0] = means[counts > 0].mean()
-    sizes = np.sqrt(source.reduce(_slice_sums, sum, mode, means)[2] / np.maximum(counts, 1))
+    _, shifts, squares = source.reduce(_slice_sums, sum, mode, means) / np.maximum(counts, 1)
+    means, sizes = means + shifts, np.sqrt((squares - shifts**2).clip(0))  # Long sums lose digits.
     sizes[counts == 0] = sizes[counts > 0].mean()
     sizes = _never_zero(sizes, means)
     return SliceUnits(mode, unit * sizes), means / sizes
@@ -174,6 +176,7 @@ def standard_units(array: Array, mode: int | None) -> Units:
     peaks = np.abs(array).max(others, keepdims=True, where=known, initial=1e-300)
     scaled, counts = array / peaks, known.sum(others, keepdims=True).clip(1)
     means = scaled.sum(others, keepdims=True, where=known) / counts
+    means += (scaled - means).sum(others, keepdims=True, where=known) / counts
     squares = np.square(scaled - means).sum(others, keepdims=True, where=known) / counts
     means = (peaks * means).ravel()
     is_empty = ~known.any(others).ravel()

@@ -1,5 +1,6 @@
 """The imputer's features: their kinds, and the way from a table to real numbers and back."""
 
+import numbers
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -8,8 +9,9 @@ from numpy.typing import NDArray
 
 from pymanopt_lott.adapters.kinds import Columns, Declared
 from pymanopt_lott.adapters.storage import Storage, as_codes, is_missing
+from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, IntArray, Mask
+from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.filling import mesh
@@ -20,6 +22,7 @@ from pymanopt_lott.grid.variables import Variables
 
 Labels = Mapping[int, NDArray[Any]]
 
+_TEMPORAL = "date", "time", "duration", "period"
 _CATEGORICAL = "bool", "categor", "enum"  # So begin the names of such dtypes, in any library.
 
 
@@ -29,13 +32,13 @@ class Features(NamedTuple):
 
     Attributes:
         labels: For each feature of text, the label that each number stands for.
-        is_positive: The features that get no negative fill.
+        implied: The bounds that go without saying.
         cuts: The bounds at which the distribution of a hole is truncated.
     """
 
     labels: Labels
     variables: Variables = Variables()
-    is_positive: Mask = np.zeros((), bool)
+    implied: Bounds = Bounds()
     cuts: Bounds = Bounds()
 
     def owners(self, count: int) -> IntArray:
@@ -53,7 +56,7 @@ class Features(NamedTuple):
 
     def decode(self, means: Array, sizes: Array, shape: tuple[int, ...], bounds: Bounds) -> Array:
         """The fills of a table of this shape, from the means of its parts and their errors."""
-        bounds = bounds.with_floor(self.is_positive)
+        bounds = bounds.narrowed(self.implied)
         decoding = Decoding(Ordering({}), self.variables, bounds, self.cuts)
         return decoding.fills(GridEstimate(means), mesh(map(range, shape)), GridEstimate(sizes))
 
@@ -61,8 +64,18 @@ class Features(NamedTuple):
 def columns_of(table: Any, count: int, kinds: Any) -> Columns:
     """So many features by their positions, with the kinds that are declared or in the dtypes."""
     dtypes = [str(each).lower() for each in getattr(table, "dtypes", [""] * count)]
+    if is_instance(table, "pandas.DataFrame"):  # With holes, booleans are objects.
+        for k in np.flatnonzero(np.equal(dtypes, "object")).tolist():
+            dtypes[k] = str(table.iloc[:, k].dropna().infer_objects().dtype)
+    if times := [k for k, dtype in enumerate(dtypes) if dtype.startswith(_TEMPORAL)]:
+        raise TypeError(
+            f"X[{table.columns[times[0]]!r}] holds dates or times: leave it out, or turn it into "
+            "numbers. To fill a table along time, use complete."
+        )
     found = [Storage(kind="category" if x.startswith(_CATEGORICAL) else None) for x in dtypes]
     declared, names = Declared.of(kinds), list(getattr(table, "columns", ()))
+    if names:
+        Columns(1, [*names, *range(count)], found).check(declared.named, "kinds")
     declared = declared._replace(named=by_position(declared.named, names))
     return Columns(1, range(count), found).declaring(declared)
 
@@ -74,12 +87,25 @@ def by_position(mapping: Any, names: Sequence[Hashable]) -> Any:
     return {names.index(key) if key in names else key: each for key, each in mapping.items()}
 
 
-def find_labels(table: Any, columns: Columns) -> Labels:
-    """The labels of each category that holds text."""
+def in_order(side: Any, names: Sequence[Hashable]) -> Any:
+    """One side of the bounds, with any labels in the order of the features' names."""
+    if not (names and is_instance(side, "pandas.Series")):
+        return side
+    if lacking := [name for name in names if name not in side.index]:
+        raise ValueError(f"bounds lacks the feature {lacking[0]!r}.")
+    return side[names].to_numpy(float)
+
+
+def find_labels(table: Any, columns: Columns, marker: Any) -> Labels:
+    """The labels of each category that is not of numbers. The ``marker`` of holes is none."""
     categories = [k for k, kind in enumerate(columns.kinds) if kind == "category"]
     cells = np.asarray(table, object) if categories else np.empty(0)
-    with_text = [k for k in categories if any(isinstance(cell, str) for cell in cells[:, k])]
-    return {k: as_codes(cells[:, k])[1] for k in with_text}
+    found = {k: as_codes(cells[:, k])[1] for k in categories}
+    return {
+        k: labels[labels != marker]
+        for k, labels in found.items()
+        if not all(isinstance(label, numbers.Real | np.bool_) for label in labels)
+    }
 
 
 def as_numbers(table: Any, labels: Labels) -> Any:
@@ -92,13 +118,13 @@ def as_numbers(table: Any, labels: Labels) -> Any:
     return cells
 
 
-def with_labels(filled: Array, table: Any, labels: Labels) -> NDArray[Any]:
+def with_labels(filled: Array, table: Any, labels: Labels, marker: Any) -> NDArray[Any]:
     """The filled table with its text again, as an array of objects if it has any."""
     if not labels:
         return filled
     cells, given = filled.astype(object), np.asarray(table, object)
     for k, known in labels.items():
-        holes = list(map(is_missing, given[:, k]))
+        holes = [is_missing(cell) or cell == marker for cell in given[:, k]]
         cells[:, k] = np.where(holes, known[filled[:, k].astype(int)], given[:, k])
     return cells
 

@@ -21,7 +21,7 @@ from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import abbreviate, describe, first_position
 from pymanopt_lott.completion.diagnosis import undeclared_holes
 from pymanopt_lott.data.attributes import marker_rules
-from pymanopt_lott.data.bounds import Bounds, never_negative, truncating
+from pymanopt_lott.data.bounds import Bounds, implied, truncating
 from pymanopt_lott.data.declared import Decoder
 from pymanopt_lott.data.samples import Samples
 from pymanopt_lott.estimators import features, rows
@@ -91,7 +91,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         count = (np.shape(X)[1:2] or [0])[0] if self.kinds or hasattr(X, "columns") else 0
         columns = features.columns_of(X, count, self.kinds)
-        labels = features.find_labels(X, columns)
+        labels = features.find_labels(X, columns, self.missing_values)
         table, bounds = self._read(X, labels, reset=True)
         shape = (table.shape[1],) if self.shape is None else as_shape(self.shape, least_order=1)
         if math.prod(shape) != table.shape[1]:
@@ -101,7 +101,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             )
         if (holes := np.isnan(table)).all():
             raise ValueError("X has no known entry.")
-        warn(undeclared_holes(Samples.from_array(table), None, "give missing_values="))
+        warn(undeclared_holes(Samples.from_array(table), None, 1, "give missing_values="))
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         table = table[~holes.all(axis=1)]
         columns = columns if count else features.columns_of(table, table.shape[1], None)
@@ -146,7 +146,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 means * self.scale_, sizes, holes[has_holes].shape, bounds
             )
             table[holes] = fills[holes[has_holes]]
-        return features.with_labels(table, X, self._features.labels)
+        return features.with_labels(table, X, self._features.labels, self.missing_values)
 
     def _learn_features(
         self, table: Array, columns: Columns, bounds: Bounds, rng: np.random.Generator
@@ -154,16 +154,15 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """With a given rank or shape, that is meant for the values, and so they get no power."""
         samples, kinds = Samples.from_array(table), np.array([columns.kinds])
         found = Features({}, Variables(parts=columns.parts(samples)))
-        is_positive = kinds == "positive"
-        if self.rank is None:
-            is_positive |= never_negative(samples, 1) & np.equal(kinds, None)  # type: ignore[call-overload]
         if self.rank is None and np.size(1 if self.shape is None else self.shape) == 1:
             parts, own = found.encode(table), kinds[0, found.owners(table.shape[1])].tolist()
             powers = Powers.of(Samples.from_array(parts).all_rows(), 1, own)
             if powers and rows.gain_from(powers, parts, rng):
                 found = found._replace(variables=found.variables._replace(powers=powers))
         cuts = truncating(bounds, samples, 1) if are_arrays(bounds) else Bounds()
-        return found._replace(is_positive=is_positive, cuts=cuts)
+        return found._replace(
+            implied=implied(samples, 1, columns.kinds, self.rank is None), cuts=cuts
+        )
 
     def _read(self, X: ArrayLike, labels: features.Labels, *, reset: bool) -> tuple[Array, Bounds]:
         """A copy with NaN in its holes and numbers for its ``labels``; and its bounds."""
@@ -184,10 +183,14 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         validate_data(self, X, reset=reset, skip_check_array=True)
         marked = Decoder(marker_rules("missing_values", float(self.missing_values), array.dtype))
         table = np.array(marked.apply(array), float, order="C")
+        table[:, list(labels)] = array[:, list(labels)]  # Their numbers are no markers.
         assert_all_finite(table, allow_nan=True, input_name="X")
         count, names = table.shape[1], list(getattr(self, "feature_names_in_", ()))
         columns = Columns(1, range(count), [Storage()] * count)
-        bounds = as_bounds(features.by_position(self.bounds, names), (1, count), None, columns)
+        given = features.by_position(self.bounds, names)
+        if isinstance(given, tuple | list):
+            given = [features.in_order(side, names) for side in given]
+        bounds = as_bounds(given, (1, count), None, columns)
         if (outside := bounds.excludes(table)).any():
             low, high = map(float, bounds.at(np.array(at := first_position(outside))))
             raise ValueError(

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, IntArray, Lookup, Places
+from pymanopt_lott.base.types import Array, IntArray, Lookup, Mask, Places
 from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.split import at_places
@@ -25,6 +25,7 @@ class Decoding(NamedTuple):
         bounds: Values are clipped to these.
         cuts: Their distributions are truncated at these.
         drift: What censoring adds to each variable's forecasts, as `Number` takes it.
+        is_whole: The variables that came as integers.
     """
 
     ordering: Ordering
@@ -32,6 +33,11 @@ class Decoding(NamedTuple):
     bounds: Bounds = Bounds()
     cuts: Bounds = Bounds()
     drift: tuple[Array | float, ...] = (0.0, 1.0)
+    is_whole: Mask = np.zeros((), bool)
+
+    def for_integers(self) -> "Decoding":
+        """The decoding whose values stay inside the bounds when they are rounded."""
+        return self._replace(bounds=self.bounds.rounded(self.is_whole))
 
     def fills(self, mean: Lookup, places: Places, sizes: Lookup | None = None) -> Array:
         """The best guesses. Only a truncated distribution needs the ``sizes``."""
@@ -70,7 +76,7 @@ class Decoding(NamedTuple):
             parts = [Part(forecast, units, self.ordering.sort_places(each)) for each in part_places]
             answers.append((chosen, getattr(kind, question)(parts)))
             if isinstance(kind, Angle) and question != "error":
-                self.bounds.at(self._own(places, chosen)).clip(answers[-1][1])
+                kind.clip(answers[-1][1], self.bounds.at(self._own(places, chosen)))
         if len(answers) == 1:
             return np.asarray(answers[0][1])
         merged = np.empty(np.broadcast_shapes(*(each.shape for each in places)))

@@ -180,6 +180,15 @@ class Angle(NamedTuple):
         """A draw from the wrapped normal distribution."""
         return self._wrap(self.fill(parts) + self.error(parts) * parts[0].error / parts[0].size)
 
+    def clip(self, angles: Array, bounds: Bounds) -> None:
+        """Move the angles, in place, to the nearest ones around the circle that lie inside."""
+        start, turn = self.start, self.turn
+        high = np.where(np.isinf(bounds.high), np.maximum(start + turn, bounds.low), bounds.high)
+        low = np.where(np.isinf(bounds.low), np.minimum(start, high), bounds.low)
+        opposite = (low + high - turn) / 2
+        nearest = ((angles - opposite) % turn + opposite).clip(low, high)
+        np.copyto(angles, nearest, where=(angles < low) | (angles > high))
+
     def _wrap(self, angles: Array) -> Array:
         # A tiny negative angle is rounded to a whole turn at first.
         return (angles - self.start) % self.turn % self.turn + self.start

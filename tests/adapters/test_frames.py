@@ -129,3 +129,25 @@ def test_an_array_of_text():
     cells = cells.reshape(20, 30)
     holed = np.where(np.random.default_rng(0).random(cells.shape) < 0.2, None, cells)
     assert complete(holed, kinds="category").filled().tolist() == cells.tolist()
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_masks_and_bounds_may_have_the_shape_or_the_names_of_the_frame(library):
+    columns = dict(zip("abcd", SENSORS.T, strict=True))
+    frame = library.DataFrame({"time": HOURS.to_numpy(), **columns})
+    where = library.DataFrame({name: [name != "a"] * 200 for name in "dcba"})
+    highs = np.where(np.isnan(np.column_stack([np.zeros(200), SENSORS])), [0, 1, 2, 3, 4], np.nan)
+    filled = complete(frame, where=where, bounds=(None, highs), max_iterations=50).filled()
+    assert np.array_equal(filled["a"].to_numpy(), SENSORS[:, 0], equal_nan=True)
+    assert filled["c"].to_numpy()[np.isnan(SENSORS[:, 2])].max() == pytest.approx(3, abs=0.5)
+
+
+def test_rounded_fills_stay_inside_their_bounds():
+    products = np.outer(np.arange(1, 11), np.arange(1, 11))
+    result = complete(np.ma.masked_greater(products, 80), 1, bounds=(None, 80.9))
+    assert result.filled(keep_dtype=True).max() == 80
+
+
+def test_categories_of_huge_integers_stay_apart():
+    table = pd.DataFrame(SENSORS).assign(key=pd.Categorical(2**60 + (READINGS[:, 0] > 10)))
+    assert complete(table, max_iterations=20).filled().key.equals(table.key)

@@ -167,3 +167,21 @@ def test_refuses_kinds(kinds, message):
 def test_refuses_too_many_categories(rng):
     with pytest.raises(ValueError, match="over 1000 known categories"):
         complete(rng.normal(size=(40, 40)), kinds="category")
+
+
+def test_a_constant_column_is_filled_with_its_constant():
+    table = np.column_stack([SENSORS, np.where(HOLES[::-1, 0], np.nan, 2024)])
+    assert {*complete(table).filled()[:, 4]} == {2024}
+    assert {*lott.estimators.TensorTrainImputer().fit_transform(table)[:, 4]} == {2024}
+
+
+def test_an_offset_that_leaves_three_digits():
+    offsets = [0, 0, 0, 1e13]
+    errors = column_errors(complete(SENSORS + offsets).filled() - offsets)
+    assert errors.max() < 0.12
+
+
+def test_an_angle_is_clipped_to_the_nearer_bound(rng):
+    truth = turns(made.directions(rng)[1]).clip(0, 90)
+    table = np.where(HOLES, np.nan, truth)
+    assert np.abs(complete(table, kinds="angle", bounds=(0, 90)).filled() - truth).max() < 15

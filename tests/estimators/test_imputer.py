@@ -173,3 +173,20 @@ def test_angles_and_bounds_by_feature(rng):
     imputer = TensorTrainImputer(bounds={"a": (None, 8)}, random_state=0).fit(frame)
     row = pd.DataFrame([[np.nan, 4.4, 8, 2.5]], columns=frame.columns)
     assert 7.5 < imputer.transform(row)[0, 0] < 8
+
+
+def test_a_marker_is_a_value_and_not_the_number_of_a_label():
+    truth = np.where(IRIS[:, 2] > 2, "big", "small")
+    frame = pd.DataFrame(IRIS, columns=list("abcd")).assign(size=pd.Categorical(truth))
+    frame.loc[::7, "size"] = None
+    filled = TensorTrainImputer(missing_values=0, random_state=0).fit_transform(frame)
+    assert filled[:, 4].tolist() == truth.tolist()
+
+
+def test_labelled_bounds_go_by_name_and_times_are_refused():
+    frame = pd.DataFrame(TABLE, columns=list("abcd"))
+    highs = pd.Series({"d": 2.6, "c": 99, "b": 99, "a": 99})
+    imputer = TensorTrainImputer(bounds=(None, highs), random_state=0).fit(frame)
+    assert imputer.transform(frame[:1].assign(c=9.0, d=np.nan))[0, 3] <= 2.6
+    with pytest.raises(TypeError, match=r"'when'\] holds dates"):
+        imputer.fit(frame.assign(when=pd.Timestamp("2024")))
