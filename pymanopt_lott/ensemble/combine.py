@@ -15,8 +15,6 @@ from pymanopt_lott.grid.tiles import Tile
 from pymanopt_lott.models.method import Candidate, Method, Study
 from pymanopt_lott.validation.depths import Strata, known_mask, levels
 
-_WORTH_ANOTHER_TRY = 0.2  # A method's next variant is tried while the method has this much weight.
-
 
 def try_methods(
     study: Study, methods: Sequence[Method], counted: Collection[str], holes: Callable[[], Mask]
@@ -31,17 +29,18 @@ def try_methods(
     held_out = [rest.source.all_rows() for fold in study.folds if (rest := fold.widest.held_out)]
     ensemble = Ensemble(_strata(study, held_out, holes))
     waiting = deque(methods)
-    turns: deque[tuple[str, int | None, Iterator[Candidate]]] = deque()
+    turns: deque[tuple[Method, int | None, Iterator[Candidate]]] = deque()
     while waiting or turns:
         if waiting:
             method, last = waiting.popleft(), len(ensemble.members) - 1
             guesses = ensemble.members[last].candidate.on_folds if ensemble.members else ()
-            name, base = method.name, last if method.retouches(study) else None
+            base = last if method.retouches(study) else None
             candidates = method.candidates(study, _after(guesses, tiles))
         else:
-            name, base, candidates = turns.popleft()
+            method, base, candidates = turns.popleft()
+        name = method.name
         is_tried = any(member.name == name for member in ensemble.members)
-        if is_tried and ensemble.shares.get(name, 0) < _WORTH_ANOTHER_TRY:
+        if is_tried and ensemble.shares.get(name, 0) < method.worth_another_try:
             continue
         if (candidate := next(candidates, None)) and len(candidate.on_folds) == len(tiles):
             residuals = np.concatenate([[], *map(_residuals, candidate.on_folds, held_out)])
@@ -50,7 +49,7 @@ def try_methods(
             study.report(ensemble.error)
             if ensemble.members[ensemble.used[0]].may_count and study.is_exact(ensemble.error):
                 return
-            turns.append((name, base, candidates))
+            turns.append((method, base, candidates))
 
 
 def finish(ensemble: Ensemble, tile: Tile) -> Iterator[Ensemble]:

@@ -4,6 +4,7 @@ A *method* says whether it suits the data, and learns a *model*. A model is a sm
 parameters, which predicts a tile from the known entries in it.
 """
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -23,12 +24,17 @@ from pymanopt_lott.models.train.state import State
 from pymanopt_lott.models.train.task import Task
 from pymanopt_lott.validation.folds import Fold
 
+_LARGE = 250_000
+
 
 class Model(Protocol):
     """What a method has learned."""
 
     def predict(self, tile: Tile) -> Estimate:
         """A value for every entry of the tile. The same tile gives the same values."""
+
+
+Learner = Callable[..., Model]
 
 
 class Candidate(NamedTuple):
@@ -83,6 +89,11 @@ class Study:
         """Whether those holes lie in a map."""
         return self.has_large_holes and is_a_map(self.axes)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether the models take so long that they do without what gains only about 1%."""
+        return math.prod(self.task.shape) > _LARGE
+
     @cached_property
     def has_more_to_gain(self) -> bool:
         """Whether there is any sign that other models could do better than the first train."""
@@ -93,6 +104,11 @@ class Study:
                 for axis, counts in zip(self.axes, self.summary.slice_counts, strict=True)
             )
         return self.has_large_holes or leaves_structure(self.task, self.state.best)
+
+    def candidate(self, description: str, tiles: Sequence[Tile], learn: Learner) -> Candidate:
+        """The candidate that learns a model anew from each fold, and from all the samples."""
+        learner = partial(learn, rng=self.task.rng)
+        return Candidate(description, [learner(tile).predict(tile) for tile in tiles], learner)
 
     def tick(self) -> None:
         """Count one step of work, and raise `Stop` if the run must end."""
@@ -113,11 +129,13 @@ class Method:
     Attributes:
         name: What ``models=`` and ``Completion.shares`` call it.
         description: What ``print(result)`` calls it, if not its name.
+        worth_another_try: Its next variant is tried while it has this much weight.
         needs_grid: Whether it works only where full tiles can be formed.
     """
 
     name: str
     description = ""
+    worth_another_try = 0.2
     needs_grid = True
 
     def applies(self, summary: Summary) -> bool:
@@ -134,9 +152,7 @@ class Method:
 
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
         """Its variants, with the most promising first. There is a tile for each fold."""
-        learn = partial(self.learn, rng=study.task.rng)
-        estimates = [learn(tile).predict(tile) for tile in tiles]
-        yield Candidate(self.description or self.name, estimates, learn)
+        yield study.candidate(self.description or self.name, tiles, self.learn)
 
     def learn(self, tile: Tile, rng: np.random.Generator) -> Model:
         """A model of the tile's known entries."""

@@ -6,42 +6,45 @@ shrinks the coefficients below a threshold, and puts the known entries back. The
 from pass to pass, and the last passes are averaged.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Grid, Tile
 from pymanopt_lott.kernels.threads import side_by_side
-from pymanopt_lott.models.field.bases import ProductBasis
-from pymanopt_lott.models.method import Method, Study
+from pymanopt_lott.models.field.bases import cosines
+from pymanopt_lott.models.method import Candidate, Method, Study
 
 _WINDOW = 8  # Wider windows catch textures, and blur edges.
-_THRESHOLDS = np.geomspace(4, 0.5, 60)  # They are multiples of the fill's error.
-_AVERAGED = 20  # So many of the last passes are averaged.
+# The thresholds of the passes, as multiples of the fill's error. The last third are averaged.
+_THOROUGH, _QUICK = np.geomspace(4, 0.5, 60), np.geomspace(2, 0.5, 12)
 _LEAST_ERROR = 1e-6  # Single precision resolves no less.
 _PASSES_A_TICK = 10
 
 
 class Windows(NamedTuple):
-    """It has nothing to learn, but for the ``seed`` of its offsets."""
+    """It has nothing to learn. It holds the ``seed`` of its offsets, and its passes."""
 
     seed: int
+    thresholds: Array
 
     def predict(self, tile: Tile) -> GridEstimate:
         """The tile's guess, sharpened."""
         scores, error = tile.standardized(), tile.guess().error
         rng, relative = np.random.default_rng(self.seed), max(error / scores.size, _LEAST_ERROR)
-        sharp = sharpen(scores.grid, scores.holes, relative, rng, tile.tick)
+        sharp = sharpen(scores.grid, scores.holes, relative, rng, tile.tick, self.thresholds)
         return GridEstimate(scores.restore(sharp), error)
 
 
 class WindowMethod(Method):
     """It suits smooth data."""
 
-    name, description = "windows", "local windows"
+    name, worth_another_try = "windows", 0.6
 
     def suits(self, study: Study) -> bool:
         """Neighbours must be alike along some axis."""
@@ -51,24 +54,36 @@ class WindowMethod(Method):
         """It sharpens what it is given."""
         return True
 
-    def learn(self, tile: Tile, rng: np.random.Generator) -> Windows:
-        """Draw the seed."""
-        return Windows(int(rng.integers(2**63)))
+    def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
+        """Many passes gain over a few only where there are edges, and the windows lead."""
+        for thresholds in [_QUICK] * study.is_large + [_THOROUGH]:
+            name = "local windows" + ", in few passes" * (thresholds is _QUICK)
+            yield study.candidate(name, tiles, partial(_windows, thresholds))
+
+
+def _windows(thresholds: Array, tile: Tile, rng: np.random.Generator) -> Windows:
+    return Windows(int(rng.integers(2**63)), thresholds)
 
 
 def sharpen(
-    grid: Grid, holes: Grid, error: float, rng: np.random.Generator, tick: Callable[[], None]
+    grid: Grid,
+    holes: Grid,
+    error: float,
+    rng: np.random.Generator,
+    tick: Callable[[], None],
+    thresholds: Array = _THOROUGH,
 ) -> Grid:
     """A new fill of the ``holes``, from one that has about this ``error``."""
     grid, total = grid / np.float32(error), np.zeros_like(grid)
-    for number, threshold in enumerate(_THRESHOLDS.tolist()):
+    averaged = len(thresholds) // 3
+    for number, threshold in enumerate(thresholds.tolist()):
         if number % _PASSES_A_TICK == 0:
             tick()
         jobs = [partial(_shrink, grid, threshold, _draw_cuts(grid, rng)) for _ in range(2)]
         grid += holes * (np.add(*side_by_side(jobs, 20 * grid.size)) / 2 - grid)
-        if number >= len(_THRESHOLDS) - _AVERAGED:
+        if number >= len(thresholds) - averaged:
             total += grid
-    return total * np.float32(error / _AVERAGED)
+    return total * np.float32(error / averaged)
 
 
 def _draw_cuts(grid: Grid, rng: np.random.Generator) -> tuple[list[int], list[int]]:
@@ -80,18 +95,26 @@ def _draw_cuts(grid: Grid, rng: np.random.Generator) -> tuple[list[int], list[in
 
 
 def _shrink(grid: Grid, threshold: float, cuts: tuple[list[int], list[int]]) -> Grid:
-    order, (widths, offsets) = grid.ndim, cuts
-    sizes = list(zip(grid.shape, widths, strict=True))
-    padding = [(at, -(at + size) % width) for at, (size, width) in zip(offsets, sizes, strict=True)]
-    padded = np.pad(grid, padding, "symmetric")
-    split = [n for size, w in zip(padded.shape, widths, strict=True) for n in (size // w, w)]
-    windows_last = [*range(1, 2 * order, 2), *range(0, 2 * order, 2)]
-    windows = padded.reshape(split).transpose(windows_last)
-    basis = ProductBasis((None,) * min(order, 3))
-    coefficients = basis.forward(windows.reshape(*widths[-3:], -1))
-    powers = np.square(np.square(np.minimum(np.abs(coefficients), 1e6)))
-    powers /= powers + threshold**4
-    powers[(0,) * min(order, 3)] = 1  # A window keeps its mean.
-    windows = basis.backward(coefficients * powers).reshape(windows.shape)
-    padded = windows.transpose(np.argsort(windows_last)).reshape(padded.shape)
-    return padded[tuple(slice(at, at + size) for at, size in zip(offsets, grid.shape, strict=True))]
+    widths, offsets = cuts
+    sizes = list(zip(offsets, grid.shape, widths, strict=True))
+    padded = np.pad(grid, [(at, -(at + size) % width) for at, size, width in sizes], "symmetric")
+    coefficients = _transformed(padded, widths, inverse=False)
+    factors = np.square(coefficients.clip(-1e6, 1e6, out=padded), out=padded)
+    factors *= factors
+    factors /= factors + threshold**4
+    factors[tuple(slice(None, None, width) for width in widths)] = 1  # A window keeps its mean.
+    factors *= coefficients
+    shrunk = _transformed(factors, widths, inverse=True)
+    return shrunk[tuple(slice(at, at + size) for at, size, _ in sizes)]
+
+
+def _transformed(grid: Grid, widths: list[int], inverse: bool) -> Grid:
+    """The cosine transform of each window, in that window's place."""
+    shape = grid.shape
+    for mode, width in enumerate(widths):
+        matrix = cosines(width).T if inverse else cosines(width)
+        if mode == len(shape) - 1:
+            grid = grid.reshape(-1, width) @ matrix.T
+        elif width > 1:
+            grid = matrix @ grid.reshape(-1, width, math.prod(shape[mode + 1 :]))
+    return grid.reshape(shape)

@@ -28,9 +28,8 @@ from pymanopt_lott.kernels.threads import side_by_side
 from pymanopt_lott.models.field.bases import ProductBasis, principal_axes, waves
 from pymanopt_lott.models.field.spectrum import Smoother
 
-_ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
+ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
 _LAST_STEPS = 20
-_LEARNING_ROUNDS = (1, 3)  # A basis that is learned more often comes to fit its own fills.
 _WIDTH, _RATIO_WIDTH = 0.25, 0.4  # Narrower follows peaks in the spectrum, and also its noise.
 _LARGEST_RATIO = 20.0
 _SCREENING = 10.0  # Among scattered holes, δ is this multiple of the weakest known variance.
@@ -83,8 +82,9 @@ class Field(NamedTuple):
             image *= holes
             if not min(square, curvature := float(np.vdot(direction, image))) > 1e-20:
                 break
-            grid += square / curvature * direction
-            residual -= square / curvature * image
+            grid += np.multiply(direction, square / curvature, out=preconditioned)
+            image *= square / curvature
+            residual -= image
         return grid
 
 
@@ -95,18 +95,20 @@ class Options(NamedTuple):
         learns: Whether the first mode has its principal axes in their place.
         has_wide_holes: Whether to spend as much again on the depths of the holes.
         wraps: For each mode, whether it closes to a circle, and so has sines too.
+        rounds: How often the spectrum is renewed.
     """
 
     learns: bool = False
     has_wide_holes: bool = False
     wraps: Sequence[bool] = ()
+    rounds: int = ROUNDS
 
 
 def fit_field(
     grid: Grid, holes: Grid, options: Options, rng: np.random.Generator, tick: Callable[[], None]
 ) -> tuple[Field, Grid]:
     """A field for a centred grid whose holes hold a first guess, and its own fill."""
-    learns, has_wide_holes, wraps = options
+    learns, has_wide_holes, wraps, rounds = options
     smoother, ratio_smoother = Smoother(grid.shape, _WIDTH), Smoother(grid.shape, _RATIO_WIDTH)
     modes = zip_longest(grid.shape, wraps)
     basis = ProductBasis(tuple(waves(size) if is_circle else None for size, is_circle in modes))
@@ -114,7 +116,7 @@ def fit_field(
     field = make(basis, smoother.variances(basis.forward(grid)), 1.0)
     # The noise stays the same, so that the draw's deviation is a good start for the next round.
     noise, deviation = rng.standard_normal(grid.shape, np.float32), np.zeros_like(grid)
-    for round_ in range(_ROUNDS):
+    for round_ in range(rounds):
         tick()
         draw = basis.filter(noise, np.sqrt(field.variances))
         solves = [
@@ -123,7 +125,8 @@ def fit_field(
         grid, guess = side_by_side(solves, 100 * grid.size)
         deviation = draw - guess
         error = math.sqrt(float(np.vdot(deviation, deviation)) / max(float(holes.sum()), 1))
-        if learns and round_ in _LEARNING_ROUNDS:
+        # A basis that is learned more than twice comes to fit its own fills.
+        if learns and round_ in (rounds // 2 - 2, rounds // 2):
             basis = ProductBasis((principal_axes(grid + deviation), *basis.matrices[1:]))
             field = make(basis, smoother.variances(basis.forward(grid + deviation)), error)
         else:

@@ -11,10 +11,11 @@ from pymanopt_lott.data.units import WIDELY, standard_units
 from pymanopt_lott.grid.axes import is_narrow_table
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Tile
-from pymanopt_lott.models.field.gaussian import Field, Options, are_wide, fit_field
+from pymanopt_lott.models.field.gaussian import ROUNDS, Field, Options, are_wide, fit_field
 from pymanopt_lott.models.method import Candidate, Method, Study
 
 _SAMPLES_FOR_A_UNIT = 30  # A slice needs so many for a standard deviation of its own.
+_FEW_ROUNDS = 4
 _FIBRES_TO_LEARN = 5  # A basis needs so many fibres for each vector, or it learns their noise.
 
 
@@ -59,7 +60,8 @@ class FieldMethod(Method):
                 name = f"a learned field scaled along mode {mode}"
                 yield _candidate(name, study, tiles, True, mode)
         is_smooth = any(axis.is_smooth for axis in study.axes)
-        if not _can_learn(study) or (is_smooth and not is_narrow_table(study.axes)):
+        may_add = is_smooth and not (is_narrow_table(study.axes) or study.is_large)
+        if may_add or not _can_learn(study):
             yield _candidate("a local field", study, tiles, False)
 
 
@@ -69,9 +71,8 @@ def _candidate(
     fields, estimates = [], []
     for tile in tiles:
         grid, holes, *_ = scores = tile.standardized(mode)
-        options = Options(
-            learns, not study.is_a_map_with_large_holes and are_wide(holes), scores.wraps
-        )
+        is_wide = not study.is_a_map_with_large_holes and are_wide(holes)
+        options = Options(learns, is_wide, scores.wraps, _FEW_ROUNDS if study.is_large else ROUNDS)
         field, grid = fit_field(grid, holes, options, study.task.rng, tile.tick)
         fields.append(field)
         estimates.append(GridEstimate(scores.restore(grid), field.error * scores.size))
