@@ -10,6 +10,10 @@ Known entries screen the holes from each other, much as a constant added to ``V�
 the preconditioner is ``H Uᵀ (V⁻¹ + 1/δ)⁻¹ U H``, with ``δ`` near the variance of the weakest
 coefficient that so many known entries can still determine.
 
+That suits the rims of the holes. Their depths are solved first, in stages with a larger ``δ``. A
+nugget in proportion to ``δ`` hides the fine scales from such a stage, which then converges in a few
+steps. This is continuation, as in multigrid.
+
 The likelihood is stationary where the conditional mean has the same spectrum as that of a draw
 from the field, seen through the same holes. Each round multiplies ``V`` by their smoothed ratio,
 which takes a few rounds where expectation-maximisation takes hundreds.
@@ -28,13 +32,15 @@ from pymanopt_lott.kernels.threads import side_by_side
 from pymanopt_lott.models.field.bases import ProductBasis, principal_axes, waves
 from pymanopt_lott.models.field.spectrum import Smoother
 
-ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
-_LAST_STEPS = 20
+_ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
+_LAST_STEPS, STAGES = 32, 4
+_LEARNING_ROUNDS = (1, 3)  # A basis that is learned more often comes to fit its own fills.
+_NUGGET = 2e-4  # This share of δ is added to the variances.
 _WIDTH, _RATIO_WIDTH = 0.25, 0.4  # Narrower follows peaks in the spectrum, and also its noise.
 _LARGEST_RATIO = 20.0
 _SCREENING = 10.0  # Among scattered holes, δ is this multiple of the weakest known variance.
-_WIDE = 2.0  # Wider holes have two scales: that δ suits their rims, and a larger one their depths.
-# The larger lies midway, in ratio, to the δ that leaves this share of the variance undetermined.
+_WIDE = 2.0  # Holes that are so many times as wide as scattered ones have depths.
+# The largest δ lies midway, in ratio, to the δ that leaves this share of the variance undetermined.
 _DEPTH = 0.5
 _FLOOR = 1e-8  # Below this share of their mean, variances are lost to float32.
 
@@ -45,9 +51,10 @@ class Field(NamedTuple):
     basis: ProductBasis
     variances: Grid
     error: float
-    has_wide_holes: bool
 
-    def condition(self, grid: Grid, holes: Grid, steps: int = _LAST_STEPS) -> Grid:
+    def condition(
+        self, grid: Grid, holes: Grid, steps: int = _LAST_STEPS, stages: int = STAGES
+    ) -> Grid:
         """Move the ``holes``, marked by ones, toward their conditional mean.
 
         What conjugate gradients leave undone is smooth, so there the start has its say.
@@ -57,10 +64,10 @@ class Field(NamedTuple):
         deltas = np.geomspace(some.min() / 100, 100 * flat.max(), 60)
         shares = np.mean(some / (some + deltas[:, None]), axis=1)
         delta = _SCREENING * np.exp(np.interp(holes.mean() - 1, -shares, np.log(deltas)))
-        if self.has_wide_holes:
-            depth = np.exp(np.interp(_DEPTH * flat.mean(), shares * deltas, np.log(deltas)))
-            grid = self._solve(grid, holes, np.sqrt(delta * max(depth, delta)), steps)
-        return self._solve(grid, holes, delta, steps)
+        depth = np.exp(np.interp(_DEPTH * flat.mean(), shares * deltas, np.log(deltas)))
+        for each in np.geomspace(delta, np.sqrt(delta * max(depth, delta)), stages)[::-1].tolist():
+            grid = self._solve(grid, holes, each, steps // stages)
+        return grid
 
     def left_out(self, grid: Grid) -> Grid:
         """Each entry of a filled grid as all the others predict it, away from the edges."""
@@ -68,7 +75,7 @@ class Field(NamedTuple):
         return grid - self.basis.filter(grid, precisions / precisions.mean())
 
     def _solve(self, grid: Grid, holes: Grid, delta: float, steps: int) -> Grid:
-        precisions = 1 / self.variances
+        precisions = 1 / (self.variances + delta * _NUGGET)
         screened = 1 / (precisions + 1 / float(delta))
         grid, direction, square = grid.copy(), np.zeros_like(grid), 1.0
         residual = -holes * self.basis.filter(grid, precisions)
@@ -93,54 +100,52 @@ class Options(NamedTuple):
 
     Attributes:
         learns: Whether the first mode has its principal axes in their place.
-        has_wide_holes: Whether to spend as much again on the depths of the holes.
+        keeps_depths: Whether the start is better than the field in the depths of the holes.
         wraps: For each mode, whether it closes to a circle, and so has sines too.
-        rounds: How often the spectrum is renewed.
     """
 
     learns: bool = False
-    has_wide_holes: bool = False
+    keeps_depths: bool = False
     wraps: Sequence[bool] = ()
-    rounds: int = ROUNDS
 
 
 def fit_field(
     grid: Grid, holes: Grid, options: Options, rng: np.random.Generator, tick: Callable[[], None]
 ) -> tuple[Field, Grid]:
     """A field for a centred grid whose holes hold a first guess, and its own fill."""
-    learns, has_wide_holes, wraps, rounds = options
+    learns, keeps_depths, wraps = options
+    stages = 1 + (not keeps_depths and are_wide(holes))
     smoother, ratio_smoother = Smoother(grid.shape, _WIDTH), Smoother(grid.shape, _RATIO_WIDTH)
     modes = zip_longest(grid.shape, wraps)
     basis = ProductBasis(tuple(waves(size) if is_circle else None for size, is_circle in modes))
-    make = partial(_field, has_wide_holes=has_wide_holes)
-    field = make(basis, smoother.variances(basis.forward(grid)), 1.0)
+    field = _field(basis, smoother.variances(basis.forward(grid)), 1.0)
     # The noise stays the same, so that the draw's deviation is a good start for the next round.
     noise, deviation = rng.standard_normal(grid.shape, np.float32), np.zeros_like(grid)
-    for round_ in range(rounds):
+    for round_ in range(_ROUNDS):
         tick()
         draw = basis.filter(noise, np.sqrt(field.variances))
         solves = [
-            partial(field.condition, start, holes, _STEPS) for start in (grid, draw - deviation)
+            partial(field.condition, start, holes, _STEPS, stages)
+            for start in (grid, draw - deviation)
         ]
         grid, guess = side_by_side(solves, 100 * grid.size)
         deviation = draw - guess
         error = math.sqrt(float(np.vdot(deviation, deviation)) / max(float(holes.sum()), 1))
-        # A basis that is learned more than twice comes to fit its own fills.
-        if learns and round_ in (rounds // 2 - 2, rounds // 2):
+        if learns and round_ in _LEARNING_ROUNDS:
             basis = ProductBasis((principal_axes(grid + deviation), *basis.matrices[1:]))
-            field = make(basis, smoother.variances(basis.forward(grid + deviation)), error)
+            field = _field(basis, smoother.variances(basis.forward(grid + deviation)), error)
         else:
             seen, expected = (
                 ratio_smoother.at_knots(basis.forward(mean) ** 2 / field.variances) + 1e-20
                 for mean in (grid, guess)
             )
             ratios = np.clip(seen / expected, 1 / _LARGEST_RATIO, _LARGEST_RATIO)
-            field = make(basis, field.variances * ratio_smoother.between_knots(ratios), error)
-    return field, field.condition(grid, holes)
+            field = _field(basis, field.variances * ratio_smoother.between_knots(ratios), error)
+    return field, field.condition(grid, holes, stages=1 if keeps_depths else STAGES)
 
 
-def _field(basis: ProductBasis, variances: Grid, error: float, has_wide_holes: bool) -> Field:
-    return Field(basis, variances + _FLOOR * variances.mean() + 1e-20, error, has_wide_holes)
+def _field(basis: ProductBasis, variances: Grid, error: float) -> Field:
+    return Field(basis, variances + _FLOOR * variances.mean() + 1e-20, error)
 
 
 def are_wide(holes: Grid) -> bool:

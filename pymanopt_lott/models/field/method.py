@@ -11,11 +11,10 @@ from pymanopt_lott.data.units import WIDELY, standard_units
 from pymanopt_lott.grid.axes import is_narrow_table
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Tile
-from pymanopt_lott.models.field.gaussian import ROUNDS, Field, Options, are_wide, fit_field
+from pymanopt_lott.models.field.gaussian import STAGES, Field, Options, fit_field
 from pymanopt_lott.models.method import Candidate, Method, Study
 
 _SAMPLES_FOR_A_UNIT = 30  # A slice needs so many for a standard deviation of its own.
-_FEW_ROUNDS = 4
 _FIBRES_TO_LEARN = 5  # A basis needs so many fibres for each vector, or it learns their noise.
 
 
@@ -24,13 +23,14 @@ class FieldModel(NamedTuple):
 
     fields: Sequence[Field]
     mode: int | None = None
+    stages: int = STAGES
 
     def predict(self, tile: Tile) -> GridEstimate:
         """The mean of their conditional means."""
         scores, grids = tile.standardized(self.mode), []
         for field in self.fields:
             tile.tick()
-            grids.append(field.condition(scores.grid, scores.holes))
+            grids.append(field.condition(scores.grid, scores.holes, stages=self.stages))
         first, restore = self.fields[0], scores.restore
         return GridEstimate(
             restore(np.mean(grids, axis=0)),
@@ -71,13 +71,13 @@ def _candidate(
     fields, estimates = [], []
     for tile in tiles:
         grid, holes, *_ = scores = tile.standardized(mode)
-        is_wide = not study.is_a_map_with_large_holes and are_wide(holes)
-        options = Options(learns, is_wide, scores.wraps, _FEW_ROUNDS if study.is_large else ROUNDS)
+        options = Options(learns, study.is_a_map_with_large_holes, scores.wraps)
         field, grid = fit_field(grid, holes, options, study.task.rng, tile.tick)
         fields.append(field)
         estimates.append(GridEstimate(scores.restore(grid), field.error * scores.size))
     # The few samples that were held out would hardly change a spectrum.
-    return Candidate(name, estimates, lambda _: FieldModel(fields, mode))
+    model = FieldModel(fields, mode, 1 if study.is_a_map_with_large_holes else STAGES)
+    return Candidate(name, estimates, lambda _: model)
 
 
 def _most_unequal_mode(values: Array) -> int | None:
