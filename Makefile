@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask bench-growth recovery holes reporting variables surrogates reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -29,6 +29,9 @@ bench-quick: $(VENV)/.bench
 
 bench-dask: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.cluster
+
+bench-archives: $(VENV)/.dev $(VENV)/.holes
+	$(BIN)/python -m benchmarks.archives $(if $(BEIJING),--beijing $(BEIJING))
 
 bench-growth: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.growth

@@ -19,7 +19,7 @@ from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.rows import require_modes
 from pymanopt_lott.data.samples import Samples, samples_of
 from pymanopt_lott.data.source import READ_SOME, Source
-from pymanopt_lott.distributed import DistributedSamples
+from pymanopt_lott.distributed.samples import ChunkedSamples
 
 
 @saved_as("masked array")
@@ -73,7 +73,7 @@ def read_numbers(data: Any, observed: Any) -> Data:
         if data.ndim == 1:
             column = read_numbers(as_column(data), as_column(observed))
             return column._replace(template=OneSeries(column.source, column.template))
-        chunked = DistributedSamples.from_array(data, observed=observed)
+        chunked = ChunkedSamples.from_array(data, observed=observed)
         return Data(chunked, Template(chunked))
     reading = read_holes(data, "data")
     if is_series := reading.values.ndim == 1:

@@ -1,6 +1,7 @@
 """An xarray ``Dataset``, whose variables on the same dimensions become one more mode."""
 
 from collections.abc import Hashable
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -29,19 +30,26 @@ _REFERENCES = "grid_mapping", "bounds", "climatology", "formula_terms"  # These 
 @saved_as("dataset")
 @dataclass(frozen=True)
 class DatasetTemplate(Template):
-    """A ``Dataset`` in which the variables of these ``names`` are blank, and the others whole."""
+    """A ``Dataset`` in which the variables of these ``names`` are blank, and the others whole.
+
+    Attributes:
+        chunks: Those of each such variable that came in chunks.
+    """
 
     blank: Any
     names: list[Hashable]
     dimensions: tuple[Hashable, ...]
+    chunks: tuple[Any, ...] = ()
 
     def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """Each variable gets its own order of the dimensions back."""
-        wrapped = self.blank.copy(deep=True)
+        wrapped = _copied(self.blank, self.names)
         for number, name in enumerate(self.names):
             blank, values = self.blank[name], array[number] if self.names[1:] else array
             values = values.transpose([self.dimensions.index(each) for each in blank.dims])
             values = values if blank.dtype.kind == "c" else values.real
+            if self.chunks and self.chunks[number]:
+                values = values.rechunk(self.chunks[number])
             storages = (self.storage(number),)
             own = DataArrayTemplate(self.source, blank, domain=self.domain, storages=storages)
             wrapped[name] = own.wrap(values, keeps_dtype).variable
@@ -103,7 +111,7 @@ def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
         labels = {"variable" + "_" * ("variable" in dims): pandas.Index(names), **labels}
     blank = dataset.assign({name: blank_copy(plain[name][0]).variable for name in names})
     is_chunked = any(variable.chunks for variable in blank.variables.values())
-    blank = (blank if is_chunked else blank.compute()).copy(deep=True)
+    blank = _copied(blank if is_chunked else blank.compute(), names)
     left = [
         name for name in holes if holes[name] and name not in names and not readings[name].refusal
     ]
@@ -114,9 +122,21 @@ def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
     columns = Columns(
         0 if names[1:] else None, names, storages := tuple(plain[n][1] for n in names)
     )
-    template = DatasetTemplate(source, blank, names, dims, storages=storages)
+    chunks = tuple(plain[name][0].chunks for name in names)
+    template = DatasetTemplate(source, blank, names, dims, chunks, storages=storages)
     data = Data(source, template, labels, columns.mode, warning if left else None)
     return data._replace(coordinates=from_xarray(dataset, labels), columns=columns)
+
+
+def _copied(dataset: Any, blanks: list[Hashable]) -> Any:
+    """A deep copy, but for the blank variables, which would then take memory."""
+    return dataset.copy(
+        deep=True,
+        data={
+            name: each.data if name in blanks else deepcopy(each.data)
+            for name, each in dataset.items()
+        },
+    )
 
 
 def _is_measured(variable: Any, is_category: bool) -> bool:

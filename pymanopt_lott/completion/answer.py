@@ -2,9 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
 
 from pymanopt_lott.adapters.template import Template
 from pymanopt_lott.base.saving import saved_as
+from pymanopt_lott.base.types import Cores, IntArray, Lookup, Seed
+from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.survey import select, without
@@ -13,6 +18,7 @@ from pymanopt_lott.ensemble.residuals import FoldFit
 from pymanopt_lott.grid.axes import Axes
 from pymanopt_lott.grid.decoding import Decoding
 from pymanopt_lott.grid.estimates import Estimate, GridEstimate
+from pymanopt_lott.grid.kinds import Forecast
 from pymanopt_lott.kernels.blas import serial_blas
 
 
@@ -45,6 +51,35 @@ class Answer:
                     samples, self.estimate, self.folds, error, self.axes
                 )
         return self.calibrated
+
+    def lookup(self, question: str, template: Template, rng: Seed = None) -> Lookup:
+        """The answers to the method of `Kind` that has this name."""
+        forecast = Forecast(self.estimate)
+        if question != "fill" or not self.decoding.cuts.is_open:
+            forecast = forecast._replace(sizes=self.errors(template).sizes)
+        if question == "draw":
+            errors = self.errors(template).sample(np.random.default_rng(rng))
+            forecast = forecast._replace(errors=errors)
+        return partial(self.decoding.ask, question, forecast)
+
+    def filling(
+        self, question: str, template: Template, rng: Seed = None, replaces: bool = False
+    ) -> Filling:
+        """The same for the whole array. If it ``replaces``, the outliers count as holes."""
+        replaced = self.outlier_indices(template) if replaces else None
+        return Filling.of(
+            self.lookup(question, template, rng), is_error=question == "error", replaced=replaced
+        )
+
+    def outlier_indices(self, template: Template, among: IntArray | None = None) -> IntArray:
+        """Where the outliers lie in the data. Those that are not ``among`` some may be left out."""
+        if self.outliers is None:
+            return np.empty((0, len(template.source.shape)), np.int64)
+        return self.decoding.entries(self.outliers.indices)
+
+    def train(self) -> Cores | None:
+        """The train that stands for the estimate, if the full grid is not to be rounded to one."""
+        return self.estimate.as_train()
 
     def for_saving(self, template: Template) -> "Answer":
         """A train keeps its small folds. A grid keeps its error bars in place of its folds."""

@@ -6,6 +6,7 @@ the variation of any data that lies on a huge offset, and the small values of sk
 """
 
 import math
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -39,11 +40,13 @@ class Slices(NamedTuple):
     Attributes:
         kinds: What each is known to be, if anything.
         have_names: Whether they are columns with names, and so a table however many they are.
+        excluded: Modes whose slices cannot be taken for variables.
     """
 
     mode: int | None
     kinds: list[str | None]
     have_names: bool = False
+    excluded: Collection[int] = ()
 
 
 def table_mode(shape: Shape) -> int | None:
@@ -134,6 +137,7 @@ def variable_mode(rows: Rows, slices: Slices) -> int | None:
         mode
         for mode in sorted(range(len(shape)), key=lambda k: (shape[k], -k))
         if 1 < shape[mode] <= len(rows.values) / _FEWEST_IN_A_SLICE
+        and mode not in slices.excluded
         and (is_matrix or shape[mode] <= _MOST_VARIABLES)
     ]
     for mode in modes:

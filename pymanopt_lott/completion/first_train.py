@@ -1,14 +1,14 @@
 """The first train: without outliers, and in the encoding in which it predicts best."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from itertools import chain, repeat
 from typing import NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.completion import encodings
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.survey import Survey
@@ -71,13 +71,20 @@ class Attempt(NamedTuple):
 class Search:
     """Searches for the train. ``request`` is in the data's terms.
 
-    Every search starts from the same random numbers, and so holds out the same entries.
+    Every search starts from the same random numbers, and so holds out the same entries. If
+    the survey is of a sample, ``expand`` turns its trains into those of the whole array.
     """
 
-    def __init__(self, request: Request, monitor: Monitor, rng: np.random.Generator) -> None:
-        self._request, self._monitor = request, monitor
+    def __init__(
+        self,
+        request: Request,
+        monitor: Monitor,
+        rng: np.random.Generator,
+        expand: Callable[[Cores], Cores] = list,
+    ) -> None:
+        self._request, self._monitor, self._expand = request, monitor, expand
         self._generators = chain([rng], map(deepcopy, repeat(deepcopy(rng))))
-        self._shown: list[Array] | None = None
+        self._shown: Cores = []
 
     def best(self, survey: Survey, slices: encodings.Slices) -> Attempt:
         """The attempt in the best encoding, or in the best that was tried before the run ended."""
@@ -103,8 +110,7 @@ class Search:
             request = request._replace(
                 initial=None if powers else survey.from_data(request.initial)
             )
-        # A train of powers is no train of the data, so the callback goes on seeing the last one.
-        self._monitor.start(survey.to_data if powers is None else lambda _: self._shown or [])
+        self._show(survey, powers)
         task = make_task(survey, request, self._monitor, next(self._generators))
         state, ending = search(task)
         attempt = Attempt(survey, Study(task, state), ending, screenings, powers)
@@ -122,15 +128,17 @@ class Search:
         units = best.survey.units
         if (
             _may_gain(best)
-            and not best.study.task.no_grid
+            and (given.cells or not best.study.task.no_grid)
             and (found := encodings.on_powers(given, units, slices))
         ):
             self._shown = best.survey.to_data(best.study.state.best.cores)
             rival = self._attempt(found[0], 0, found[1])._replace(reported=reported)
             yield (best := _winner(best, rival, units, WORTH_A_POWER))
-        self._monitor.start(
-            best.survey.to_data if best.powers is None else lambda _: self._shown or []
-        )
+        self._show(best.survey, best.powers)
+
+    def _show(self, survey: Survey, powers: Powers | None) -> None:
+        """A train of powers is no train of the data, so the callback goes on seeing the last."""
+        self._monitor.start(lambda x: self._expand(self._shown if powers else survey.to_data(x)))
 
 
 def _may_gain(attempt: Attempt) -> bool:

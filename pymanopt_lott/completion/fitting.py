@@ -13,7 +13,8 @@ from pymanopt_lott.data.rows import Rows, join
 from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.survey import Survey, among
 from pymanopt_lott.data.units import Units
-from pymanopt_lott.ensemble.combine import finish, try_methods
+from pymanopt_lott.ensemble.combine import Trials, finish, try_methods
+from pymanopt_lott.ensemble.errors import GridErrors
 from pymanopt_lott.ensemble.members import Ensemble
 from pymanopt_lott.ensemble.outliers import find_outliers, have_bent_the_fit, still_outliers
 from pymanopt_lott.ensemble.residuals import FoldFit
@@ -26,9 +27,18 @@ from pymanopt_lott.models.train.estimate import Train
 from pymanopt_lott.models.train.fit import ROUNDING_ERROR
 from pymanopt_lott.models.train.state import State
 from pymanopt_lott.monitoring.monitor import Ending, last_state
+from pymanopt_lott.tiling.layout import Ranges
+from pymanopt_lott.tiling.sample import Trend
 from pymanopt_lott.validation.depths import known_mask
 from pymanopt_lott.validation.large_holes import real_holes
 from pymanopt_lott.validation.threshold import MOST_JUDGED
+
+
+class Tiled(NamedTuple):
+    """Of a fit by tiles: where the first pilot lies, and the train of the sample."""
+
+    pilot: Ranges
+    trend: Trend
 
 
 class Fitted(NamedTuple):
@@ -39,6 +49,8 @@ class Fitted(NamedTuple):
         chosen: The models in use, in words, if there was a choice to make.
         bridged: The modes along which whole slices were held out, if the data has empty ones.
         attempt: The search for the first train, which tells the encoding.
+        on_sample: If that search had only a sample, its own fit.
+        errors: The errors, if they came with the estimate.
     """
 
     attempt: Attempt
@@ -51,9 +63,14 @@ class Fitted(NamedTuple):
     chosen: str | None = None
     axes: Axes | None = None
     bridged: tuple[int, ...] = ()
+    on_sample: "Fitted | None" = None
+    errors: GridErrors | None = None
+    tiled: Tiled | None = None
 
     def reported(self, training_error: float, validation_error: float) -> tuple[float, float]:
         """These errors in the units in which they are reported."""
+        if self.on_sample is not None:
+            return self.on_sample.reported(training_error, validation_error)
         if (units := self.attempt.reported) is None or not self.ending.can_go_on:
             return training_error, validation_error
         source = self.survey.source
@@ -122,7 +139,7 @@ def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterat
     if names is None and "rows" in counted and _is_a_table_with_categories(survey, study):
         counted = [name for name in counted if name != methods[0].name]
     holes = partial(real_holes, known_mask(study.samples), survey, study.axes)
-    for ensemble in try_methods(study, methods, counted, holes):
+    for ensemble in try_methods(study, methods, counted, Trials.of(study, holes)):
         yield _Reached(ensemble, survey)
     wanted = True if survey.domain is None else survey.domain
     tile = Tile.of(study.samples, study.axes, study.tick, wanted)

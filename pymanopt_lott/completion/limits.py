@@ -1,12 +1,14 @@
 """The bounds that a result keeps to: the user's, and those that go without saying."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from pymanopt_lott.adapters.bounds import are_arrays
 from pymanopt_lott.adapters.kinds import Columns
 from pymanopt_lott.adapters.template import Template
+from pymanopt_lott.base.types import IntArray
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.data.bounds import Bounds, by_variable, implied, truncating
 from pymanopt_lott.data.domain import Ordering
@@ -19,9 +21,17 @@ _PROBES = 40_000  # So many entries show how much of each variable is censored.
 
 
 def within_bounds(
-    answer: Answer, template: Template, columns: Columns, bounds: Bounds, infers: bool
+    answer: Answer,
+    template: Template,
+    columns: Columns,
+    bounds: Bounds,
+    infers: bool,
+    region: Sequence[range],
 ) -> Decoding:
-    """The answer's decoding, with its bounds. It ``infers`` some from the samples, if asked to."""
+    """The answer's decoding, with its bounds. It ``infers`` some from the samples, if asked to.
+
+    How much is censored is judged in a ``region`` of the fit.
+    """
     source, mode = select(template.source, Ordering({}), template.domain), columns.mode
     shape, order = by_variable(source.shape, mode), len(source.shape)
     is_whole = np.reshape([each.dtype.kind in "iu" for each in columns.storages], shape)
@@ -33,17 +43,21 @@ def within_bounds(
     if decoding.cuts.is_open:
         return decoding
 
-    if math.prod(source.shape) <= _PROBES:
-        probes = np.indices(source.shape).reshape(order, -1).T
+    pairs = zip(region, source.shape, strict=False)
+    spans = [range(size) if k == mode else span for k, (span, size) in enumerate(pairs)]
+    if math.prod(sizes := tuple(map(len, spans))) <= _PROBES:
+        probes: IntArray = np.indices(sizes).reshape(order, -1).T
     else:
-        probes = np.random.default_rng(0).integers(source.shape, size=(_PROBES, order))
+        probes = np.random.default_rng(0).integers(sizes, size=(_PROBES, order))
+    probes = decoding.ordering.inverse().sort_indices(np.add(probes, [x.start for x in spans]))
     probes = probes if template.domain is None else probes[look_up(template.domain, probes)]
     is_known = source.has(probes, range(order))
     if is_known.all():
         return decoding
     variables = np.zeros(len(probes), int) if mode is None else probes[:, mode]
-    sizes = answer.errors(template).sizes
-    scores = decoding.scores(answer.estimate, sizes, list(probes[~is_known].T))
+    scores = decoding.scores(
+        answer.estimate, answer.errors(template).sizes, list(probes[~is_known].T)
+    )
     known = 1.0 + np.bincount(variables[is_known], minlength=len(columns.kinds))
     drift = tobit(variables[~is_known], scores, known)
     return decoding._replace(drift=tuple(each.reshape(shape) for each in drift))

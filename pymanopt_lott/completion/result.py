@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,14 +12,12 @@ from pymanopt_lott.adapters.section import Section
 from pymanopt_lott.adapters.series import OneSeries, as_column
 from pymanopt_lott.adapters.template import Labels, Template
 from pymanopt_lott.base.saving import restore, save
-from pymanopt_lott.base.types import Array, IntArray, Lookup, Seed
+from pymanopt_lott.base.types import Array, IntArray, Seed
 from pymanopt_lott.base.validation import abbreviate, describe
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.completion.plot import Shown, plot_run, plot_section
 from pymanopt_lott.completion.tensor import Rounding
-from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.split import look_up
-from pymanopt_lott.ensemble.errors import Errors
 from pymanopt_lott.monitoring.progress import Record, StopReason
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape
@@ -79,11 +76,11 @@ class Completion:
 
     @property
     def outliers(self) -> IntArray:
-        """The ``(k, d)`` indices of the known entries that were set aside as gross errors."""
-        order, outliers = len(self._given_shape), self._answer.outliers
-        if outliers is None:
-            return np.empty((0, order), np.int64)
-        return self._answer.decoding.entries(outliers.indices)[:, :order]
+        """The ``(k, d)`` indices of the known entries that were set aside as gross errors.
+
+        For a large chunked array, this computes every tile.
+        """
+        return self._answer.outlier_indices(self._template)[:, : len(self._given_shape)]
 
     @property
     def shares(self) -> dict[str, float]:
@@ -100,7 +97,7 @@ class Completion:
         Args:
             indices: Whole numbers of shape ``(m, d)``, counted from 0.
         """
-        return self._at(self._fills(), self._checked(indices))
+        return self._at("fill", self._checked(indices))
 
     def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
         """A copy of the input with its holes filled, and its observed entries as given.
@@ -120,9 +117,11 @@ class Completion:
         for name, value in ("keep_dtype", keep_dtype), ("replace_outliers", replace_outliers):
             if not isinstance(value, bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, got {describe(value)}.")
-        replaced = self._checked(self.outliers) if replace_outliers else None
-        fills = self._fills(keep_dtype)
-        return self._template.fill(Filling.of(fills, keeps_dtype=keep_dtype, replaced=replaced))
+        answer = self._answer
+        if keep_dtype:
+            answer = replace(answer, decoding=answer.decoding.for_integers())
+        filling = answer.filling("fill", self._template, replaces=replace_outliers)
+        return self._template.fill(filling._replace(keeps_dtype=keep_dtype))
 
     def uncertainty(self, indices: ArrayLike | None = None) -> Any:
         """The standard deviation of each fill's error, noise included, and 0 at known entries.
@@ -135,11 +134,9 @@ class Completion:
             indices: Of shape ``(m, d)``, for a NumPy array of just those errors. By default the
                 result is like ``filled()``.
         """
-        checked = None if indices is None else self._checked(indices)
-        lookup = partial(self._answer.decoding.errors, self._answer.estimate, self._errors.sizes)
-        if checked is None:
-            return self._template.fill(Filling.of(lookup, is_error=True))
-        errors = self._at(lookup, checked)
+        if indices is None:
+            return self._template.fill(self._answer.filling("error", self._template))
+        errors = self._at("error", checked := self._checked(indices))
         errors[self._template.source.has(checked, range(len(self._shape)))] = 0
         return errors
 
@@ -151,9 +148,7 @@ class Completion:
         Args:
             rng: A seed or generator.
         """
-        mean, errors = self._answer.estimate, self._errors.sample(np.random.default_rng(rng))
-        draws = partial(self._answer.decoding.draws, mean, errors, sizes=self._errors.sizes)
-        return self._template.fill(Filling.of(draws))
+        return self._template.fill(self._answer.filling("draw", self._template, rng))
 
     def plot_fill(self, at: Mapping[Any, Any] | None = None) -> Any:
         """A Matplotlib figure of a slice as observed, as filled, and its error bars.
@@ -169,7 +164,8 @@ class Completion:
         section = Section.of(self._shape, self.labels, ordering, at or {})
         indices = section.indices[:, : len(self._given_shape)]
         observed, fit = section.observed(self._template.source), self.predict(indices).real
-        errors, is_outlier = self.uncertainty(indices), section.marks(self._checked(self.outliers))
+        errors = self.uncertainty(indices)
+        is_outlier = section.marks(self._answer.outlier_indices(self._template, section.indices))
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
         outside = np.isnan(fit)
         observed[outside] = filled[outside] = errors[outside] = np.nan
@@ -196,17 +192,8 @@ class Completion:
         column = as_indices(as_column(indices), self._given_shape)
         return np.column_stack([column, 0 * column])
 
-    def _fills(self, are_rounded: bool = False) -> Lookup:
-        decoding = self._answer.decoding.for_integers() if are_rounded else self._answer.decoding
-        sizes = None if decoding.cuts.is_open else self._errors.sizes
-        return partial(decoding.fills, self._answer.estimate, sizes=sizes)
-
-    @property
-    def _errors(self) -> Errors:
-        return self._answer.errors(self._template)
-
-    def _at(self, lookup: Lookup, indices: IntArray) -> Array:
-        values = lookup(list(indices.T))
+    def _at(self, question: str, indices: IntArray) -> Array:
+        values = self._answer.lookup(question, self._template)(list(indices.T))
         if self._template.domain is not None:
             values[~look_up(self._template.domain, indices)] = np.nan
         return values

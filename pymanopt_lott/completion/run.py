@@ -16,9 +16,11 @@ from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.completion.encodings import Slices, standardized
 from pymanopt_lott.completion.first_train import Search
 from pymanopt_lott.completion.fitting import Fitted, fit
+from pymanopt_lott.completion.lazy_answer import LazyAnswer
 from pymanopt_lott.completion.limits import within_bounds
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.tensor import Rounding
+from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
 from pymanopt_lott.data import parts
 from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.domain import Ordering
@@ -36,6 +38,7 @@ from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores, round_cores
 from pymanopt_lott.tensor.sweeps import norm
 from pymanopt_lott.tensor.train import TensorTrain, adopt
+from pymanopt_lott.tiling.lazy import LazyEstimate
 
 # To lower the ranks of ``result.tensor``, rounding may spend these multiples of the error of an
 # exact fit, and of any other.
@@ -56,6 +59,15 @@ class Job(NamedTuple):
 
 def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
     """The result, and the error that cut it short if the cluster was lost."""
+    may_tile = _may_add_models(job)
+    if (
+        may_tile
+        and is_one_tile(data.source)
+        and (source := data.source.loaded()) is not data.source
+    ):
+        data = data._replace(source=source, template=replace(data.template, source=source))
+    elif not may_tile:
+        data.source.hold()
     variables = Variables(is_complex=data.source.is_complex, parts=job.columns.parts(data.source))
     survey, request, watch = _surveyed(data, job, variables), job.request, job.watch
     if variables.is_complex:
@@ -66,19 +78,43 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
         watch = replace(watch, callback=watch.callback and partial(_report_complex, watch.callback))
     elif variables.parts:
         request = _for_parts(request, variables.parts, survey.source.shape)
-    options.check_models(job.models, survey)
-    modes = data.variables, job.columns.mode
-    warn(data.warning, *diagnosis.doubts(survey, request, *modes, variables.is_complex))
 
-    monitor = Monitor(watch)
+    monitor, slices = Monitor(watch), _slices(data, job, variables)
     with serial_blas(), contextlib.closing(monitor):
-        search = Search(request, monitor, job.rng)
-        fitted = fit(survey, _slices(data, job, variables), search, job.models)
+        work = None
+        if may_tile and request.initial is None:
+            work = prepare_tiles(data.source, survey, variables, job.columns.mode, job.rng)
+        if work is None:
+            options.check_models(job.models, survey)
+        _warn_of_doubts(data, job, request, survey, work and work.sample)
+        fitted = work and fit_tiles(work, survey, slices, request, job.models, monitor, job.rng)
+        del work
+        if fitted is None:
+            data.source.hold()
+            fitted = fit(survey, slices, Search(request, monitor, job.rng), job.models)
         if variables.is_complex and request.fixed:
             fitted = _at_complex_ranks(fitted, job.request.max_ranks)
         variables = variables._replace(units=fitted.survey.units, powers=fitted.attempt.powers)
         result = _result(data, job, request, fitted, variables, monitor)
     return result, fitted.ending.loss
+
+
+def _may_add_models(job: Job) -> bool:
+    return job.request.refine and not job.request.fixed
+
+
+def _warn_of_doubts(
+    data: Data, job: Job, request: Request, survey: Survey, sample: Survey | None
+) -> None:
+    """Each doubt takes some passes over the data, which a sample with none can spare."""
+    doubts = partial(
+        diagnosis.doubts,
+        request=request,
+        variables=data.variables,
+        table=job.columns.mode,
+        is_split=data.source.is_complex,
+    )
+    warn(data.warning, *(doubts(survey) if sample is None or any(doubts(sample)) else ()))
 
 
 def _surveyed(data: Data, job: Job, variables: Variables) -> Survey:
@@ -123,11 +159,14 @@ def _result(
     warn(diagnosis.unseen_slices(survey, interpolated, is_refined, fitted.bridged), warning)
     error = best.validation_error if fitted.state.validated else math.nan
     decoding = Decoding(survey.ordering, variables, job.bounds)
-    answer = Answer(fitted.estimate, decoding, survey.outliers, fitted.folds, error, fitted.axes)
+    answer = _answer(fitted, decoding, error)
     if fitted.ending.can_go_on and not variables.is_complex:
         # An exact train, or one that the user asked for alone, is trusted also below zero.
         infers = request.refine and not (request.fixed or best.meets(request.tolerance))
-        answer.decoding = within_bounds(answer, data.template, job.columns, job.bounds, infers)
+        region = fitted.tiled.pilot if fitted.tiled else list(map(range, survey.source.shape))
+        answer.decoding = within_bounds(
+            answer, data.template, job.columns, job.bounds, infers, region
+        )
 
     share = _EXACT_ALLOWANCE if best.meets(request.tolerance) else _ALLOWANCE
     rounding = Rounding(job.request.max_ranks, share * np.nan_to_num(best.validation_error))
@@ -155,6 +194,16 @@ def _result(
         _shares=fitted.shares,
         _chosen=fitted.chosen,
     )
+
+
+def _answer(fitted: Fitted, decoding: Decoding, error: float) -> Answer:
+    estimate, errors, tiled = fitted.estimate, fitted.errors, fitted.tiled
+    common = estimate, decoding, fitted.survey.outliers, fitted.folds, error, fitted.axes, errors
+    if isinstance(estimate, LazyEstimate) and errors and tiled:
+        return LazyAnswer(
+            *common, forecast=estimate.forecast, correlation=errors.correlation, trend=tiled.trend
+        )
+    return Answer(*common)
 
 
 def _report_complex(callback: Any, progress: Progress) -> object:

@@ -46,7 +46,9 @@ class Rounding(NamedTuple):
         return ordering.to_data(cores)
 
     def of_grid(self, answer: Answer, shape: Shape) -> list[Array]:
-        """The TT-SVD of an estimate that is no train of the data's values."""
+        """The TT-SVD of an estimate that is no train of the data; on Dask, the fitted train."""
+        if answer.decoding.variables.is_linear and (train := answer.train()):
+            return self.of_train(train, answer)
         require_memory(4 * math.prod(shape), "tensor, as the TT-SVD of the fills,", _USE_PREDICT)
         ordering, variables, *_ = answer.decoding
         places, units = mesh(map(range, shape)), variables.units

@@ -63,10 +63,13 @@ class Ordering(NamedTuple):
         return Ordering({mode: np.argsort(sorter) for mode, sorter in self.sorters.items()})
 
 
-def find_void(source: Source, summary: Summary, domain: Mask | None) -> Mask | None:
+def find_void(
+    source: Source, summary: Summary, domain: Mask | None, variables: int | None = None
+) -> Mask | None:
     """A patch of fibres that no sample touches, beside ordinary holes: land in a sea, say.
 
-    The mask broadcasts to the data. It leaves out empty slices, and all outside ``domain``.
+    The mask broadcasts to the data. It leaves out empty slices, and all outside ``domain``. A cloud
+    that hides all the ``variables`` along that mode is no void.
     """
     shape, voids = source.shape, []
     density = summary.distinct / math.prod(shape)
@@ -74,6 +77,7 @@ def find_void(source: Source, summary: Summary, domain: Mask | None) -> Mask | N
         flat = (*shape[:mode], 1, *shape[mode + 1 :])
         if (
             len(shape) < 3
+            or mode == variables
             or math.prod(flat) > _MOST_FIBRES
             or (1 - density) ** size > _MOST_BY_CHANCE
         ):

@@ -1,5 +1,7 @@
 """What goes into the holes, block by block, so that Dask can make each block on its own."""
 
+import itertools
+import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,7 +12,7 @@ from pymanopt_lott.base.types import Array, IntArray, Lookup, Mask, Places
 from pymanopt_lott.data.rows import Rows, put_back
 from pymanopt_lott.data.split import at_places
 
-_NUMBERS_AT_ONCE = 2**17
+_NUMBERS_AT_ONCE, _ENTRIES_AT_ONCE = 2**17, 2**19
 
 
 class Filling(NamedTuple):
@@ -21,12 +23,15 @@ class Filling(NamedTuple):
         is_error: Whether the values are errors, which are zero at the known entries.
         keeps_dtype: Whether all numbers go back to the dtype in which they came.
         replaced: The indices of any known entries that are filled too.
+        lazy: If the values come from tiles on Dask, an array of them all in place of ``block``;
+            and perhaps another that marks the entries to be ``replaced``.
     """
 
     block: Callable[[Sequence[range]], Array]
     is_error: bool = False
     keeps_dtype: bool = False
     replaced: IntArray | None = None
+    lazy: tuple[Any, ...] = ()
 
     @classmethod
     def of(cls, lookup: Lookup, **options: Any) -> "Filling":
@@ -69,4 +74,13 @@ def by_entries(function: Callable[[IntArray], Array], places: Places) -> Array:
 
 
 def _on_ranges(lookup: Lookup, ranges: Sequence[range]) -> Array:
-    return lookup(mesh(ranges))
+    """A large block is made slab by slab, since a lookup needs several arrays of its size."""
+    shape = tuple(map(len, ranges))
+    if (count := min(math.prod(shape) // _ENTRIES_AT_ONCE, shape[0])) < 2:
+        return lookup(mesh(ranges))
+    block = None
+    for start, stop in itertools.pairwise(np.arange(count + 1) * shape[0] // count):
+        slab = lookup(mesh([ranges[0][start:stop], *ranges[1:]]))
+        block = np.empty(shape, slab.dtype) if block is None else block
+        block[start:stop] = slab
+    return np.asarray(block)

@@ -36,6 +36,10 @@ class Rows(NamedTuple):
         indices = self.indices.T.take(numbers, axis=1).T  # Each mode's column stays contiguous.
         return Rows(indices, self.values[numbers], weights, self.shape)
 
+    def in_order(self) -> "Rows":
+        """The rows by their indices, whichever shards they came from."""
+        return self.take(np.lexsort(self.indices.T[::-1]))
+
     def weighty(self) -> "Rows":
         """The rows whose weight is not zero."""
         return self if self.weights is None or self.weights.all() else self.where(self.weights > 0)
@@ -85,6 +89,12 @@ def join(parts: Sequence[Rows]) -> Rows:
     indices, values, weights, shapes = zip(*parts, strict=True)
     joined = None if weights[0] is None else np.concatenate(weights)
     return Rows(np.concatenate(indices), np.concatenate(values), joined, shapes[0])
+
+
+def rows_of(array: Array) -> Rows:
+    """The entries of an array that are not NaN."""
+    known = ~np.isnan(array)
+    return Rows(np.array(np.nonzero(known), np.uint32).T, array[known], None, array.shape)
 
 
 def put_back(rows: Rows, array: Array) -> Array:

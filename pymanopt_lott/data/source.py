@@ -10,10 +10,10 @@ from typing import Any, Self
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import IntArray, Mask
+from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
-from pymanopt_lott.data.rows import Rows, join
+from pymanopt_lott.data.rows import FAINT_WEIGHT, Rows, join, put_back
 from pymanopt_lott.data.split import Arc, Split
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.kernels.hashing import fingerprints
@@ -79,7 +79,25 @@ class Source(abc.ABC):
 
     def kept(self) -> "Source":
         """The same samples. If they are in this process, any changes are made once, and now."""
-        return _Kept(self) if self.is_local else self
+        return Kept(self.all_rows(), self.layout) if self.is_local else self
+
+    def loaded(self) -> "Source":
+        """For a chunked array, the same samples in this process. Other sources stay as they are."""
+        return self
+
+    def hold(self) -> None:  # noqa: B027
+        """Prepare for many passes: a source that reads its shards for each pass now keeps them."""
+
+    def as_array(self) -> Any:
+        """The full array, with NaN in the holes, which may be lazy; or None if there is none."""
+        if not self.is_local:
+            return None
+        empty = np.full(self.shape, np.nan, complex if self.is_complex else float)
+        return put_back(self.all_rows().trusted(FAINT_WEIGHT), empty)
+
+    def fetch(self, blocks: list[Any]) -> list[Array]:
+        """Parts of that array, in this process."""
+        return blocks
 
     def has(self, probes: IntArray, modes: Sequence[int]) -> Mask:
         """Whether any sample has each probe's indices along these modes."""
@@ -129,11 +147,19 @@ class _View(Source):
         return self._source.misfit(after(self._change, build))
 
 
-class _Kept(LocalSource):
-    def __init__(self, source: Source) -> None:
-        self._shape, self.layout, self._rows = source.shape, source.layout, source.all_rows()
+class Kept(LocalSource):
+    """Rows that need no check."""
+
+    def __init__(self, rows: Rows, layout: Function = lay_out) -> None:
+        self._shape, self.layout, self._rows = rows.shape, layout, rows
+
+    @property
+    def is_complex(self) -> bool:
+        """Whether the values are complex."""
+        return bool(np.iscomplexobj(self._rows.values))
 
     def all_rows(self) -> Rows:
+        """Those rows."""
         return self._rows
 
 

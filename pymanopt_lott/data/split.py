@@ -85,6 +85,12 @@ class Siblings(NamedTuple):
         columns[self.mode] = self.firsts[columns[self.mode]]
         return columns.T
 
+    def whole(self, outliers: Mask) -> Mask:
+        """A mask of outliers, with all the parts of their entries. A rare category is none."""
+        starts, owners = np.unique(self.firsts, return_inverse=True)
+        marks = np.moveaxis(outliers, self.mode, -1) & ~self.are_indicators
+        return np.moveaxis(np.logical_or.reduceat(marks, starts, -1)[..., owners], -1, self.mode)
+
 
 @saved_as("any of")
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The samples as the search takes them, and the way back to the data's own terms."""
 
+from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -15,6 +16,7 @@ from pymanopt_lott.data.split import Siblings, Within
 from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.data.units import Units, centred_units, find_units
 from pymanopt_lott.kernels.hashing import fingerprints
+from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO
 
 
@@ -25,6 +27,7 @@ class Survey(NamedTuple):
         void: Entries that seem not to exist, though no ``domain`` says so.
         outliers: The samples that were set aside, if any were.
         siblings: The slices that hold parts of the same entries, if any do.
+        cells: If the source is only a sample, the shapes of the holes, each with its share.
     """
 
     source: Source
@@ -36,6 +39,7 @@ class Survey(NamedTuple):
     coordinates: Coordinates
     outliers: Rows | None = None
     siblings: Siblings | None = None
+    cells: Sequence[tuple[Shape, float]] = ()
 
     @property
     def masks(self) -> list[Mask]:
@@ -57,11 +61,14 @@ class Survey(NamedTuple):
 
     def without(self, outliers: Rows) -> "Survey":
         """The survey of the other samples. A repeat of an outlier's index stays."""
-        source = without(self.source, outliers)
+        every = join([self.outliers, outliers]) if self.outliers else outliers
+        return self.of(without(self.source, outliers))._replace(outliers=every)
+
+    def of(self, source: Source) -> "Survey":
+        """The survey of other samples, in units that are found in the same way."""
         find = find_units if self.units.centres is None else centred_units
         units, summary = find(source, self.units.mode)
-        outliers = join([self.outliers, outliers]) if self.outliers else outliers
-        return self._replace(source=source, summary=summary, units=units, outliers=outliers)
+        return self._replace(source=source, summary=summary, units=units)
 
     def to_data(self, cores: Cores, tolerance: float = NUMERICALLY_ZERO) -> list[Array]:
         """A left-orthogonal train in the data's own units and order."""
@@ -88,7 +95,7 @@ def survey_of(
                 "where marks none of the known entries: it is true where entries exist."
             )
     units, summary = find_units(source, standardize)
-    void = find_void(source, summary, domain)
+    void = find_void(source, summary, domain, standardize)
     ordered = {
         mode: each._replace(values=each.values[ordering.sorters.get(mode, slice(None))])
         for mode, each in (coordinates or {}).items()

@@ -172,16 +172,20 @@ def slice_units(source: Source, mode: int) -> tuple[SliceUnits, Any]:
 
 def standard_units(array: Array, mode: int | None) -> Units:
     """Units in which an array, or each slice of a mode, has mean 0 and variance 1, NaN aside."""
-    others, known = tuple(k for k in range(array.ndim) if k != mode), ~np.isnan(array)
-    peaks = np.abs(array).max(others, keepdims=True, where=known, initial=1e-300)
-    scaled, counts = array / peaks, known.sum(others, keepdims=True).clip(1)
-    means = scaled.sum(others, keepdims=True, where=known) / counts
-    means += (scaled - means).sum(others, keepdims=True, where=known) / counts
-    squares = np.square(scaled - means).sum(others, keepdims=True, where=known) / counts
-    means = (peaks * means).ravel()
-    is_empty = ~known.any(others).ravel()
+    table = array.reshape(1, -1) if mode is None else np.moveaxis(array, mode, 0)
+    holes = np.isnan(table := table.reshape(len(table), -1))
+    counts, table = table.shape[1] - holes.sum(axis=1), np.where(holes, 0.0, table)
+    peaks = np.maximum(table.max(axis=1), -table.min(axis=1)).clip(1e-300)
+    table /= peaks[:, None]
+    means, is_empty = np.zeros(len(table)), counts == 0
+    for _ in range(2):  # The second pass restores the digits that a long sum loses.
+        shifts = table.sum(axis=1) / counts.clip(1)
+        means += peaks * shifts
+        table -= shifts[:, None]
+        table[holes] = 0
+    squares = np.einsum("ij,ij->i", table, table) / counts.clip(1)
     means[is_empty] = means.sum() / max(np.sum(~is_empty), 1)
-    sizes = _never_zero((peaks * np.sqrt(squares)).ravel(), means)
+    sizes = _never_zero(peaks * np.sqrt(squares), means)
     if mode is None:
         return Units(sizes.item(), centres=np.asarray(means[0] / sizes[0]))
     return Units(slices=SliceUnits(mode, sizes), centres=means / sizes)

@@ -39,6 +39,13 @@ def task(function: Callable[..., Any], *arguments: Any, name: str) -> Any:
     return delayed(function)(*arguments, dask_key_name=_new_key(name))
 
 
+def sharing_a_graph(shards: Sequence[Any]) -> list[Any]:
+    """Lazy shards with one graph for them all, which is then walked once for each pass."""
+    graphs = require("dask.highlevelgraph", "distributed").HighLevelGraph
+    graph = dict(graphs.merge(*(shard.__dask_graph__() for shard in shards)))
+    return [require("dask.delayed", "distributed").Delayed(each.key, graph) for each in shards]
+
+
 def constant(value: Any) -> Any:
     """``value`` as one node of a graph, which Dask neither searches nor hashes."""
     return task(_unwrap, _Opaque(value), name="constant")
@@ -76,12 +83,15 @@ class Cluster:
 
         The workers combine the parts along a fixed tree, so timing cannot change the rounding.
         """
-        tree = partial(_tree, (function, arguments), combine, shards)
+        threads = range(len(shards)) if self._client is None else self._threads_of(shards)
+        return self.compute(_tree((function, arguments), combine, shards, threads))
+
+    def compute(self, value: Any) -> Any:
+        """A lazy value, in this process."""
         if self._client is None:
-            return _run_here(tree(range(len(shards))).compute)
-        total = tree(self._threads_of(shards))
+            return _run_here(value.compute)
         self._check_connection()
-        future = self._client.compute(total, optimize_graph=False)
+        future = self._client.compute(value, optimize_graph=False)
         try:
             return self._result(future)
         finally:  # The client keeps a task's error, whose traceback would hold the shards for ever.
@@ -146,7 +156,8 @@ def _tree(
     Each task costs the scheduler several more, so the shards of a branch that would wait for the
     same thread share one.
     """
-    graph = {key: value for shard in shards for key, value in shard.__dask_graph__().items()}
+    graphs = {id(shard.__dask_graph__()): shard.__dask_graph__() for shard in shards}
+    graph = {key: value for each in graphs.values() for key, value in each.items()}
 
     def add(name: str, *node: Any) -> str:
         graph[key := _new_key(name)] = node

@@ -10,15 +10,15 @@ import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import require
-from pymanopt_lott.base.types import Mask
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import as_non_negative, describe
 from pymanopt_lott.data.declared import read_lazy_holes
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, require_modes, require_samples
-from pymanopt_lott.data.source import Function, Source, after
+from pymanopt_lott.data.source import Function, Kept, Source, after
 from pymanopt_lott.distributed import workers
-from pymanopt_lott.distributed.cluster import Cluster, constant, task
+from pymanopt_lott.distributed.cluster import Cluster, constant, sharing_a_graph, task
 from pymanopt_lott.distributed.misfit import DistributedMisfit
 from pymanopt_lott.distributed.regroup import SMALLEST_SHARD, regrouped
 from pymanopt_lott.tensor.lazy import as_index_rows, with_known_chunks
@@ -152,13 +152,36 @@ class DistributedSamples(Source):
         self, shape: Shape, shards: list[Any], worker_timeout: float, arrays: Sequence[Any] = ()
     ) -> Self:
         self._cluster = Cluster(as_non_negative(worker_timeout, "worker_timeout"))
-        self._shape, self._arrays, self._shards = shape, arrays, self._cluster.persist(shards)
+        self._shape, self._arrays, self._shards = shape, arrays, self._prepared(shards)
         counts = self._cluster.map_reduce(workers.count, sum, self._shards)
         self._length, self._is_complex = int(counts[0]), bool(counts[2])
         require_samples(*counts[:2])
         if not arrays and self._length >= SMALLEST_SHARD:  # An array's blocks are apart already.
             self._shards = regrouped(self._cluster, self._shards)
         return self
+
+    def _prepared(self, shards: list[Any]) -> list[Any]:
+        return self._cluster.persist(shards)
+
+    def loaded(self) -> Source:
+        """Listed samples stay on the workers."""
+        return (
+            Loaded(self.all_rows().in_order(), self._arrays).noting(self.changes)
+            if self._arrays
+            else self
+        )
+
+    def as_array(self) -> Any:
+        """A lazy array, if the samples came from one."""
+        if not self._arrays:
+            return None
+        meta = np.empty((0,) * len(self._shape), complex if self.is_complex else float)
+        blocks = require("dask.array", "distributed").map_blocks
+        return blocks(workers.with_nan_in_holes, *self._arrays, meta=meta)
+
+    def fetch(self, blocks: list[Any]) -> list[Array]:
+        """The workers read them, in one round trip."""
+        return list(self._cluster.compute(task(list, blocks, name="tiles")))
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
         """The workers run ``function`` and ``combine``, in one round trip."""
@@ -174,19 +197,52 @@ class DistributedSamples(Source):
     def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
         """Lazy for a chunked array. Listed samples have no chunks to fill, and are gathered."""
         if self._arrays:
-            return require("dask.array", "distributed").map_blocks(
-                workers.fill_block,
-                *self._arrays,
-                filling=constant(filling),
-                domain=constant(domain),
-                meta=np.empty(
-                    (0,) * len(self._shape),
-                    complex if self.is_complex and not filling.is_error else float,
-                ),
-            )
+            return _filled(self._arrays, filling, domain, self.is_complex)
         floats = math.prod(self._shape) + len(self) * (2 * len(self._shape) + 6)
         require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
         return super().fill(filling, domain)
+
+
+class ChunkedSamples(DistributedSamples):
+    """The samples of a chunked array that is read again for each pass, until they are held."""
+
+    _is_held = False
+
+    def _prepared(self, shards: list[Any]) -> list[Any]:
+        return sharing_a_graph(shards)
+
+    def hold(self) -> None:
+        """The workers keep the shards from now on."""
+        if not self._is_held:
+            self._shards, self._is_held = self._cluster.persist(self._shards), True
+
+
+class Loaded(Kept):
+    """The samples of a small chunked array, in this process. Its fills are still lazy."""
+
+    def __init__(self, rows: Rows, arrays: Sequence[Any]) -> None:
+        super().__init__(rows)
+        self._arrays = arrays
+
+    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
+        """A lazy array in the same chunks."""
+        return _filled(self._arrays, filling, domain, self.is_complex)
+
+
+def _filled(arrays: Sequence[Any], filling: Filling, domain: Mask | None, is_complex: bool) -> Any:
+    """The ``arrays`` are the values and any mask of those that are observed."""
+    values, mask = arrays[0], arrays[1] if arrays[1:] else None
+    return require("dask.array", "distributed").map_blocks(
+        workers.fill_block,
+        values,
+        mask,
+        *(each.rechunk(values.chunks, method="tasks") for each in filling.lazy),
+        filling=constant(filling._replace(lazy=())),
+        domain=constant(domain),
+        meta=np.empty(
+            (0,) * values.ndim, complex if is_complex and not filling.is_error else float
+        ),
+    )
 
 
 def _column(column: Any, name: str, rows: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.base.validation import field_of
 from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import LocalMisfit
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries
@@ -53,14 +54,23 @@ def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
 
 
 def fill_block(
-    block: Any, mask: Any = None, *, filling: Filling, domain: Any, block_info: Any
+    block: Any, mask: Any = None, *tiled: Any, filling: Filling, domain: Any, block_info: Any
 ) -> Array:
-    """A block of the filling, with the known entries put back."""
+    """A block of the filling, with the known entries put back. ``tiled`` is of its lazy arrays."""
     if not block.size:
         return np.empty(block.shape)
     ranges = [range(*span) for span in block_info[None]["array-location"]]
+    if tiled:
+        replaced = np.add(np.argwhere(tiled[1]), [x.start for x in ranges]) if tiled[1:] else None
+        filling = filling._replace(block=lambda _: np.array(tiled[0], order="C"), replaced=replaced)
     positions, values = known_entries(block, mask)
     return filling.around(Rows(np.array(positions).T, values, None, block.shape), ranges, domain)
+
+
+def with_nan_in_holes(block: Any, mask: Any = None) -> Array:
+    """A block as plain floats."""
+    values = np.ma.filled(block.astype(field_of([block]), copy=False), np.nan)
+    return np.asarray(values if mask is None else np.where(mask, values, np.nan))
 
 
 def held(rows: Rows) -> Held:

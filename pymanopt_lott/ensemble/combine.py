@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,40 +17,52 @@ from pymanopt_lott.models.method import Candidate, Method, Study
 from pymanopt_lott.validation.depths import Strata, known_mask, levels
 
 
+class Trials(NamedTuple):
+    """The tiles on which candidates predict, and for each the held-out samples that judge them."""
+
+    tiles: list[Tile]
+    held_out: list[Rows]
+    strata: Strata
+
+    @classmethod
+    def of(cls, study: Study, holes: Callable[[], Mask]) -> "Trials":
+        """Those of a study's folds, which stand for the real ``holes``."""
+        rests = (fold.widest.held_out for fold in study.folds)
+        held_out = [rest.source.all_rows() for rest in rests if rest]
+        return cls(fold_tiles(study), held_out, _strata(study, held_out, holes))
+
+
 def try_methods(
-    study: Study, methods: Sequence[Method], counted: Collection[str], holes: Callable[[], Mask]
+    study: Study, methods: Sequence[Method], counted: Collection[str], trials: Trials
 ) -> Iterator[Ensemble]:
     """The ensemble after each candidate. Only the methods that are ``counted`` get any weight.
 
-    The methods take turns. Each starts from the first candidate of the one before it, and never
-    from a weighted sum, whose weights have seen the held-out entries. The held-out entries stand
-    for the real ``holes``.
+    Each method starts from a candidate of the one before it, and never from a weighted sum, whose
+    weights have seen the held-out entries.
     """
-    tiles = fold_tiles(study)
-    held_out = [rest.source.all_rows() for fold in study.folds if (rest := fold.widest.held_out)]
-    ensemble = Ensemble(_strata(study, held_out, holes))
-    waiting = deque(methods)
+    tiles, held_out, strata = trials
+    ensemble, waiting = Ensemble(strata), deque(methods)
     turns: deque[tuple[Method, int | None, Iterator[Candidate]]] = deque()
     while waiting or turns:
-        if waiting:
-            method, last = waiting.popleft(), len(ensemble.members) - 1
-            guesses = ensemble.members[last].candidate.on_folds if ensemble.members else ()
-            base = last if method.retouches(study) else None
+        if waiting and (study.takes_turns or not turns):
+            method, start = waiting.popleft(), _best_of_the_last(ensemble.members)
+            guesses = () if start is None else ensemble.members[start].candidate.on_folds
             candidates = method.candidates(study, _after(guesses, tiles))
         else:
-            method, base, candidates = turns.popleft()
-        name = method.name
-        is_tried = any(member.name == name for member in ensemble.members)
-        if is_tried and ensemble.shares.get(name, 0) < method.worth_another_try:
+            method, start, candidates = turns.popleft()
+        is_tried = any(member.name == method.name for member in ensemble.members)
+        if is_tried and ensemble.shares.get(method.name, 0) < method.worth_another_try:
             continue
         if (candidate := next(candidates, None)) and len(candidate.on_folds) == len(tiles):
             residuals = np.concatenate([[], *map(_residuals, candidate.on_folds, held_out)])
-            member = Member(name, candidate, residuals, name in counted, base)
-            yield (ensemble := ensemble.add(member))
+            roles = method.name in counted, start, method.retouches(study)
+            yield (ensemble := ensemble.add(Member(method.name, candidate, residuals, *roles)))
             study.report(ensemble.error)
             if ensemble.members[ensemble.used[0]].may_count and study.is_exact(ensemble.error):
                 return
-            turns.append((method, base, candidates))
+            turns.append((method, start, candidates))
+    if study.is_large:
+        yield ensemble.pruned()
 
 
 def finish(ensemble: Ensemble, tile: Tile) -> Iterator[Ensemble]:
@@ -58,8 +71,9 @@ def finish(ensemble: Ensemble, tile: Tile) -> Iterator[Ensemble]:
 
     def final(k: int) -> Estimate:
         if k not in finals:
-            _, candidate, _, _, base = ensemble.members[k]
-            own = going_on(candidate, tile) if base is None else tile.after(final(base))
+            _, candidate, _, _, start, retouches = ensemble.members[k]
+            is_after = retouches and start is not None
+            own = tile.after(final(start or 0)) if is_after else going_on(candidate, tile)
             models[k] = models[k] if k in models else candidate.final(own)
             finals[k] = models[k].predict(own)
         return finals[k]
@@ -93,6 +107,12 @@ def _strata(study: Study, held_out: Sequence[Rows], holes: Callable[[], Mask]) -
     sources = [study.samples, *(fold.training.source for fold in study.folds)]
     final, *on_folds = (levels(known_mask(source), study.axes) for source in sources)
     return Strata.of(on_folds, [rows.indices for rows in held_out], final, holes())
+
+
+def _best_of_the_last(members: Sequence[Member]) -> int | None:
+    """Of the latest candidates that started alike, the one with the least error."""
+    alike = (k for k, each in enumerate(members) if each.start == members[-1].start)
+    return min(alike, key=lambda k: np.linalg.norm(members[k].residuals), default=None)
 
 
 def _after(guesses: Sequence[Estimate], tiles: list[Tile]) -> list[Tile]:

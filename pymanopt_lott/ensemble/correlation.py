@@ -9,19 +9,23 @@ so the cost is a few transforms of the grid.
 import itertools
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array
+from pymanopt_lott.data.filling import by_entries, mesh
 from pymanopt_lott.data.rows import Rows
+from pymanopt_lott.kernels.hashing import hashed_normals
 from pymanopt_lott.models.field.bases import along
 from pymanopt_lott.tensor.ranks import Shape
 
 _DECAYS = (0.0, 1.0, 0.8, 0.5, 0.94)  # With many modes, each takes only the first few.
 _MOST_COMPONENTS = 700
 _LARGEST_RESIDUAL = 4.0  # In standard errors. Two larger neighbours would decide everything.
+_MEMORY = 3.0  # A block starts so many decay lengths early.
 _CHANCE = 1.0  # So many standard errors of a share are put down to chance.
 
 
@@ -59,6 +63,22 @@ class Correlation(NamedTuple):
             grid = rng.standard_normal(np.where(decays < 1, self.shape, 1))
             for mode in np.flatnonzero(decays % 1).tolist():
                 grid = _autoregress(grid, mode, decays[mode])
+            total += math.sqrt(share) * grid
+        return total
+
+    def block(self, ranges: Sequence[range], seed: int) -> Array:
+        """A block of such a grid. Blocks agree on it without conferring, to about 5%."""
+        total = np.zeros(tuple(map(len, ranges)))
+        for number, (share, decays) in enumerate(zip(self.shares, self.decays, strict=True)):
+            leads = [math.ceil(-_MEMORY / math.log(each)) if each % 1 else 0 for each in decays]
+            spans = [
+                range(max(span.start - lead, 0), span.stop) if decay < 1 else range(1)
+                for span, lead, decay in zip(ranges, leads, decays, strict=True)
+            ]
+            grid = by_entries(partial(hashed_normals, seed=seed + number), mesh(spans))
+            for mode in np.flatnonzero(decays % 1).tolist():
+                own = range(ranges[mode].start - spans[mode].start, len(spans[mode]))
+                grid = _autoregress(grid, mode, decays[mode]).take(own, mode)
             total += math.sqrt(share) * grid
         return total
 

@@ -26,7 +26,7 @@ from pymanopt_lott.ensemble.correlation import Correlation
 from pymanopt_lott.ensemble.residuals import FoldFit, held_out_residuals, stand_in
 from pymanopt_lott.grid.axes import Axes, smooth_modes, spatial_modes
 from pymanopt_lott.grid.estimates import Estimate, GridEstimate, Variances
-from pymanopt_lott.grid.tiles import Grid, array_of, why_no_grid
+from pymanopt_lott.grid.tiles import Grid, why_no_grid
 from pymanopt_lott.kernels.hashing import fingerprints
 
 _LEAST_ERROR = 1e-14  # Residuals of an exact fit count as having this size.
@@ -54,12 +54,12 @@ class Errors(Protocol):
 class GridErrors(NamedTuple):
     """A standard error for each entry, and how alike the errors of nearby entries are."""
 
-    sizes: GridEstimate
+    sizes: Estimate
     correlation: Correlation
 
     def sample(self, rng: np.random.Generator) -> Lookup:
         """One draw of the errors."""
-        return GridEstimate(self.sizes.mean * self.correlation.sample(rng))
+        return GridEstimate(self.sizes.dense() * self.correlation.sample(rng))
 
 
 class StandardErrors(NamedTuple):
@@ -204,7 +204,7 @@ class CalibratedErrors:
 
     def _surroundings(self, estimate: Estimate, known: Source) -> Iterator[Grid]:
         if any(self._smooth):
-            holes = np.isnan(values := array_of(known))
+            holes = np.isnan(values := known.as_array())
             filled = np.where(holes, estimate.dense(), values)
             yield from surroundings.predictors(filled, ~holes, self._smooth)
 

@@ -22,6 +22,7 @@ _LEAST_MEAN_WEIGHT = 0.03
 _CAUTION = 1.0
 # A member may differ from the others up to this quantile of its held-out differences.
 _USUAL = 0.998
+_WORTH_ITS_TIME = 1.005  # On large data, a member stays if the error rises so much without it.
 _WORTH_A_MIXTURE = 0.98  # The first stands alone, unless the MAE or the RMSE falls by this factor.
 
 
@@ -32,14 +33,16 @@ class Member(NamedTuple):
         name: That of its method.
         residuals: Those at the held-out entries of all the folds.
         may_count: Whether it may have a weight. If not, it only serves as a start.
-        base: The number of the member whose estimate it retouches, if it does.
+        start: The number of the member whose estimate it started from, if any.
+        retouches: Whether it needs that start at the end too.
     """
 
     name: str
     candidate: Candidate
     residuals: Array
     may_count: bool = True
-    base: int | None = None
+    start: int | None = None
+    retouches: bool = False
 
 
 @dataclass(frozen=True)
@@ -61,6 +64,28 @@ class Ensemble:
         """The ensemble with one more member, unless that has failed."""
         is_sound = np.isfinite(member.residuals).all()
         return replace(self, members=(*self.members, member)) if is_sound else self
+
+    def pruned(self) -> "Ensemble":
+        """The ensemble without the members that gain too little. The first costs nothing more."""
+        best = self
+        for k in (k for k in reversed(self.used) if k):
+            members = [
+                *best.members[:k],
+                best.members[k]._replace(may_count=False),
+                *best.members[k + 1 :],
+            ]
+            lean = replace(best, members=tuple(members))
+            if (
+                any(each.may_count for each in members)
+                and lean.error < _WORTH_ITS_TIME * self.error
+            ):
+                best = lean
+        return best
+
+    @property
+    def by_level(self) -> Array:
+        """The weights of the members, in a row for each knot of the strata."""
+        return self._stacked[0]
 
     @property
     def weights(self) -> Array:

@@ -14,12 +14,18 @@ from pymanopt_lott.grid.tiles import Grid
 _NEAR, _AROUND, _FAR = 3, 7, 15  # Predictors are averaged over boxes of these widths.
 
 
-def predictors(fill: Array, known: Mask, is_smooth: Sequence[bool]) -> Iterator[Grid]:
-    """The predictors at every entry. Their number depends only on the shape."""
+def predictors(
+    fill: Array, known: Mask, is_smooth: Sequence[bool], units: Sequence[float] = ()
+) -> Iterator[Grid]:
+    """The predictors at every entry. Their number depends only on the shape.
+
+    Roughness is measured in ``units`` from `usual_bends`, which by default are the fill's own.
+    """
     from scipy.ndimage import uniform_filter
 
     modes = [mode for mode, size in enumerate(fill.shape) if size > 1]
-    grid = ((fill - fill.mean()) / (fill.std() or 1.0)).astype(np.float32)
+    grid = (fill - fill.mean()).astype(np.float32)
+    units = units or usual_bends(grid, is_smooth)
     ordered = [mode for mode in modes if is_smooth[mode]]
     weights = known.astype(np.float32)
 
@@ -34,7 +40,9 @@ def predictors(fill: Array, known: Mask, is_smooth: Sequence[bool]) -> Iterator[
     for width in (_NEAR, _FAR):
         yield -np.log(average(weights, width) + 0.02)
 
-    roughness = sum((_bends(grid, mode) for mode in ordered), np.full_like(grid, 0.02))
+    roughness = sum(
+        (_bends(grid, mode) / units[mode] for mode in ordered), np.full_like(grid, 0.02)
+    )
     yield np.log(roughness)
     yield np.log(average(roughness, _NEAR))
     # Fills are smoother than the truth, so further off only the known entries are asked.
@@ -45,11 +53,16 @@ def predictors(fill: Array, known: Mask, is_smooth: Sequence[bool]) -> Iterator[
         yield np.broadcast_to(np.log((sums + usual) / (counts + 1)), grid.shape)
 
 
+def usual_bends(fill: Grid, is_smooth: Sequence[bool]) -> list[float]:
+    """For each smooth mode, the mean size of the second differences along it."""
+    means = [_bends(fill, mode).mean() if each else 1.0 for mode, each in enumerate(is_smooth)]
+    return [float(mean) or 1.0 for mean in means]
+
+
 def _bends(grid: Grid, mode: int) -> Grid:
-    """The sizes of the second differences along a mode, over their mean."""
+    """The sizes of the second differences along a mode."""
     padding = [(int(k == mode),) * 2 for k in range(grid.ndim)]
-    bends = np.pad(np.abs(np.diff(grid, 2, axis=mode)), padding, "edge")
-    return np.asarray(bends / (bends.mean() or 1.0))
+    return np.pad(np.abs(np.diff(grid, 2, axis=mode)), padding, "edge")
 
 
 def _distances(known: Mask, mode: int) -> Grid:

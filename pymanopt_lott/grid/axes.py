@@ -32,6 +32,7 @@ class Axis(NamedTuple):
         sites: For scattered sites, a row of coordinates for each. Neighbours lie about 1 apart.
         wraps: Whether its last slice is a neighbour of its first.
         cycles: The lengths of the cycles along it, in usual steps, from the strongest down.
+        is_cut: Whether tiles cut it, so that its slices are not the same in every tile.
     """
 
     size: int
@@ -40,6 +41,7 @@ class Axis(NamedTuple):
     sites: Array | None = None
     wraps: bool = False
     cycles: tuple[float, ...] = ()
+    is_cut: bool = False
 
     @property
     def line(self) -> Array:
@@ -57,15 +59,31 @@ Axes = tuple[Axis, ...]
 
 def find_axes(rows: Rows, coordinates: Coordinates) -> Axes:
     """The meaning of each mode, from the samples and any positions."""
-    axes = [Axis(size, smooth) for size, smooth in zip(rows.shape, smooth_modes(rows), strict=True)]
+    return with_cycles(axes_of(rows.shape, smooth_modes(rows), coordinates), rows)
+
+
+def axes_of(shape: Sequence[int], are_smooth: Sequence[bool], coordinates: Coordinates) -> Axes:
+    """The axes, but for their cycles."""
+    axes = list(map(Axis, shape, are_smooth))
     for mode, (values, period) in coordinates.items():
         if values.shape[1] > 1:
             axes[mode] = Axis(len(values), sites=_in_spacings(values))
         elif len(values) > 2:
             axes[mode] = _along_a_line(axes[mode], values[:, 0], period)
-    if (time := time_mode(axes)) is not None:
-        axes[time] = axes[time]._replace(cycles=find_cycles(rows, time, axes[time].line))
     return tuple(axes)
+
+
+def with_cycles(axes: Axes, rows: Rows) -> Axes:
+    """The axes, with the cycles that the samples show along time."""
+    if (time := time_mode(axes)) is None:
+        return axes
+    found = axes[time]._replace(cycles=find_cycles(rows, time, axes[time].line))
+    return (*axes[:time], found, *axes[time + 1 :])
+
+
+def short_modes_first(axes: Axes) -> list[int]:
+    """The modes by their sizes. Those that are cut come last, in the same order for every tile."""
+    return sorted(range(len(axes)), key=lambda k: math.inf if axes[k].is_cut else axes[k].size)
 
 
 def time_mode(axes: Sequence[Axis]) -> int | None:

@@ -41,17 +41,17 @@ class Decoding(NamedTuple):
 
     def fills(self, mean: Lookup, places: Places, sizes: Lookup | None = None) -> Array:
         """The best guesses. Only a truncated distribution needs the ``sizes``."""
-        return self._ask("fill", Forecast(mean, sizes), places)
+        return self.ask("fill", Forecast(mean, sizes), places)
 
     def errors(self, mean: Lookup, sizes: Lookup, places: Places) -> Array:
         """Their error bars."""
-        return self._ask("error", Forecast(mean, sizes), places)
+        return self.ask("error", Forecast(mean, sizes), places)
 
     def draws(
         self, mean: Lookup, errors: Lookup, places: Places, sizes: Lookup | None = None
     ) -> Array:
         """The values with these errors."""
-        return self._ask("draw", Forecast(mean, sizes, errors), places)
+        return self.ask("draw", Forecast(mean, sizes, errors), places)
 
     def entries(self, indices: IntArray) -> IntArray:
         """The distinct indices in the data of some samples of the fit."""
@@ -70,7 +70,8 @@ class Decoding(NamedTuple):
                 low[chosen], high[chosen] = kind.scores(part)
         return Bounds(low, high)
 
-    def _ask(self, question: str, forecast: Forecast, places: Places) -> Array:
+    def ask(self, question: str, forecast: Forecast, places: Places) -> Array:
+        """The answers to the method of `Kind` that has this name."""
         answers, units = [], self.variables.units
         for chosen, kind, part_places in self._groups(places):
             parts = [Part(forecast, units, self.ordering.sort_places(each)) for each in part_places]

@@ -12,17 +12,17 @@ from numpy.typing import NDArray
 from pymanopt_lott.base import memory
 from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.data.filling import mesh
-from pymanopt_lott.data.rows import FAINT_WEIGHT, Rows, put_back
+from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.scatter import root_mean_square
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.units import Units, standard_units
-from pymanopt_lott.grid.axes import Axes
+from pymanopt_lott.grid.axes import Axes, short_modes_first
 from pymanopt_lott.grid.estimates import Estimate
 
 Grid: TypeAlias = NDArray[Any]  # It holds float32, which halves the time of a transform.
 
 _FLOATS_PER_ENTRY = 24  # The estimates of all the models take so much memory together.
-_SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
+SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
 
 
 def _no_guess() -> Estimate:
@@ -34,7 +34,7 @@ class Tile:
     """A block of the array.
 
     Attributes:
-        ranges: Where it lies along each mode.
+        ranges: Where it lies along each mode. Along a circle, it may reach past either end.
         axes: Those of the whole array.
         read: Gives its values, with NaN in the holes. A model that needs none costs no memory.
         guess: Gives the estimate of the model before, to start from.
@@ -54,7 +54,7 @@ class Tile:
         cls, source: Source, axes: Axes, tick: Callable[[], None], wanted: Mask | bool = True
     ) -> "Tile":
         """The whole array of these samples, as one tile."""
-        read = cache(lambda: array_of(source))
+        read = cache(source.as_array)
         return cls(tuple(map(range, source.shape)), axes, read, tick=tick, wanted=wanted)
 
     @property
@@ -68,21 +68,36 @@ class Tile:
 
     def without(self, rows: Rows) -> "Tile":
         """The tile with these samples as holes, which are wanted."""
-        values = self.values.copy()
-        values[tuple(rows.indices.T)] = np.nan
-        wanted = self.wanted | (np.isnan(values) & ~np.isnan(self.values))
-        return replace(self, read=values.view, wanted=wanted)
+        hidden = np.zeros(self.values.shape, bool)
+        hidden[tuple(rows.indices.T)] = True
+        return self.hiding(hidden)
 
-    def standardized(self, mode: int | None = None) -> "Standardized":
-        """The tile with the guess in its holes, standardized whole or by the slices of a mode."""
+    def hiding(self, hidden: Mask) -> "Tile":
+        """The same for the entries that are marked."""
+        if not hidden.any():
+            return self
+        wanted = self.wanted | (hidden & ~np.isnan(self.values))
+        return replace(self, read=np.where(hidden, np.nan, self.values).view, wanted=wanted)
+
+    def standardized(self, mode: int | None = None, rim: int = 0) -> "Standardized":
+        """The tile with the guess in its holes, standardized whole or by the slices of a mode.
+
+        Each mode that is cut is extended at both ends by a ``rim`` of holes.
+        """
         holes = np.isnan(self.values)
         filled = np.where(holes, self.guess().dense(), self.values)
         units, shape = standard_units(filled, mode), filled.shape
-        order = sorted(range(len(shape)), key=lambda k: (shape[k] > 1, shape[k]))
+        order = short_modes_first(self.axes)
         arrays = units.encode(filled, mesh(map(range, shape))), holes
         grid, mask = (np.squeeze(a.transpose(order)).astype(np.float32, "C") for a in arrays)
-        wraps = tuple(self.axes[k].wraps for k in order if shape[k] > 1)
-        return Standardized(grid, mask, units, order, wraps)
+        axes = [self.axes[k] for k in order if shape[k] > 1]
+        rims = [(rim * (axis.is_cut and axis.is_smooth),) * 2 for axis in axes]
+        inner = tuple(
+            slice(start, start + size) for (start, _), size in zip(rims, grid.shape, strict=True)
+        )
+        if np.any(rims):
+            grid, mask = np.pad(grid, rims, "edge"), np.pad(mask, rims, constant_values=1)
+        return Standardized(grid, mask, units, order, tuple(axis.wraps for axis in axes), inner)
 
 
 class Standardized(NamedTuple):
@@ -92,6 +107,7 @@ class Standardized(NamedTuple):
         grid: The values, without the modes of size 1.
         holes: Ones in the holes, and zeros elsewhere.
         wraps: For each mode of the grid, whether it closes to a circle.
+        inner: The part of the grid that is no rim.
     """
 
     grid: Grid
@@ -99,10 +115,11 @@ class Standardized(NamedTuple):
     units: Units
     order: list[int]
     wraps: tuple[bool, ...]
+    inner: tuple[slice, ...]
 
     def restore(self, grid: Grid) -> Array:
         """A grid like this one, in the units and the order of the tile."""
-        grid = grid.reshape((1,) * (len(self.order) - grid.ndim) + grid.shape)
+        grid = grid[(None,) * (len(self.order) - grid.ndim) + self.inner]
         array = grid.transpose(np.argsort(self.order)).astype(float)
         return self.units.decode(array, mesh(map(range, array.shape)))
 
@@ -114,11 +131,6 @@ class Standardized(NamedTuple):
         )
 
 
-def array_of(source: Source) -> Array:
-    """The samples as a full array, with NaN elsewhere."""
-    return put_back(source.all_rows().trusted(FAINT_WEIGHT), np.full(source.shape, np.nan))
-
-
 def why_no_grid(source: Source, distinct: int) -> str | None:
     """Why the full array of so many distinct samples is not to be formed, if it is not."""
     entries = math.prod(source.shape)
@@ -126,6 +138,6 @@ def why_no_grid(source: Source, distinct: int) -> str | None:
         return "the data is on Dask"
     if 8 * _FLOATS_PER_ENTRY * entries > memory.memory_left():
         return "the tensor is too large for memory"
-    if entries > _SPARSEST_GRID * distinct:
-        return f"under 1 entry in {_SPARSEST_GRID} is known"
+    if entries > SPARSEST_GRID * distinct:
+        return f"under 1 entry in {SPARSEST_GRID} is known"
     return None

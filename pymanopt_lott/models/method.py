@@ -6,9 +6,10 @@ parameters, which predicts a tile from the known entries in it.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from threading import get_ident
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,14 +18,17 @@ from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.grid.axes import Axes, is_a_map
 from pymanopt_lott.grid.estimates import Estimate
 from pymanopt_lott.grid.tiles import Tile
+from pymanopt_lott.kernels.threads import side_by_side
 from pymanopt_lott.models.train.evidence import leaves_structure
 from pymanopt_lott.models.train.fit import SOLVED_FLOOR
 from pymanopt_lott.models.train.series import is_one_series
 from pymanopt_lott.models.train.state import State
 from pymanopt_lott.models.train.task import Task
+from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.validation.folds import Fold
 
 _LARGE = 250_000
+WORK_PER_ENTRY = 40  # On smaller tiles than this implies, threads would only wait for the GIL.
 
 
 class Model(Protocol):
@@ -34,7 +38,8 @@ class Model(Protocol):
         """A value for every entry of the tile. The same tile gives the same values."""
 
 
-Learner = Callable[..., Model]
+Learner = Callable[[Tile, np.random.Generator], Model]
+Fitter = Callable[[Tile, np.random.Generator], tuple[Model, Estimate]]
 
 
 class Candidate(NamedTuple):
@@ -44,11 +49,13 @@ class Candidate(NamedTuple):
         description: What ``print(result)`` calls it.
         on_folds: The estimate from each fold's training samples.
         final: Gives the model to use with all the samples, from their tile.
+        first: The model that the first fold gave, if it suits other tiles too.
     """
 
     description: str
     on_folds: Sequence[Estimate]
     final: Callable[[Tile], Model]
+    first: Model | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +64,7 @@ class Study:
 
     task: Task
     state: State
+    thread: int = field(default_factory=get_ident, kw_only=True)
 
     @property
     def folds(self) -> tuple[Fold, ...]:
@@ -80,6 +88,11 @@ class Study:
         return self.task.axes()
 
     @property
+    def shape(self) -> Shape:
+        """That of a tile."""
+        return tuple(axis.size for axis in self.axes)
+
+    @property
     def has_large_holes(self) -> bool:
         """Whether the folds hold out copies of holes that are far larger than the usual ones."""
         return any(fold.wider for fold in self.folds)
@@ -92,7 +105,12 @@ class Study:
     @property
     def is_large(self) -> bool:
         """Whether the models take so long that they do without what gains only about 1%."""
-        return math.prod(self.task.shape) > _LARGE
+        return math.prod(self.shape) > _LARGE
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether every method gets one try before any gets a second."""
+        return True
 
     @cached_property
     def has_more_to_gain(self) -> bool:
@@ -107,12 +125,23 @@ class Study:
 
     def candidate(self, description: str, tiles: Sequence[Tile], learn: Learner) -> Candidate:
         """The candidate that learns a model anew from each fold, and from all the samples."""
-        learner = partial(learn, rng=self.task.rng)
-        return Candidate(description, [learner(tile).predict(tile) for tile in tiles], learner)
+        models, estimates = self.fit(tiles, partial(learn_and_predict, learn))
+        return Candidate(description, estimates, lambda tile: learn(tile, self.task.rng), models[0])
+
+    def fit(self, tiles: Sequence[Tile], fit: Fitter) -> tuple[list[Any], list[Estimate]]:
+        """The model and the estimate of each fold. Threads take the folds side by side."""
+        seeds = self.task.rng.integers(2**63, size=len(tiles) - 1)
+        generators = [self.task.rng, *map(np.random.default_rng, seeds)]
+        calls = list(map(partial, [fit] * len(tiles), tiles, generators))
+        found = side_by_side(calls, WORK_PER_ENTRY * len(tiles) * math.prod(self.shape))
+        return [model for model, _ in found], [estimate for _, estimate in found]
 
     def tick(self) -> None:
-        """Count one step of work, and raise `Stop` if the run must end."""
-        self.task.tracker.tick(self.state.best)
+        """Count one step of work, and raise `Stop` if the run must end. One thread counts."""
+        if get_ident() == self.thread:
+            self.task.tracker.tick(self.state.best)
+        else:
+            self.task.tracker.check_budget()
 
     def report(self, error: float) -> None:
         """Note a held-out error in the history."""
@@ -123,6 +152,13 @@ class Study:
         return error < SOLVED_FLOOR * min(self.task.mean_error, 1)
 
 
+def learn_and_predict(
+    learn: Learner, tile: Tile, rng: np.random.Generator
+) -> tuple[Model, Estimate]:
+    """A model of a tile, and its estimate."""
+    return (model := learn(tile, rng)), model.predict(tile)
+
+
 class Method:
     """One way to fill holes. A new one needs a `name` and `learn`.
 
@@ -131,12 +167,13 @@ class Method:
         description: What ``print(result)`` calls it, if not its name.
         worth_another_try: Its next variant is tried while it has this much weight.
         needs_grid: Whether it works only where full tiles can be formed.
+        needs_columns: Whether it learns of each column, so that tiles may cut only the rows.
     """
 
     name: str
     description = ""
     worth_another_try = 0.2
-    needs_grid = True
+    needs_grid, needs_columns = True, False
 
     def applies(self, summary: Summary) -> bool:
         """Whether it can run on these samples at all."""

@@ -102,6 +102,7 @@ class RowMethod(Method):
     """It suits a narrow matrix, which has many rows to learn the columns' correlations from."""
 
     name, description = "rows", "a Gaussian model of the rows"
+    needs_columns = True
 
     def applies(self, summary: Summary) -> bool:
         """The covariance must be small enough to invert."""

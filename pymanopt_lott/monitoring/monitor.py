@@ -49,6 +49,7 @@ class Monitor:
     def __init__(self, watch: Watch) -> None:
         self.history: list[Record] = []
         self._watch, self._iteration = watch, 0
+        self._total = watch.max_iterations
         self.start(list)
         self._bar: Any = None
         self._bar_delay = 0.0 if watch.progress else math.inf
@@ -82,6 +83,10 @@ class Monitor:
         if time.perf_counter() - self._watch.start >= self._watch.max_time:
             raise Stop(StopReason.MAX_TIME)
 
+    def expect(self, steps: int) -> None:
+        """Let the progress bar show that so many steps are left."""
+        self._total = min(self._iteration + steps, self._watch.max_iterations)
+
     def close(self) -> None:
         """Finish the progress bar."""
         if self._bar is not None:
@@ -103,8 +108,8 @@ class Monitor:
         if self._bar is None:
             from tqdm import tqdm
 
-            total = None if self._watch.max_iterations == math.inf else self._watch.max_iterations
-            self._bar = tqdm(desc="complete", unit=" steps", total=total, initial=entry[0] - 1)
+            self._bar = tqdm(desc="complete", unit=" steps", initial=entry[0] - 1)
+        self._bar.total = None if self._total == math.inf else self._total
         self._bar.set_postfix_str(
             f"rank {max(entry.rank)}, error {entry.training_error:.2g}, "
             f"held out {self._lowest:.2g}",

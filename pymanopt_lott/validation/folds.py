@@ -31,6 +31,10 @@ class Subset:
         """Their statistics."""
         return self.source.summary()
 
+    def release(self) -> None:
+        """Free the memory of the misfit, until it is used again."""
+        vars(self).pop("misfit", None)
+
     def error(self, cores: Cores) -> float:
         """The root-mean-square residual of some cores."""
         return self.error_from(self.misfit.cost(cores))

@@ -46,6 +46,8 @@ def held_out_share(distinct: int, dimension: float, *, in_cells: bool = False) -
 
 def pattern_of(survey: Survey) -> list[Holes]:
     """The kinds of holes. The parts of one entry go missing together, which is no pattern."""
+    if survey.cells:
+        return [Holes(*each) for each in survey.cells]
     if survey.siblings is None:
         return find_pattern(survey.source, survey.summary, survey.masks)
     mode, firsts, shape = (
@@ -73,8 +75,8 @@ def _first_parts(mode: int, firsts: IntArray, shape: Shape, rows: Rows) -> Rows:
 def slices_with_holes(survey: Survey) -> Slices | None:
     """If some slices of a mode have next to no holes, as a table's key has none, the others."""
     shape, summary = survey.source.shape, survey.summary
-    if survey.masks or summary.count > summary.distinct:  # The counts would not tell the holes.
-        return None
+    if survey.masks or survey.cells or summary.count > summary.distinct:
+        return None  # The counts would not tell the holes.
     for mode in sorted(range(len(shape)), key=shape.__getitem__):
         counts = summary.slice_counts[mode]
         holes = float(math.prod(shape) // shape[mode]) - counts

@@ -95,6 +95,7 @@ def _copies(
     longest = max(modes, key=lambda k: (axes[k].is_smooth, axes[k].size))
     others = tuple(k for k in range(large.ndim) if k != longest)
     hidden, room = np.zeros_like(large), _SHARE * known.sum()
+    known = known & ~_spared_ends(known, axes)
     for _ in range(_MOST_COPIES):
         copy = np.roll(large, [rng.integers(axes[k].size) for k in modes], modes) & known & ~hidden
         if copy.sum() > room:
@@ -106,6 +107,15 @@ def _copies(
             )
         hidden, room = hidden | copy, room - copy.sum()
     return hidden
+
+
+def _spared_ends(known: Mask, axes: Axes) -> Mask:
+    """The end slices of the modes with empty ones inside. There a copy would test extrapolation."""
+    spared = np.zeros_like(known)
+    for mode in (k for k, axis in enumerate(axes) if axis.is_smooth):
+        is_seen = np.asarray(np.moveaxis(known, mode, 0).any(tuple(range(1, known.ndim))))
+        np.moveaxis(spared, mode, 0)[[0, -1]] |= is_seen[0] and is_seen[-1] and not is_seen.all()
+    return spared
 
 
 def _widened(fold: Fold, copies: Mask, survey: Survey) -> Fold:

@@ -51,7 +51,7 @@ class Threshold(NamedTuple):
         sizes = _floored_sizes(rows, predict, floor)
         factors = slice_factors(rows.indices, sizes, rows.shape)
         return cls(
-            predict, factors, _limit(np.sort(sizes / product_at(factors, rows.indices))), floor
+            predict, factors, gross_limit(np.sort(sizes / product_at(factors, rows.indices))), floor
         )
 
     def finds_second_peak(self, rows: Rows) -> bool:
@@ -93,7 +93,7 @@ def _floored_sizes(rows: Rows, predict: Predictor, floor: float) -> Array:
     )
 
 
-def _limit(ratios: Array) -> float:
+def gross_limit(ratios: Array) -> float:
     """The size beyond which these sorted residuals are gross."""
     bulk = bulk_size(ratios)
     if not bulk:

@@ -126,7 +126,9 @@ def test_shuffled_labels_fill_as_sorted_ones(refined, labels, rng):
 
 @pytest.mark.filterwarnings("ignore:The fit did not recover", "ignore:No sample")
 def test_past_the_limit_the_grid_is_skipped_and_the_result_says_so(monkeypatch):
-    assert "on Dask, so no full grid" in repr(complete(da.from_array(HOLED[:12, :10])))
+    indices, values, _, shape = lott.Samples.from_array(HOLED[:12, :10]).all_rows()
+    listed = lott.distributed.DistributedSamples(da.from_array(indices), values, shape)
+    assert "on Dask, so no full grid" in repr(complete(listed))
     monkeypatch.setattr(memory, "memory_limit", lambda: 100 * IMAGE.size)
     assert "single train; the tensor is too large for memory" in repr(complete(HOLED))
 

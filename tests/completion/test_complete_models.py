@@ -10,6 +10,7 @@ import xarray as xr
 
 import pymanopt_lott as lott
 from pymanopt_lott.completion import tensor
+from pymanopt_lott.distributed import DistributedSamples
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.models.catalogue import METHODS
 from pymanopt_lott.models.method import Method
@@ -71,7 +72,11 @@ def test_a_named_model_fills_exact_and_tiny_data_too():
         (IMAGE, {"models": ["field"], "rank": 2}, "contradicts rank"),
         (IMAGE, {"models": ["field"], "refine": False}, "contradicts refine=False"),
         (np.ones((40, 40, 40)), {"models": ["rows"]}, "cannot run, since the shape"),
-        (da.from_array(IMAGE), {"models": ["field"]}, "cannot run, since the data is on Dask"),
+        (
+            DistributedSamples(da.zeros((1, 2), dtype=int), [1], (9, 9)),
+            {"models": ["field"]},
+            "cannot run, since the data is on Dask",
+        ),
     ],
 )
 def test_models_that_cannot_be_meant_are_refused(data, options, message):

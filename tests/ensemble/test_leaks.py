@@ -11,7 +11,7 @@ from pymanopt_lott.ensemble import combine
 from pymanopt_lott.models import trains
 from pymanopt_lott.models.arrangements import Reordering
 from pymanopt_lott.models.catalogue import METHODS
-from pymanopt_lott.models.method import Study
+from pymanopt_lott.models.method import Method, Study
 from pymanopt_lott.models.train.search import make_task, search
 from pymanopt_lott.models.train.task import Request
 from pymanopt_lott.monitoring.monitor import Monitor, Watch
@@ -29,7 +29,7 @@ def spoilt(rows):
 
 
 def test_spoiling_the_held_out_values_changes_the_weights_and_no_estimate(monkeypatch):
-    monkeypatch.setattr(combine, "_WORTH_ANOTHER_TRY", 0)  # So every variant is tried.
+    monkeypatch.setattr(Method, "worth_another_try", 0)  # So every variant is tried.
     survey = survey_of(lott.Samples.from_array(ARRAY), Ordering({}))
     request = Request((1, 12, 1), False, 1e-8, refine=True)
     task = make_task(survey, request, Monitor(Watch()), np.random.default_rng(0))
@@ -39,7 +39,8 @@ def test_spoiling_the_held_out_values_changes_the_weights_and_no_estimate(monkey
     )
     for folds in task.folds, bad:
         study = Study(replace(task, folds=folds, rng=np.random.default_rng(0)), state)
-        *_, last = combine.try_methods(study, METHODS, [method.name for method in METHODS], None)
+        names, trials = [method.name for method in METHODS], combine.Trials.of(study, None)
+        *_, last = combine.try_methods(study, METHODS, names, trials)
         ensembles.append(last)
     clean, other = ensembles
     assert {member.name for member in clean.members} == {method.name for method in METHODS}

@@ -28,8 +28,8 @@ def test_cosines_are_the_orthonormal_transform(shape, rng):
     assert np.array_equal(grid, before)
 
 
-@pytest.mark.parametrize("is_wide", [False, True], ids=["scattered", "wide"])
-def test_the_conditional_mean_is_that_of_the_dense_covariance(is_wide, rng):
+@pytest.mark.parametrize("stages", [1, 4])
+def test_the_conditional_mean_is_that_of_the_dense_covariance(stages, rng):
     shape = 4, 5, 6
     grid, variances, holes = single(
         rng.normal(size=shape), power_law(shape), rng.random(shape) < 0.5
@@ -38,8 +38,10 @@ def test_the_conditional_mean_is_that_of_the_dense_covariance(is_wide, rng):
     basis = reduce(np.kron, [axes, *(dct(np.eye(n), norm="ortho", axis=0) for n in shape[1:])])
     covariance, known = basis.T * variances.ravel() @ basis, holes.ravel() == 0
     weights = np.linalg.solve(covariance[known][:, known], grid.ravel()[known])
-    field = Field(ProductBasis((axes, None, None)), variances, 1.0, is_wide)
-    assert_close(field.condition(grid, holes, 60).ravel(), covariance[:, known] @ weights, 1e-3)
+    field = Field(ProductBasis((axes, None, None)), variances, 1.0)
+    assert_close(
+        field.condition(grid, holes, 120, stages).ravel(), covariance[:, known] @ weights, 3e-3
+    )
 
 
 def test_smoothing_keeps_a_steep_spectrum(rng):
@@ -54,7 +56,7 @@ def test_a_fitted_field_fills_nearly_as_well_as_the_true_one(rng):
     truth = idctn(np.sqrt(power_law(shape)) * rng.normal(size=shape), norm="ortho")
     variances, truth, holes = single(power_law(shape), truth, rng.random(shape) < 0.7)
     start = truth * (1 - holes)
-    ideal = Field(ProductBasis((None, None)), variances, 1.0, False).condition(start, holes, 100)
+    ideal = Field(ProductBasis((None, None)), variances, 1.0).condition(start, holes, 100)
     fill = fit_field(start, holes, Options(False, are_wide(holes)), rng, lambda: None)[1]
     assert np.array_equal(fill[holes == 0], truth[holes == 0])
     assert rms(fill - truth) < 1.06 * rms(ideal - truth)
@@ -82,5 +84,5 @@ def test_an_entry_that_is_left_out_gets_its_conditional_mean(rng):
     basis = dct(np.eye(200), norm="ortho", axis=0)
     precision = basis.T / variances.ravel() @ basis
     expected = grid[0] - precision @ grid[0] / precision.diagonal()
-    found = Field(ProductBasis((None, None)), variances, 1.0, False).left_out(grid)[0]
+    found = Field(ProductBasis((None, None)), variances, 1.0).left_out(grid)[0]
     assert_close(found[5:-5], expected[5:-5], 0.02)

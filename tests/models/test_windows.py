@@ -2,7 +2,7 @@ import numpy as np
 from scipy.fft import dctn, idctn
 
 from pymanopt_lott.models import windows
-from pymanopt_lott.models.field.gaussian import Options, are_wide, fit_field
+from pymanopt_lott.models.field.gaussian import Options, fit_field
 from pymanopt_lott.models.windows import sharpen
 from tests.completion.cases import rms
 from tests.models.test_field import single
@@ -12,9 +12,7 @@ from tests.support import assert_close
 def test_windows_sharpen_the_edges_that_a_field_blurs(rng):
     y, x = np.indices((64, 64))
     truth, holes = single(np.sign(np.sin(np.hypot(x - 30, y - 25) / 4)), rng.random(y.shape) < 0.6)
-    blurred = fit_field(
-        truth * (1 - holes), holes, Options(False, are_wide(holes)), rng, lambda: None
-    )[1]
+    blurred = fit_field(truth * (1 - holes), holes, Options(), rng, lambda: None)[1]
     sharp = sharpen(blurred, holes, rms((blurred - truth)[holes == 1]), rng, lambda: None)
     assert rms(sharp - truth) < 0.95 * rms(blurred - truth)
 

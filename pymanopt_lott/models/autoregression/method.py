@@ -94,6 +94,7 @@ class AutoregressionMethod(Method):
     """It suits long series that are smooth or have cycles."""
 
     name, description = "autoregression", "an autoregression"
+    needs_columns = True
 
     def applies(self, summary: Summary) -> bool:
         """Some mode must be long enough to learn from."""
@@ -104,7 +105,7 @@ class AutoregressionMethod(Method):
         if (mode := time_mode(study.axes)) is None or len(spatial_modes(study.axes)) > 2:
             return False
         axis = study.axes[mode]
-        return axis.has_neighbours and axis.size**2 >= math.prod(study.task.shape)
+        return axis.has_neighbours and axis.size**2 >= math.prod(study.shape)
 
     def learn(self, tile: Tile, rng: np.random.Generator) -> Autoregression:
         """A process for each group of columns."""

@@ -32,8 +32,8 @@ from pymanopt_lott.kernels.threads import side_by_side
 from pymanopt_lott.models.field.bases import ProductBasis, principal_axes, waves
 from pymanopt_lott.models.field.spectrum import Smoother
 
-_ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
-_LAST_STEPS, STAGES = 32, 4
+ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
+LAST_STEPS, STAGES = 32, 4
 _LEARNING_ROUNDS = (1, 3)  # A basis that is learned more often comes to fit its own fills.
 _NUGGET = 2e-4  # This share of δ is added to the variances.
 _WIDTH, _RATIO_WIDTH = 0.25, 0.4  # Narrower follows peaks in the spectrum, and also its noise.
@@ -53,7 +53,7 @@ class Field(NamedTuple):
     error: float
 
     def condition(
-        self, grid: Grid, holes: Grid, steps: int = _LAST_STEPS, stages: int = STAGES
+        self, grid: Grid, holes: Grid, steps: int = LAST_STEPS, stages: int = STAGES
     ) -> Grid:
         """Move the ``holes``, marked by ones, toward their conditional mean.
 
@@ -68,6 +68,16 @@ class Field(NamedTuple):
         for each in np.geomspace(delta, np.sqrt(delta * max(depth, delta)), stages)[::-1].tolist():
             grid = self._solve(grid, holes, each, steps // stages)
         return grid
+
+    def resized(self, shape: tuple[int, ...]) -> "Field":
+        """The field of a grid with other sizes along the modes that have cosines."""
+        variances = self.variances
+        for mode, (old, new) in enumerate(zip(variances.shape, shape, strict=True)):
+            if old != new:
+                variances = variances.take(
+                    (np.arange(new) * old + new // 2) // new, mode, mode="clip"
+                )
+        return self._replace(variances=variances)
 
     def left_out(self, grid: Grid) -> Grid:
         """Each entry of a filled grid as all the others predict it, away from the edges."""
@@ -102,26 +112,30 @@ class Options(NamedTuple):
         learns: Whether the first mode has its principal axes in their place.
         keeps_depths: Whether the start is better than the field in the depths of the holes.
         wraps: For each mode, whether it closes to a circle, and so has sines too.
+        rounds: How often the spectrum is renewed.
+        inner: The part of the grid whose holes are real ones.
     """
 
     learns: bool = False
     keeps_depths: bool = False
     wraps: Sequence[bool] = ()
+    rounds: int = ROUNDS
+    inner: tuple[slice, ...] = ()
 
 
 def fit_field(
     grid: Grid, holes: Grid, options: Options, rng: np.random.Generator, tick: Callable[[], None]
 ) -> tuple[Field, Grid]:
     """A field for a centred grid whose holes hold a first guess, and its own fill."""
-    learns, keeps_depths, wraps = options
-    stages = 1 + (not keeps_depths and are_wide(holes))
+    learns, keeps_depths, wraps, rounds, inner = options
+    stages = 1 + (not keeps_depths and are_wide(holes[inner]))
     smoother, ratio_smoother = Smoother(grid.shape, _WIDTH), Smoother(grid.shape, _RATIO_WIDTH)
     modes = zip_longest(grid.shape, wraps)
     basis = ProductBasis(tuple(waves(size) if is_circle else None for size, is_circle in modes))
     field = _field(basis, smoother.variances(basis.forward(grid)), 1.0)
     # The noise stays the same, so that the draw's deviation is a good start for the next round.
     noise, deviation = rng.standard_normal(grid.shape, np.float32), np.zeros_like(grid)
-    for round_ in range(_ROUNDS):
+    for round_ in range(rounds):
         tick()
         draw = basis.filter(noise, np.sqrt(field.variances))
         solves = [
@@ -130,7 +144,7 @@ def fit_field(
         ]
         grid, guess = side_by_side(solves, 100 * grid.size)
         deviation = draw - guess
-        error = math.sqrt(float(np.vdot(deviation, deviation)) / max(float(holes.sum()), 1))
+        error = math.sqrt(float(np.sum(deviation[inner] ** 2)) / max(float(holes[inner].sum()), 1))
         if learns and round_ in _LEARNING_ROUNDS:
             basis = ProductBasis((principal_axes(grid + deviation), *basis.matrices[1:]))
             field = _field(basis, smoother.variances(basis.forward(grid + deviation)), error)

@@ -8,13 +8,26 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.data.units import WIDELY, standard_units
-from pymanopt_lott.grid.axes import is_narrow_table
+from pymanopt_lott.grid.axes import is_narrow_table, short_modes_first
 from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Tile
-from pymanopt_lott.models.field.gaussian import STAGES, Field, Options, fit_field
+from pymanopt_lott.models.field.gaussian import (
+    LAST_STEPS,
+    ROUNDS,
+    STAGES,
+    Field,
+    Options,
+    are_wide,
+    fit_field,
+)
 from pymanopt_lott.models.method import Candidate, Method, Study
 
 _SAMPLES_FOR_A_UNIT = 30  # A slice needs so many for a standard deviation of its own.
+_ROUNDS_FOR_TILES = 10  # The train of a sample is a poor start, which takes longer to forget.
+_STEPS_FOR_TILES = 20  # Among scattered holes, more gain under 1%.
+# Cosines mirror the data at a tile's edge, and on very smooth data that kink would ring through
+# the deep holes. A rim of so many holes lets the field bend freely.
+_RIM = 4
 _FIBRES_TO_LEARN = 5  # A basis needs so many fibres for each vector, or it learns their noise.
 
 
@@ -23,15 +36,16 @@ class FieldModel(NamedTuple):
 
     fields: Sequence[Field]
     mode: int | None = None
+    steps: int = LAST_STEPS
     stages: int = STAGES
 
     def predict(self, tile: Tile) -> GridEstimate:
         """The mean of their conditional means."""
-        scores, grids = tile.standardized(self.mode), []
-        for field in self.fields:
+        scores, grids = tile.standardized(self.mode, _RIM), []
+        for field in (fields := [each.resized(scores.grid.shape) for each in self.fields]):
             tile.tick()
-            grids.append(field.condition(scores.grid, scores.holes, stages=self.stages))
-        first, restore = self.fields[0], scores.restore
+            grids.append(field.condition(scores.grid, scores.holes, self.steps, self.stages))
+        first, restore = fields[0], scores.restore
         return GridEstimate(
             restore(np.mean(grids, axis=0)),
             first.error * scores.size,
@@ -54,30 +68,46 @@ class FieldMethod(Method):
 
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
         """A field with a learned basis, the same in the units of each slice, and one in cosines."""
-        if _can_learn(study):
+        is_smooth, can_learn = any(axis.is_smooth for axis in study.axes), _can_learn(study)
+        is_local = not can_learn or (is_smooth and not is_narrow_table(study.axes))
+        if any(axis.is_cut for axis in study.axes):
+            # A basis from one tile may not suit the others, and least of all in common units.
+            if is_local:
+                yield _candidate("a local field", study, tiles, False)
+            if can_learn:
+                yield _candidate("a learned field", study, tiles, True, _learned_mode(study))
+            return
+        if can_learn:
             yield _candidate("a learned field", study, tiles, True)
             if (mode := _most_unequal_mode(tiles[0].values)) is not None:
                 name = f"a learned field scaled along mode {mode}"
                 yield _candidate(name, study, tiles, True, mode)
-        is_smooth = any(axis.is_smooth for axis in study.axes)
-        may_add = is_smooth and not (is_narrow_table(study.axes) or study.is_large)
-        if may_add or not _can_learn(study):
+        if is_local and not (can_learn and study.is_large):
             yield _candidate("a local field", study, tiles, False)
 
 
 def _candidate(
     name: str, study: Study, tiles: Sequence[Tile], learns: bool, mode: int | None = None
 ) -> Candidate:
-    fields, estimates = [], []
-    for tile in tiles:
-        grid, holes, *_ = scores = tile.standardized(mode)
-        options = Options(learns, study.is_a_map_with_large_holes, scores.wraps)
-        field, grid = fit_field(grid, holes, options, study.task.rng, tile.tick)
-        fields.append(field)
-        estimates.append(GridEstimate(scores.restore(grid), field.error * scores.size))
+    keeps_depths, is_cut = study.is_a_map_with_large_holes, any(x.is_cut for x in study.axes)
+
+    def fit(tile: Tile, rng: np.random.Generator) -> tuple[FieldModel, GridEstimate]:
+        grid, holes, *_ = scores = tile.standardized(mode, _RIM)
+        options = Options(
+            learns,
+            keeps_depths,
+            scores.wraps,
+            _ROUNDS_FOR_TILES if is_cut and not learns else ROUNDS,
+        )
+        field, grid = fit_field(grid, holes, options._replace(inner=scores.inner), rng, tile.tick)
+        steps = _STEPS_FOR_TILES if is_cut and not are_wide(holes[scores.inner]) else LAST_STEPS
+        model = FieldModel([field], mode, steps, 1 if keeps_depths else STAGES)
+        return model, GridEstimate(scores.restore(grid), field.error * scores.size)
+
+    models, estimates = study.fit(tiles, fit)
     # The few samples that were held out would hardly change a spectrum.
-    model = FieldModel(fields, mode, 1 if study.is_a_map_with_large_holes else STAGES)
-    return Candidate(name, estimates, lambda _: model)
+    final = models[0]._replace(fields=[model.fields[0] for model in models])
+    return Candidate(name, estimates, lambda _: final, models[0])
 
 
 def _most_unequal_mode(values: Array) -> int | None:
@@ -94,7 +124,12 @@ def _most_unequal_mode(values: Array) -> int | None:
     )
 
 
-def _can_learn(study: Study) -> bool:
+def _learned_mode(study: Study) -> int | None:
     """The shortest mode has the most fibres from which to learn a basis of its own."""
-    sizes = [axis.size for axis in study.axes if axis.size > 1]
-    return len(sizes) > 1 and _FIBRES_TO_LEARN * min(sizes) ** 2 <= math.prod(sizes)
+    modes = [k for k in short_modes_first(study.axes) if study.shape[k] > 1]
+    return modes[0] if len(modes) > 1 and not study.axes[modes[0]].is_cut else None
+
+
+def _can_learn(study: Study) -> bool:
+    mode = _learned_mode(study)
+    return mode is not None and _FIBRES_TO_LEARN * study.shape[mode] ** 2 <= math.prod(study.shape)

@@ -18,7 +18,7 @@ from pymanopt_lott.grid.estimates import GridEstimate
 from pymanopt_lott.grid.tiles import Tile
 from pymanopt_lott.models.kriging.covariance import Covariance, fit_covariance
 from pymanopt_lott.models.kriging.neighbourhoods import krige
-from pymanopt_lott.models.method import Candidate, Method, Study
+from pymanopt_lott.models.method import Candidate, Method, Study, learn_and_predict
 
 Modes = tuple[int, ...]
 
@@ -96,7 +96,7 @@ class KrigingMethod(Method):
 
     def suits(self, study: Study) -> bool:
         """On a large, regular grid with small holes, the field does the same for less."""
-        if is_narrow_table(study.axes) and math.prod(study.task.shape) <= _SMALL_TABLE:
+        if is_narrow_table(study.axes) and math.prod(study.shape) <= _SMALL_TABLE:
             return bool(spatial_modes(study.axes)) or any(x.sites is not None for x in study.axes)
         return (
             any(
@@ -109,10 +109,11 @@ class KrigingMethod(Method):
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
         """Across any sites, and along the smooth modes."""
         for modes in _choices(study.axes):
-            models = [learn_along(modes, tile, study.task.rng) for tile in tiles]
-            estimates = [model.predict(tile) for model, tile in zip(models, tiles, strict=True)]
+            models, estimates = study.fit(
+                tiles, partial(learn_and_predict, partial(learn_along, modes))
+            )
             name = f"kriging along mode{'s' * (len(modes) > 1)} {', '.join(map(str, modes))}"
-            yield Candidate(name, estimates, partial(_first, models))
+            yield Candidate(name, estimates, partial(_first, models), models[0])
 
 
 def learn_along(modes: Modes, tile: Tile, rng: np.random.Generator) -> Kriging:

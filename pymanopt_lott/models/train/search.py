@@ -51,7 +51,7 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
     in_units, no_grid = source.transform(units.apply), why_no_grid(source, distinct)
     seen = folds[0].training.source if folds else in_units
     axes = cache(partial(_axes, seen, survey.coordinates, no_grid))
-    if folds and request.refine and not (request.fixed or no_grid):
+    if folds and request.refine and not (request.fixed or no_grid or survey.cells):
         folds = with_large_holes(folds, survey, axes, rng)
     fold = folds[0] if folds else Fold(Subset(in_units))
     whole, tracker = fold.joined(in_units), Tracker(monitor)

@@ -1,0 +1,1 @@
+"""Large arrays: learning from a bounded sample, and predicting tile by tile."""

@@ -1,0 +1,195 @@
+"""Learning the local models, their weights and their errors on the pilots."""
+
+import math
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.data.rows import Rows, rows_of
+from pymanopt_lott.data.scatter import root_mean_square
+from pymanopt_lott.data.split import Arc
+from pymanopt_lott.data.summary import Summary
+from pymanopt_lott.data.survey import Survey
+from pymanopt_lott.ensemble.combine import Trials, try_methods
+from pymanopt_lott.ensemble.members import Ensemble
+from pymanopt_lott.grid.axes import Axes
+from pymanopt_lott.grid.estimates import Estimate, GridEstimate
+from pymanopt_lott.grid.tiles import Tile
+from pymanopt_lott.kernels.threads import side_by_side
+from pymanopt_lott.models.catalogue import METHODS
+from pymanopt_lott.models.method import WORK_PER_ENTRY, Candidate, Fitter, Method, Model, Study
+from pymanopt_lott.models.train.search import make_task, search
+from pymanopt_lott.models.train.task import Request
+from pymanopt_lott.monitoring.monitor import Monitor, Stop, Watch
+from pymanopt_lott.tensor.ranks import feasible_ranks
+from pymanopt_lott.tiling.blend import Blend, Mixed
+from pymanopt_lott.tiling.errors import TileErrors
+from pymanopt_lott.tiling.pilots import Groundwork, on_lattice
+from pymanopt_lott.tiling.predictor import Predictor, Screen, make_tile
+from pymanopt_lott.tiling.reading import Reader
+from pymanopt_lott.tiling.sample import Trend
+from pymanopt_lott.validation.depths import Strata, levels
+from pymanopt_lott.validation.threshold import LEAST_OF_ERROR
+
+_DISTANT_SAMPLES, _DISTANT_RANK = 30_000, 6  # Only the strongest structure reaches so far.
+_LEAST_NOISE = 0.005  # No noise is taken to be below this share of the error of the mean.
+_HARMLESS = 0.03  # Outliers with a smaller share of the squared residuals need no new start.
+
+
+class Learned(NamedTuple):
+    """The predictor, and how it did on the pilots."""
+
+    predictor: Predictor
+    shares: dict[str, float]
+    description: str
+    training_error: float
+    validation_error: float
+
+
+@dataclass(frozen=True)
+class PilotStudy(Study):
+    """The study of the sample, as the local methods see it. The pilots stand for the folds."""
+
+    groundwork: Groundwork
+
+    @property
+    def axes(self) -> Axes:
+        """Those of a pilot."""
+        return self.groundwork.tiling.axes_of(self.groundwork.pilots[0].ranges)
+
+    @property
+    def has_large_holes(self) -> bool:
+        """Whether any pilot holds out copies of its large holes."""
+        return any(pilot.has_copies for pilot in self.groundwork.pilots)
+
+    @property
+    def is_large(self) -> bool:
+        """Every tile will repeat the work."""
+        return True
+
+    @property
+    def takes_turns(self) -> bool:
+        """A poor start would have to be computed on every tile, so the best one is awaited."""
+        return False
+
+    def fit(self, tiles: Sequence[Tile], fit: Fitter) -> tuple[list[Any], list[Estimate]]:
+        """One model, of the first pilot. The others show how it carries over."""
+        model, estimate = fit(tiles[0], self.task.rng)
+        calls = [partial(_lean, model, tile) for tile in tiles[1:]]
+        return [model], [
+            estimate,
+            *side_by_side(calls, WORK_PER_ENTRY * len(calls) * math.prod(self.shape)),
+        ]
+
+
+def _lean(model: Model, tile: Tile) -> Estimate:
+    """A prediction, without the grids that it would keep for leaving entries out."""
+    estimate = model.predict(tile)
+    return replace(estimate, leave_one_out=None) if isinstance(estimate, GridEstimate) else estimate
+
+
+class _TrendMethod(Method):
+    name = METHODS[0].name
+
+    def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
+        yield Candidate("a train", [tile.guess() for tile in tiles], NotImplemented)
+
+
+def learn(
+    study: PilotStudy, sample: Survey, reader: Reader, names: Sequence[str] | None
+) -> Iterator[Learned]:
+    """What is learned with the models of these ``names``; and again, if outliers have bent that.
+
+    The ``sample`` is in the encoding of the study, which the ``reader`` gives to the tiles too.
+    """
+    work, best, robust = study.groundwork, study.state.best, study.task.request.robust
+    trend, distant = Trend(best.cores, work.lattice, best.validation_error), _distant(study, sample)
+    screen = Screen(_LEAST_NOISE * study.task.mean_error, sample.siblings)
+    tiles = []
+    for ranges, parts, _, scored, *_ in work.pilots:
+        tile = make_tile(work.tiling, trend, ranges, reader.numbers(parts, ranges).view, scored)
+        tiles.append(tile if robust is False else tile.hiding(screen.against_the_guess(tile)))
+
+    for may_repeat in (robust is not False, False):
+        trials = _trials(study, tiles)
+        blend = Blend.of(ensemble := _ensemble(study, trials, names))
+        mixes = [
+            blend.mix(tile, partial(_on_pilot, ensemble, k)) for k, tile in enumerate(trials.tiles)
+        ]
+        errors = TileErrors.of(trials.tiles, mixes, trials.held_out)
+        finer = screen._replace(floor=max(screen.floor, LEAST_OF_ERROR * ensemble.error))
+        screens = None if robust is False else finer, bool(robust)
+        predictor = Predictor(work.tiling, reader, trend, distant, blend, errors, *screens)
+        training = root_mean_square(_residuals(mixes[:1], [rows_of(trials.tiles[0].values)]))
+        yield Learned(predictor, ensemble.shares, ensemble.describe(), training, ensemble.error)
+
+        squares = (residuals := _residuals(mixes, trials.held_out)) ** 2
+        if not (
+            may_repeat and squares @ Screen(screen.floor)(residuals) > _HARMLESS * squares.sum()
+        ):
+            return
+        tiles = [tile.hiding(predictor.suspects(tile)) for tile in tiles]
+
+
+def _on_pilot(ensemble: Ensemble, pilot: int, member: int) -> Estimate:
+    return ensemble.members[member].candidate.on_folds[pilot]
+
+
+def _residuals(mixes: Sequence[Mixed], samples: Sequence[Rows]) -> Array:
+    pairs = zip(mixes, samples, strict=True)
+    return np.hstack([mixed.mean[tuple(rows.indices.T)] - rows.values for mixed, rows in pairs])
+
+
+def _ensemble(study: PilotStudy, trials: Trials, names: Sequence[str] | None) -> Ensemble:
+    summary = Summary.of(rows_of(trials.tiles[0].values))
+    local = [each for each in METHODS if each.name != _TrendMethod.name and each.applies(summary)]
+    if [k for k, axis in enumerate(study.axes) if axis.is_cut] != [np.argmax(study.shape)]:
+        local = [each for each in local if not each.needs_columns]
+    methods = [
+        _TrendMethod(),
+        *(m for m in local if (m.suits(study) if names is None else m.name in names)),
+    ]
+    return deque(try_methods(study, methods, names or [each.name for each in methods], trials), 1)[
+        0
+    ]
+
+
+def _trials(study: PilotStudy, tiles: Sequence[Tile]) -> Trials:
+    pilots = study.groundwork.pilots
+    held_out: list[Rows] = []
+    training: list[Tile] = []
+    for tile, pilot in zip(tiles, pilots, strict=True):
+        held_out.append(rows_of(np.where(pilot.scored, tile.values, np.nan)))
+        training.append(replace(tile.hiding(pilot.held_out), tick=study.tick, wanted=pilot.scored))
+    if not study.has_large_holes:
+        return Trials(
+            training, held_out, Strata.single(sum(len(x.values) for x in held_out), len(tiles))
+        )
+    on_folds = [levels(~np.isnan(tile.values), tile.axes) for tile in training]
+    real = np.hstack([levels(~np.isnan(x.parts), study.axes)[x.holes] for x in pilots])
+    every: Mask = np.ones(len(real), bool)
+    return Trials(
+        training, held_out, Strata.of(on_folds, [x.indices for x in held_out], real, every)
+    )
+
+
+def _distant(study: PilotStudy, sample: Survey) -> Trend:
+    """A train whose ranks are chosen by holding out blocks as large as the cores of the tiles."""
+    (_, tiling, lattice, *_), rng = study.groundwork, study.task.rng
+    arc = Arc(int(rng.integers(2**63)), 0.0, min(_DISTANT_SAMPLES / sample.summary.count, 0.999))
+    source = sample.source.select(arc).kept()
+    cell = on_lattice([int(edges[1]) for edges in tiling.edges], lattice)
+    survey = sample._replace(source=source, summary=source.summary(), cells=[(cell, 1.0)])
+    shape = survey.source.shape
+    ranks = feasible_ranks((1, *[_DISTANT_RANK] * (len(shape) - 1), 1), shape)
+    task = make_task(survey, Request(ranks, False, 0.0), Monitor(Watch()), rng)
+    state, ending = search(task)
+    if ending.reason:
+        raise Stop(ending.reason)
+    error = state.best.validation_error if state.validated else task.mean_error
+    return Trend(state.best.cores, lattice, error)

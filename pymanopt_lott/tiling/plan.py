@@ -1,0 +1,137 @@
+"""Choosing the tiles, from a look at a few blocks of the array."""
+
+import math
+from collections.abc import Collection, Sequence
+from functools import reduce
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.data.rows import rows_of
+from pymanopt_lott.data.split import at_places
+from pymanopt_lott.data.survey import Survey
+from pymanopt_lott.grid.axes import Axes, axes_of, is_narrow_table, smooth_modes
+from pymanopt_lott.tiling.layout import Ranges, Tiling, depths, places_of
+from pymanopt_lott.tiling.reading import Archive
+
+ONE_TILE = 1_500_000  # An array of up to so many entries is not cut.
+TILE = 400_000  # The tiles of a larger one have about so many, margins included.
+_PROBES, _FEWEST_IN_A_PROBE = 4, 200
+# The modes that stay whole have at most so many slices together. With more, the train matters
+# most, and it needs all the samples.
+_MOST_WHOLE = 512
+_NARROWEST, _MOST_TILES_IN_ONE = 24, 8  # To have sides so long, a tile may be so much larger.
+_FIBRES_A_SLICE = 16  # So many are needed to learn how the slices of the whole modes relate.
+_TAIL = 0.01
+_DEEP = 0.999  # The margin is 1.5 times this quantile of the holes' depths,
+_LEAST_MARGIN, _MARGIN_SHARES = 4, (1 / 32, 1 / 5)  # at least this, and between these of a side.
+_FAR_CORRELATION = 0.4  # A mode stays whole if even its distant slices are so correlated.
+
+
+def plan_tiles(
+    survey: Survey, archive: Archive, variables: Collection[int], rng: np.random.Generator
+) -> Tiling | None:
+    """The tiles, or None if no local model could fill them. Modes of ``variables`` stay whole."""
+    shape = survey.source.shape
+    sides = _sides(shape, variables)
+    blocks = [_somewhere(survey, sides, rng) for _ in range(_PROBES)]
+    if not _fits(sides):
+        return None
+    probes = [
+        (block, winsorized(parts))
+        for block, parts in zip(blocks, archive.parts(blocks), strict=True)
+        if np.count_nonzero(~np.isnan(parts)) >= _FEWEST_IN_A_PROBE
+    ]
+    if not probes:
+        return None
+    votes = np.mean([smooth_modes(rows_of(parts)) for _, parts in probes], axis=0)
+    are_smooth = [bool(vote >= 0.5 and k not in variables) for k, vote in enumerate(votes)]
+    axes = axes_of(shape, are_smooth, survey.coordinates)
+    whole = _whole_modes(axes, variables, [parts for _, parts in probes])
+    sides = _sides(shape, whole)
+    if math.prod(shape[k] for k in whole) > _MOST_WHOLE or not _fits(sides):
+        return None
+    axes = tuple(x._replace(is_cut=side < x.size) for x, side in zip(axes, sides, strict=True))
+    if not (cut := [side for side, axis in zip(sides, axes, strict=True) if axis.is_cut]):
+        return None
+    deepest = max(_deep(survey, axes, *probe) for probe in probes)
+    least, most = (int(share * min(cut)) for share in _MARGIN_SHARES)
+    margin = max(min(max(math.ceil(1.5 * deepest), least), most), _LEAST_MARGIN)
+    counts = [
+        math.ceil((size - 2 * margin) / (side - 2 * margin)) if side < size else 1
+        for size, side in zip(shape, sides, strict=True)
+    ]
+    edges = (
+        np.arange(count + 1) * size // count for count, size in zip(counts, shape, strict=True)
+    )
+    return Tiling(axes, tuple(edges), margin)
+
+
+def winsorized(parts: Array) -> Array:
+    """The values without their far ends, lest outliers hide how smooth they are."""
+    return np.asarray(parts.clip(*np.nanquantile(parts, [_TAIL, 1 - _TAIL])))
+
+
+def _fits(sides: Sequence[int]) -> bool:
+    return math.prod(sides) <= _MOST_TILES_IN_ONE * TILE
+
+
+def _sides(shape: Sequence[int], whole: Collection[int]) -> list[int]:
+    """Sides that are as equal as the shape allows. A mode that nearly fits is not cut."""
+    sides, width = list(shape), math.prod(shape[k] for k in whole)
+    room = min(max(TILE / width, _FIBRES_A_SLICE * width), _MOST_TILES_IN_ONE / 2 * TILE / width)
+    free = sorted({*range(len(shape))} - {*whole}, key=lambda k: shape[k])
+    for taken, mode in enumerate(free):
+        side = max(int(room ** (1 / (len(free) - taken))), _NARROWEST)
+        sides[mode] = shape[mode] if shape[mode] <= 1.3 * side else side
+        room /= sides[mode]
+    return sides
+
+
+def _somewhere(survey: Survey, sides: Sequence[int], rng: np.random.Generator) -> Ranges:
+    """A block around slices that are drawn by their numbers of samples."""
+    found = []
+    for counts, side in zip(survey.summary.slice_counts, sides, strict=True):
+        middle = int(np.searchsorted(counts.cumsum(), rng.integers(counts.sum()), "right"))
+        start = min(max(middle - side // 2, 0), len(counts) - side)
+        found.append(range(start, start + side))
+    return tuple(found)
+
+
+def _whole_modes(axes: Axes, variables: Collection[int], probes: Sequence[Array]) -> list[int]:
+    """The modes with no order, and perhaps one like the bands of a spectrum."""
+    if is_narrow_table(axes):
+        longest = max(range(len(axes)), key=lambda k: axes[k].size)
+        return [k for k in range(len(axes)) if k != longest or k in variables]
+    whole = [k for k, axis in enumerate(axes) if not axis.is_smooth]
+    room = _MOST_WHOLE / math.prod(axes[k].size for k in whole)
+    scores = {
+        k: np.mean([_far_correlation(parts, k) for parts in probes])
+        for k, axis in enumerate(axes)
+        if axis.is_smooth
+        and axis.size <= room
+        and _fits(_sides([x.size for x in axes], [*whole, k]))
+    }
+    best = max(scores, key=scores.__getitem__, default=0)
+    return whole + [best] * bool(scores.get(best, 0) > _FAR_CORRELATION)
+
+
+def _far_correlation(parts: Array, mode: int) -> float:
+    """The root mean square of the correlations between slices that lie half a block apart."""
+    known = ~np.isnan(parts)
+    rest = np.nan_to_num(parts / np.nanmax(np.abs(parts), initial=1e-300))
+    for k in range(parts.ndim):  # Each mode's profile would make all slices look alike.
+        others = tuple(j for j in range(parts.ndim) if j != k)
+        rest -= known * (rest.sum(others, keepdims=True) / known.sum(others, keepdims=True).clip(1))
+    rest, known = (np.moveaxis(x, mode, 0).reshape(parts.shape[mode], -1) for x in (rest, known))
+    half = len(rest) // 2
+    first, second = (rest[:half] * known[-half:]), (rest[-half:] * known[:half])
+    norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
+    return float(np.sqrt(np.mean((np.sum(first * second, axis=1) / norms.clip(1e-300)) ** 2)))
+
+
+def _deep(survey: Survey, axes: Axes, block: Ranges, parts: Array) -> int:
+    places, known = places_of(block, survey.source.shape), ~np.isnan(parts)
+    holes = reduce(np.logical_and, (at_places(mask, places) for mask in survey.masks), ~known)
+    found = np.broadcast_to(depths(known, axes), holes.shape)[holes]
+    return int(np.quantile(found, _DEEP)) if len(found) else 0

@@ -1,0 +1,156 @@
+"""The one function that fills a tile, for threads and for Dask alike."""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.data.split import Siblings
+from pymanopt_lott.grid.tiles import Grid, Tile
+from pymanopt_lott.tiling.blend import Blend
+from pymanopt_lott.tiling.errors import TileErrors
+from pymanopt_lott.tiling.layout import Number, Ranges, Tiling, depths, inside
+from pymanopt_lott.tiling.reading import Reader
+from pymanopt_lott.tiling.sample import Trend
+from pymanopt_lott.validation.threshold import gross_limit
+
+# What is known of each entry, in the units of the fit.
+FORECAST = np.dtype([("mean", float), ("size", np.float32), ("is_outlier", bool)], align=True)
+
+_JUDGED = 20_000  # So many residuals of a tile set the limit for its suspects.
+_MOST_ROUNDS = 4  # Each prediction without some outliers may uncover smaller ones.
+_NO_BETTER = 0.75, 1.05  # A tile gives way between these multiples of the distant train's error.
+_HARMLESS = 1e-3  # Without this share of its samples, a tile is predicted just as well.
+
+
+class Screen(NamedTuple):
+    """Finds suspects. No noise is taken to be below the ``floor``."""
+
+    floor: float
+    siblings: Siblings | None = None
+
+    def __call__(self, residuals: Array) -> Mask:
+        """The residuals that are gross beside the others. NaN marks a hole."""
+        sizes = np.abs(residuals)
+        known = sizes[~np.isnan(sizes)]
+        if not len(known):
+            return np.zeros(sizes.shape, bool)
+        return self.whole(
+            sizes > gross_limit(np.sort(known[:: 1 + len(known) // _JUDGED].clip(self.floor)))
+        )
+
+    def against_the_guess(self, tile: Tile) -> Mask:
+        """The samples of a tile that lie grossly far from the train."""
+        return self(tile.values - tile.guess().dense())
+
+    def whole(self, marks: Mask) -> Mask:
+        """The marks, for all the parts of their entries."""
+        return self.siblings.whole(marks) if self.siblings else marks
+
+
+class Predictor(NamedTuple):
+    """All that has been learned. It holds no samples.
+
+    Attributes:
+        trend: The train, from which the other models start.
+        distant: A train that was chosen for holes as wide as a tile.
+        screen: None, if no outliers are sought.
+        is_thorough: Whether they are sought in tiles with no hole too.
+    """
+
+    tiling: Tiling
+    reader: Reader
+    trend: Trend
+    distant: Trend
+    blend: Blend
+    errors: TileErrors
+    screen: Screen | None
+    is_thorough: bool
+
+    def __call__(self, block: Array, number: Number) -> NDArray[Any]:
+        """The forecast of a tile's core, from the data in the tile and its margin."""
+        ranges = self.tiling.padded(number)
+        core, exists = inside(self.tiling.core(number), ranges), self.reader.exists(ranges)
+        values = self.reader.numbers(self.reader.parts(block, ranges), ranges)
+        wanted = np.zeros(values.shape, bool)
+        wanted[core] = (np.isnan(values) & exists)[core]
+        if not (wanted.any() or self.is_thorough):
+            return self.of_the_train(number)
+        tile = make_tile(self.tiling, self.trend, ranges, values.view, wanted)
+        forecast = np.zeros(values.shape, FORECAST)
+        deep = depths(~np.isnan(values), tile.axes) / self.tiling.margin
+        deep = np.broadcast_to(np.inf if np.isnan(values).all() else deep, values.shape)
+        if deep[core].min() < 2:
+            forecast["mean"], forecast["size"], forecast["is_outlier"] = self.local(tile)
+        if (fade := self._fade(deep, forecast["size"], tile))[core].any():
+            forecast["mean"] += fade * (self.distant.predict(tile).mean - forecast["mean"])
+            widest = np.maximum(forecast["size"] * (1 - fade), self.distant.error)
+            forecast["size"] += fade * (widest - forecast["size"])
+        return forecast[core].copy()
+
+    def _fade(self, deep: Array, sizes: Grid, tile: Tile) -> Array:
+        """The weight of the distant train, at so many margins' depth in the holes.
+
+        Beyond its margin, a tile may miss the nearest rim. It gives way sooner where it knows no
+        more than that train, since each tile would else fall back on a mean of its own.
+        """
+        from scipy.ndimage import uniform_filter
+
+        fade, may_fade = (deep - 1).clip(0, 1), (4 * deep - 1).clip(0, 1)
+        if sizes.max() < _NO_BETTER[0] * self.distant.error:
+            return fade
+        sizes = uniform_filter(sizes, [5 if axis.is_smooth else 1 for axis in tile.axes])
+        return np.asarray(
+            np.maximum(
+                fade,
+                may_fade * np.interp(sizes, np.multiply(_NO_BETTER, self.distant.error), [0, 1]),
+            )
+        )
+
+    def of_the_train(self, number: Number) -> NDArray[Any]:
+        """The forecast of a core by the train alone, which takes next to no time."""
+        mean = self.trend.predict(Tile(self.tiling.core(number), (), np.empty(0).view)).mean
+        forecast = np.zeros(mean.shape, FORECAST)
+        forecast["mean"], forecast["size"] = mean, self.trend.error
+        return forecast
+
+    def suspects(self, tile: Tile) -> Mask:
+        """The samples that lie grossly far from what the others predict for them."""
+        left_out = self.blend.predict(tile).left_out()
+        if self.screen is None or left_out is None:
+            return np.zeros(tile.values.shape, bool)
+        return self.screen(tile.values - left_out)
+
+    def local(self, tile: Tile) -> tuple[Array, Grid, Mask]:
+        """The means, the standard errors and the outliers, by the models in use.
+
+        An outlier makes its neighbours look wrong too. So the suspects are hidden together, and
+        judged by what the models then predict for them.
+        """
+        if (screen := self.screen) is None:
+            mixed = self.blend.predict(tile)
+            return mixed.mean, self.errors.sizes(tile, mixed), np.zeros(mixed.mean.shape, bool)
+        hidden = tried = screen.against_the_guess(tile)
+        for _ in range(_MOST_ROUNDS):
+            mixed = self.blend.predict(own := tile.hiding(hidden))
+            sizes, left_out = self.errors.sizes(own, mixed), mixed.left_out()
+            is_gross = np.abs(tile.values - mixed.mean) > self.errors.limit * sizes.clip(
+                screen.floor
+            )
+            outliers = screen.whole(hidden & is_gross)
+            fresh = ~tried & (left_out is not None and screen(own.values - left_out))
+            if not fresh.any() and np.sum(hidden & ~outliers) <= _HARMLESS * hidden.size:
+                break
+            hidden, tried = outliers | fresh, tried | fresh
+        return mixed.mean, sizes, outliers
+
+
+def make_tile(
+    tiling: Tiling, trend: Trend, ranges: Ranges, read: Callable[[], Array], wanted: Mask
+) -> Tile:
+    """A tile whose guess is the train."""
+    bare = Tile(ranges, tiling.axes_of(ranges), read, wanted=wanted)
+    return Tile(ranges, bare.axes, read, cache(partial(trend.predict, bare)), wanted=wanted)
