@@ -22,7 +22,7 @@ from benchmarks.real_data import Array, make_case
 from benchmarks.releases import RELEASE_0_2, process_of
 from benchmarks.timing import report, timed
 
-SEED = 100  # The defaults were developed on seed 0.
+SEED = 101  # The defaults were developed on seeds 0 to 3.
 _DAYS_AT_ONCE = 77
 
 
@@ -42,7 +42,7 @@ def _error(filled: Any, truth: Array, holes: Any) -> float:
 def one_call(name: str) -> tuple[float, float, float]:
     """The seconds, the error, and the peak memory in copies of the array."""
     array, truth = _case(name)
-    lott.complete(np.ones((2, 2)), max_time=0)  # Compilation is not timed.
+    _fit(array[:20, :30, :30]).filled()  # This compiles, and imports all that is needed.
     Path("/proc/self/clear_refs").write_text("5")  # Linux then forgets the peak so far.
     before = peak_megabytes()
     seconds, filled = timed(lambda: _fit(array).filled())
@@ -103,16 +103,16 @@ def chunks() -> None:
             )
 
 
-def _part(first_day: int, kind: int) -> Array:
-    return archive_data.cube(_DAYS_AT_ONCE, SEED, first_day)[kind].astype(np.float32)
+def _part(number: int, kind: int) -> Array:
+    return archive_data.cube(_DAYS_AT_ONCE, SEED, number)[kind].astype(np.float32)
 
 
 def _lazy_cube(parts: int, kind: int) -> Any:
-    """The readings or the truth. The random fields start afresh in each part."""
+    """The readings or the truth."""
     import dask.array as da
     from dask.delayed import delayed
 
-    blocks = (delayed(_part)(k * _DAYS_AT_ONCE, kind) for k in range(parts))
+    blocks = (delayed(_part)(k, kind) for k in range(parts))
     return da.concatenate(
         [da.from_delayed(x, (_DAYS_AT_ONCE, 180, 360), np.float32) for x in blocks]
     )

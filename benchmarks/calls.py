@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks import problems
@@ -45,7 +46,7 @@ def gain_of_products() -> float:
         for _ in range(8):
             np.matmul(pair[0], pair[0], out=pair[1])
 
-    with ThreadPoolExecutor(2) as pool:
+    with threadpool_limits(1), ThreadPoolExecutor(2) as pool:
         in_turn = seconds(lambda: list(map(multiply, pairs)))
         return in_turn / seconds(lambda: list(pool.map(multiply, pairs)))
 

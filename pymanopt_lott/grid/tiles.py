@@ -1,7 +1,7 @@
 """Tiles: the blocks of the array on which models learn and predict."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple, TypeAlias
@@ -22,6 +22,7 @@ from pymanopt_lott.grid.estimates import Estimate
 Grid: TypeAlias = NDArray[Any]  # It holds float32, which halves the time of a transform.
 
 _FLOATS_PER_ENTRY = 24  # The estimates of all the models take so much memory together.
+_TREND_DEGREE = 3
 SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
 
 
@@ -82,7 +83,8 @@ class Tile:
     def standardized(self, mode: int | None = None, rim: int = 0) -> "Standardized":
         """The tile with the guess in its holes, standardized whole or by the slices of a mode.
 
-        Each mode that is cut is extended at both ends by a ``rim`` of holes.
+        With a ``rim``, each mode that is cut is extended at both ends by so many holes. Such a tile
+        also loses its trend, since a model from another tile may know no such slope.
         """
         holes = np.isnan(self.values)
         filled = np.where(holes, self.guess().dense(), self.values)
@@ -95,9 +97,22 @@ class Tile:
         inner = tuple(
             slice(start, start + size) for (start, _), size in zip(rims, grid.shape, strict=True)
         )
+        wraps, trend = tuple(axis.wraps for axis in axes), np.zeros((), np.float32)
         if np.any(rims):
-            grid, mask = np.pad(grid, rims, "edge"), np.pad(mask, rims, constant_values=1)
-        return Standardized(grid, mask, units, order, tuple(axis.wraps for axis in axes), inner)
+            trend = _polynomial_fit(grid, [_TREND_DEGREE * (not each) for each in wraps])
+            grid, mask = np.pad(grid - trend, rims, "edge"), np.pad(mask, rims, constant_values=1)
+        return Standardized(grid, mask, units, order, wraps, inner, trend)
+
+
+def _polynomial_fit(grid: Grid, degrees: Sequence[int]) -> Grid:
+    """The least-squares fit of a polynomial with these degrees along the modes."""
+    points = (np.linspace(-1, 1, size) for size in grid.shape)
+    bases = [np.linalg.qr(np.vander(x, n + 1))[0] for x, n in zip(points, degrees, strict=True)]
+    for matrix in *bases, *(basis.T for basis in bases):
+        grid = np.tensordot(
+            grid, matrix.astype(grid.dtype), (0, 0)
+        )  # The first mode becomes the last.
+    return grid
 
 
 class Standardized(NamedTuple):
@@ -108,6 +123,7 @@ class Standardized(NamedTuple):
         holes: Ones in the holes, and zeros elsewhere.
         wraps: For each mode of the grid, whether it closes to a circle.
         inner: The part of the grid that is no rim.
+        trend: What was taken from that part.
     """
 
     grid: Grid
@@ -116,10 +132,11 @@ class Standardized(NamedTuple):
     order: list[int]
     wraps: tuple[bool, ...]
     inner: tuple[slice, ...]
+    trend: Grid
 
     def restore(self, grid: Grid) -> Array:
         """A grid like this one, in the units and the order of the tile."""
-        grid = grid[(None,) * (len(self.order) - grid.ndim) + self.inner]
+        grid = grid[(None,) * (len(self.order) - grid.ndim) + self.inner] + self.trend
         array = grid.transpose(np.argsort(self.order)).astype(float)
         return self.units.decode(array, mesh(map(range, array.shape)))
 

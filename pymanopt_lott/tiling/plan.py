@@ -25,7 +25,8 @@ _FIBRES_A_SLICE = 16  # So many are needed to learn how the slices of the whole 
 _TAIL = 0.01
 _DEEP = 0.999  # The margin is 1.5 times this quantile of the holes' depths,
 _LEAST_MARGIN, _MARGIN_SHARES = 4, (1 / 32, 1 / 5)  # at least this, and between these of a side.
-_FAR_CORRELATION = 0.4  # A mode stays whole if even its distant slices are so correlated.
+_LAG = 4  # Fine detail is the differences between entries that lie so many steps apart.
+_FAR_CORRELATION = 0.2  # A mode stays whole if even its distant slices are so correlated.
 
 
 def plan_tiles(
@@ -106,10 +107,10 @@ def _whole_modes(axes: Axes, variables: Collection[int], probes: Sequence[Array]
     whole = [k for k, axis in enumerate(axes) if not axis.is_smooth]
     room = _MOST_WHOLE / math.prod(axes[k].size for k in whole)
     scores = {
-        k: np.mean([_far_correlation(parts, k) for parts in probes])
+        k: max(_far_correlation(parts, k) for parts in probes)
         for k, axis in enumerate(axes)
         if axis.is_smooth
-        and axis.size <= room
+        and 4 <= axis.size <= room
         and _fits(_sides([x.size for x in axes], [*whole, k]))
     }
     best = max(scores, key=scores.__getitem__, default=0)
@@ -117,17 +118,22 @@ def _whole_modes(axes: Axes, variables: Collection[int], probes: Sequence[Array]
 
 
 def _far_correlation(parts: Array, mode: int) -> float:
-    """The root mean square of the correlations between slices that lie half a block apart."""
-    known = ~np.isnan(parts)
-    rest = np.nan_to_num(parts / np.nanmax(np.abs(parts), initial=1e-300))
-    for k in range(parts.ndim):  # Each mode's profile would make all slices look alike.
-        others = tuple(j for j in range(parts.ndim) if j != k)
-        rest -= known * (rest.sum(others, keepdims=True) / known.sum(others, keepdims=True).clip(1))
-    rest, known = (np.moveaxis(x, mode, 0).reshape(parts.shape[mode], -1) for x in (rest, known))
-    half = len(rest) // 2
-    first, second = (rest[:half] * known[-half:]), (rest[-half:] * known[:half])
-    norms = np.linalg.norm(first, axis=1) * np.linalg.norm(second, axis=1)
-    return float(np.sqrt(np.mean((np.sum(first * second, axis=1) / norms.clip(1e-300)) ** 2)))
+    """How alike the fine detail is in the means over quarters of a mode that do not touch.
+
+    Differences along all the other modes remove trends, which would make any slices look alike.
+    """
+    slices = np.ma.masked_invalid(np.moveaxis(parts / (np.nanmax(np.abs(parts)) or 1.0), mode, 0))
+    others = tuple(range(1, parts.ndim))
+    slices = (slices - slices.mean(others, keepdims=True)) / slices.std(others, keepdims=True)
+    details = np.array([x.mean(axis=0).filled(np.nan) for x in np.array_split(slices, 4)])
+    for other in (k for k in others if details.shape[k] > _LAG):
+        details = np.moveaxis(details, other, 0)
+        details = np.moveaxis(details[_LAG:] - details[:-_LAG], 0, other)
+    squares = []
+    for pair in (0, 2), (1, 3), (0, 3):
+        first, second = details[list(pair)][:, ~np.isnan(details[list(pair)]).any(axis=0)]
+        squares.append((first @ second) ** 2 / max((first @ first) * (second @ second), 1e-300))
+    return math.sqrt(np.mean(squares))
 
 
 def _deep(survey: Survey, axes: Axes, block: Ranges, parts: Array) -> int:

@@ -24,7 +24,7 @@ from pymanopt_lott.models.method import Candidate, Method, Study
 
 _SAMPLES_FOR_A_UNIT = 30  # A slice needs so many for a standard deviation of its own.
 _ROUNDS_FOR_TILES = 10  # The train of a sample is a poor start, which takes longer to forget.
-_STEPS_FOR_TILES = 20  # Among scattered holes, more gain under 1%.
+_STEPS_FOR_TILES = 20, 48  # Among scattered holes, and among wide ones. More gain under 1%.
 # Cosines mirror the data at a tile's edge, and on very smooth data that kink would ring through
 # the deep holes. A rim of so many holes lets the field bend freely.
 _RIM = 4
@@ -100,7 +100,7 @@ def _candidate(
             _ROUNDS_FOR_TILES if is_cut and not learns else ROUNDS,
         )
         field, grid = fit_field(grid, holes, options._replace(inner=scores.inner), rng, tile.tick)
-        steps = _STEPS_FOR_TILES if is_cut and not are_wide(holes[scores.inner]) else LAST_STEPS
+        steps = _STEPS_FOR_TILES[are_wide(holes[scores.inner])] if is_cut else LAST_STEPS
         model = FieldModel([field], mode, steps, 1 if keeps_depths else STAGES)
         return model, GridEstimate(scores.restore(grid), field.error * scores.size)
 
