@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-specialists bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
+.PHONY: demo test lint docs test-backends bench bench-quick bench-geometry bench-specialists bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,9 @@ bench: $(VENV)/.bench
 
 bench-quick: $(VENV)/.bench
 	$(BIN)/python -m benchmarks --quick
+
+bench-geometry: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.geometry
 
 bench-dask: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.cluster

@@ -32,7 +32,6 @@ def main() -> None:
         "dgemm": partial(gradient.against_dgemm, rounds),
         "dense": partial(gradient.dense_against_sparse, rounds),
         "threads": partial(calls.two_threads, rounds),
-        "release": partial(calls.against_the_first_release, rounds),
         "overhead": partial(steps.outside_the_kernels, rounds),
         "order": partial(steps.against_the_order, rounds),
         "samples": partial(footprint.against_the_samples, 3, 10**5 if quick else 10**6),

@@ -22,6 +22,13 @@ def heisenberg(sites: int, twist: float = 0.0) -> list[Array]:
     return lott.operators.from_terms((2,) * sites, terms)
 
 
+def ising(sites: int, field: float = 1.0) -> list[Array]:
+    """The open Ising chain in a transverse field, which is critical at 1."""
+    couplings = [(-4.0, {k: Z, k + 1: Z}) for k in range(sites - 1)]
+    fields = [(-2.0 * field, {k: X}) for k in range(sites)]
+    return lott.operators.from_terms((2,) * sites, couplings + fields)
+
+
 def laplace(dimensions: int, points: int) -> tuple[list[Array], lott.TensorTrain]:
     """``-Δ`` on the inner points of the unit cube, and a right side of ones."""
     second = (2 * np.eye(points) - np.eye(points, k=1) - np.eye(points, k=-1)) * (points + 1) ** 2

@@ -18,11 +18,12 @@ import pandas as pd
 import pymanopt_lott as lott
 from benchmarks.runner import Row
 from benchmarks.timing import seconds
+from experiments.direct_solver import solve_directly
 from pymanopt_lott.baselines import GeneralLinearTTQuotient
-from pymanopt_lott.geometry import linear_systems
+from pymanopt_lott.geometry.linear_systems import BondSystem
 
 SHAPES = {"100^3": (100,) * 3, "50^6": (50,) * 6}
-DIRECT_LIMITS = {"direct": math.inf, "iterative": 0}
+SOLVERS = {"direct": solve_directly, "iterative": BondSystem.solve}
 PROJECTIONS = {
     "ours": (lott.LeftOrthogonalTTQuotient, "horizontal_projection"),
     "ours_with_tangent": (lott.LeftOrthogonalTTQuotient, "projection"),
@@ -37,9 +38,9 @@ def trial(shape: str, solver: str, rank: int, seed: int) -> Row:
     ours = lott.LeftOrthogonalTTQuotient(SHAPES[shape], rank, rng=rng)
     point = ours.random_point()
     vector = ours.tangent_projection(point, [rng.standard_normal(core.shape) for core in point])
-    limit, best = DIRECT_LIMITS[solver], dict.fromkeys(PROJECTIONS, math.inf)
+    best = dict.fromkeys(PROJECTIONS, math.inf)
     deadline = time.perf_counter() + _ENOUGH_SECONDS
-    with mock.patch.object(linear_systems, "MOST_DIRECT_UNKNOWNS", limit):
+    with mock.patch.object(BondSystem, "solve", SOLVERS[solver]):
         for _ in range(_MAX_ROUNDS):
             for name, (geometry, method) in PROJECTIONS.items():
                 project = getattr(geometry(ours.shape, rank), method)  # Its cache is empty.
@@ -51,7 +52,7 @@ def trial(shape: str, solver: str, rank: int, seed: int) -> Row:
 
 def cases(ranks: Sequence[int], seeds: int) -> list[Row]:
     """Every measurement, seed by seed."""
-    grid = itertools.product(range(seeds), SHAPES, DIRECT_LIMITS, ranks)
+    grid = itertools.product(range(seeds), SHAPES, SOLVERS, ranks)
     return [
         {"shape": shape, "solver": solver, "rank": rank, "seed": seed}
         for seed, shape, solver, rank in grid

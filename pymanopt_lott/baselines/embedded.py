@@ -10,9 +10,10 @@ from pymanopt_lott.baselines.frame import TwoSidedFrame
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor.algebra import derivative, inner_gradient
+from pymanopt_lott.tensor.batched import left_product, matmul, multiply_left, multiply_right
+from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import RankLike
 from pymanopt_lott.tensor.rounding import round_cores
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
@@ -44,10 +45,8 @@ class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
         """The projection of the gradient in the tensor, from the partial derivatives."""
         frame = self._frame(point)
         vector = frame.lift(self._cores(euclidean_gradient, "euclidean_gradient"))
-        for k, (core, left) in enumerate(zip(frame.cores, frame.lefts, strict=False)):
-            weighted = multiply_left(frame.lefts[k - 1].matrix, core) if k else core
-            overlap = left.inverse @ left_product(weighted, vector[k])
-            vector[k] = vector[k] - multiply_right(core, overlap)
+        overlap = left_product(multiply_left(frame.left.matrix, frame.cores), vector)
+        vector -= multiply_right(frame.cores, matmul(frame.left.inverse, overlap).clear_ends())
         return adopt(TangentVector, vector)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
@@ -65,5 +64,5 @@ class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
         partials = inner_gradient(self._frame(point).cores, tensor)
         return self.euclidean_to_riemannian_gradient(point, partials)
 
-    def _make_frame(self, cores: list[Array]) -> TwoSidedFrame:
+    def _make_frame(self, cores: PackedCores) -> TwoSidedFrame:
         return TwoSidedFrame(cores)

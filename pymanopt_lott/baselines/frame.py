@@ -2,10 +2,9 @@
 
 from functools import cached_property
 
-from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.metric import Gram, GramChains, full_metric
-from pymanopt_lott.tensor.algebra import dot
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right
+from pymanopt_lott.tensor.batched import between, carry_rightward
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores
 
 
 class TwoSidedFrame:
@@ -15,36 +14,29 @@ class TwoSidedFrame:
     of bond ``k``. So each term is the inner product of the tensors that ``ξ_k`` and ``η_k`` add.
     """
 
-    def __init__(self, cores: Cores) -> None:
+    def __init__(self, cores: PackedCores) -> None:
         self.cores = cores
 
     @cached_property
-    def lefts(self) -> list[Gram]:
-        """``H_k`` for each of the ``d - 1`` bonds."""
-        matrices = [left_product(self.cores[0], self.cores[0])]
-        for core in self.cores[1:-1]:
-            matrices.append(left_product(core, multiply_left(matrices[-1], core)))
-        return list(map(Gram, matrices))
+    def left(self) -> Gram:
+        """``H_k`` for each bond."""
+        start = BondMatrices.zeros(self.cores)
+        start.flat[0] = 1
+        return Gram(carry_rightward(self.cores, start))
 
     @cached_property
-    def rights(self) -> list[Gram]:
-        """``G_k`` for each of the ``d - 1`` bonds."""
-        return list(map(Gram, GramChains(self.cores, full_metric(len(self.cores))).matrices()))
+    def right(self) -> Gram:
+        """``G_k`` for each bond."""
+        return Gram(GramChains(self.cores, full_metric(len(self.cores))).matrices)
 
-    def lower(self, vector: Cores) -> list[Array]:
+    def lower(self, vector: PackedCores) -> PackedCores:
         """``H_{k-1} ξ_k G_k``."""
-        return sandwich([g.matrix for g in self.lefts], vector, [g.matrix for g in self.rights])
+        return between(self.left.matrix, vector, self.right.matrix)
 
-    def lift(self, covector: Cores) -> list[Array]:
+    def lift(self, covector: PackedCores) -> PackedCores:
         """``H_{k-1}⁻¹ e_k G_k⁻¹``: the inverse of `lower`."""
-        return sandwich([g.inverse for g in self.lefts], covector, [g.inverse for g in self.rights])
+        return between(self.left.inverse, covector, self.right.inverse)
 
-    def inner_product(self, vector_a: Cores, vector_b: Cores) -> float:
+    def inner_product(self, vector_a: PackedCores, vector_b: PackedCores) -> float:
         """``g(a, b)``."""
-        return dot(self.lower(vector_a), vector_b)
-
-
-def sandwich(lefts: list[Array], cores: Cores, rights: list[Array]) -> list[Array]:
-    """Each core between the matrices of its two bonds; the ends have one bond."""
-    first, *others = [*map(multiply_right, cores, rights), cores[-1]]
-    return [first, *map(multiply_left, lefts, others)]
+        return self.lower(vector_a).dot(vector_b)

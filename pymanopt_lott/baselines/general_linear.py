@@ -2,7 +2,7 @@
 
 Its vertical vectors are ``V(A)_k = X_k A_k - A_{k-1} X_k`` for any square ``A_k``, so its
 horizontal projection has ``r²`` unknowns a bond. In ``B_k = √2 H_k^½ A_k G_k^½`` the system's
-diagonal blocks are the identity, and it goes to the same solvers as the left-orthogonal one.
+diagonal blocks are the identity, and it goes to the same solver as the left-orthogonal one.
 """
 
 from collections.abc import Sequence
@@ -10,64 +10,30 @@ from functools import cached_property
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores, Seed
-from pymanopt_lott.baselines.frame import TwoSidedFrame, sandwich
-from pymanopt_lott.geometry import linear_systems
+from pymanopt_lott.base.types import Cores, Seed
+from pymanopt_lott.baselines.frame import TwoSidedFrame
 from pymanopt_lott.geometry.base import TensorTrainManifold
-from pymanopt_lott.geometry.gauge import coupling_tensor, vertical_vector
-from pymanopt_lott.geometry.linear_systems import BlockTridiagonal, solve_by_sweeps
+from pymanopt_lott.geometry.gauge import without_vertical_part
+from pymanopt_lott.geometry.linear_systems import BondSystem
 from pymanopt_lott.geometry.metric import Gram
 from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.tensor.batched import between
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores
 from pymanopt_lott.tensor.ranks import RankLike
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class GeneralLinearFrame(TwoSidedFrame):
     """The metric at a point, with the system of its horizontal projection."""
 
-    def vertical_part(self, vector: Cores) -> list[Array]:
-        """The orthogonal projection of a change of the cores onto the vertical space."""
-        lowered, cores = self.lower(vector), self.cores
-        right_side = [
-            left
-            @ (left_product(cores[k], lowered[k]) - right_product(lowered[k + 1], cores[k + 1]))
-            @ right
-            for k, (left, right) in enumerate(zip(*self._inverse_roots, strict=True))
-        ]
-        if max(block.size for block in right_side) <= linear_systems.MOST_DIRECT_UNKNOWNS:
-            flat = self._factorization.solve([block.ravel() for block in right_side])
-            solution = [x.reshape(block.shape) for x, block in zip(flat, right_side, strict=True)]
-        else:
-            ones = list(map(np.ones_like, right_side))
-            solution = solve_by_sweeps(ones, self._from_left, self._from_right, right_side)
-        unwhitened = zip(*self._inverse_roots, solution, strict=True)
-        return vertical_vector(cores, [left @ x @ right / 2 for left, right, x in unwhitened])
-
     @cached_property
-    def _inverse_roots(self) -> tuple[list[Array], list[Array]]:
-        return _powers(self.lefts, -0.5), _powers(self.rights, -0.5)
-
-    @cached_property
-    def _orthogonal_cores(self) -> list[tuple[Array, Array]]:
-        """Each inner core in its left-orthogonal form, and half its right-orthogonal one."""
-        lefts, rights = self._inverse_roots
-        left_forms = sandwich(_powers(self.lefts, 0.5), self.cores, lefts)
-        right_forms = sandwich([r / 2 for r in rights], self.cores, _powers(self.rights, 0.5))
-        return list(zip(left_forms[1:-1], right_forms[1:-1], strict=True))
-
-    @cached_property
-    def _factorization(self) -> BlockTridiagonal:
-        couplings = [-coupling_tensor(*forms) for forms in self._orthogonal_cores]
-        return BlockTridiagonal(len(self.cores[1]) ** 2, couplings)
-
-    def _from_left(self, link: int, block: Array) -> Array:
-        left_form, right_form = self._orthogonal_cores[link]
-        return left_product(left_form, multiply_left(block, right_form))
-
-    def _from_right(self, link: int, block: Array) -> Array:
-        left_form, right_form = self._orthogonal_cores[link]
-        return right_product(multiply_right(left_form, block), right_form)
+    def gauge_system(self) -> BondSystem:
+        """A core couples its bonds by its left-orthogonal and its right-orthogonal form."""
+        left, right = _power(self.left, -0.5), _power(self.right, -0.5)
+        left_forms = between(_power(self.left, 0.5), self.cores, left)
+        right_forms = between(right, self.cores, _power(self.right, 0.5))
+        scales = np.full(len(left.flat), 0.5**0.5)
+        return BondSystem(left, right, left_forms, right_forms, scales, is_skew=False)
 
 
 class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
@@ -86,9 +52,9 @@ class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
 
     def projection(self, point: Cores, vector: Cores) -> TangentVector:
         """The closest horizontal vector to a change of the cores."""
-        cores = self._cores(vector, "vector")
-        vertical = self._frame(point).vertical_part(cores)
-        return adopt(TangentVector, map(np.subtract, cores, vertical))
+        change, frame = self._cores(vector, "vector"), self._frame(point)
+        rest = without_vertical_part(frame.cores, frame.gauge_system, change, frame.lower(change))
+        return adopt(TangentVector, rest)
 
     def euclidean_to_riemannian_gradient(
         self, point: Cores, euclidean_gradient: Cores
@@ -105,9 +71,9 @@ class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
         """The projection at ``point_b``, which should be a retraction from ``point_a``."""
         return self.projection(point_b, tangent_vector_a)
 
-    def _make_frame(self, cores: list[Array]) -> GeneralLinearFrame:
+    def _make_frame(self, cores: PackedCores) -> GeneralLinearFrame:
         return GeneralLinearFrame(cores)
 
 
-def _powers(grams: list[Gram], exponent: float) -> list[Array]:
-    return [gram.function(gram.values**exponent) for gram in grams]
+def _power(gram: Gram, exponent: float) -> BondMatrices:
+    return gram.function(gram.values**exponent)

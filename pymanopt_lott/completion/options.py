@@ -26,6 +26,7 @@ from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.rows import join
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.survey import Survey, select
+from pymanopt_lott.geometry.trusting import compile_geometry
 from pymanopt_lott.grid.tiles import why_no_grid
 from pymanopt_lott.kernels.messages import compile_messages
 from pymanopt_lott.kernels.sparse import compile_kernels
@@ -47,6 +48,7 @@ def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any, r
     progress = _as_choice(progress, "progress")
     if max_time is not None:  # This comes before the clock starts.
         compile_kernels()
+        compile_geometry()
         if rank is not None:
             compile_messages()
     return Watch(

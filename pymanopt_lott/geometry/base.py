@@ -4,6 +4,7 @@ import abc
 import copy
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
@@ -20,19 +21,23 @@ from pymanopt_lott.base.validation import (
     describe,
     in_field,
 )
+from pymanopt_lott.geometry.arguments import as_packed
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.geometry.safe_divisor import SafeDivisor, safe_inner_product
-from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
+from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor import algebra, ranks, rounding
+from pymanopt_lott.tensor.packed import PackedCores, Packing, packing_of
 from pymanopt_lott.tensor.random import in_parts, orthonormal_cores, unit_train_near
 from pymanopt_lott.tensor.sweeps import left_orthogonalize
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class HasInnerProduct(Protocol):
-    """The one thing that every frame offers."""
+    """What every frame offers."""
 
-    def inner_product(self, vector_a: Cores, vector_b: Cores) -> float:
+    cores: PackedCores
+
+    def inner_product(self, vector_a: PackedCores, vector_b: PackedCores) -> float:
         """The metric at the frame's point."""
 
 
@@ -81,6 +86,9 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
             point_layout=len(self._shape),
         )
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_form"}
+
     def __repr__(self) -> str:
         field = ", dtype=complex" * (self._field is complex)
         return f"{type(self).__name__}(shape={self._shape}, rank={self._rank}{field})"
@@ -126,9 +134,8 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def pushforward(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
         """The first-order change of the tensor along a vector, as a train of twice the rank."""
-        self._frame(point)
-        vector = self._cores(tangent_vector, "tangent_vector")
-        return adopt(TensorTrain, algebra.derivative(self._cores(point, "point"), vector))
+        cores, vector = self._frame(point).cores, self._cores(tangent_vector, "tangent_vector")
+        return adopt(TensorTrain, algebra.derivative(cores, vector))
 
     def inner_product(
         self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
@@ -163,7 +170,8 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def zero_vector(self, point: Cores) -> TangentVector:
         """The vector that changes no core."""
-        return adopt(TangentVector, [np.zeros(shape, self._field) for shape in self._core_shapes])
+        packing, dtype = self._form
+        return adopt(TangentVector, PackedCores(np.zeros(packing.starts[-1], dtype), packing))
 
     def to_tangent_space(self, point: Cores, vector: Cores) -> TangentVector:
         """The same as ``projection``."""
@@ -171,27 +179,33 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         return projected
 
     @abc.abstractmethod
-    def _make_frame(self, cores: list[Array]) -> FrameT:
-        """The frame at finite cores of the right shapes."""
+    def _make_frame(self, cores: PackedCores) -> FrameT:
+        """The frame at a valid point."""
 
-    def _frame(self, point: Any) -> FrameT:
-        return self._frames.get(self._cores(point, "point"), self._check_and_make_frame)
-
-    def _check_and_make_frame(self, cores: list[Array]) -> FrameT:
-        if not math.isfinite(algebra.dot(cores, cores)):
+    def _check(self, cores: PackedCores) -> None:
+        """Refuse cores of the right shapes that are no point."""
+        if not math.isfinite(cores.dot(cores)):
             as_cores(cores, "point")  # Names the entry, if one is not finite.
             raise ValueError("point is too large to square in float64: rescale the problem.")
+
+    def _frame(self, point: Any) -> FrameT:
+        return self._frames.get(as_packed(point, *self._form, "point"), self._checked_frame)
+
+    def _checked_frame(self, cores: PackedCores) -> FrameT:
+        self._check(cores)
         return self._make_frame(cores)
 
-    def _cores(self, value: Any, name: str) -> list[Array]:
-        return as_matching_cores(value, self._core_shapes, name, self._field)
+    @cached_property
+    def _form(self) -> tuple[Packing, np.dtype[Any]]:
+        return packing_of(tuple(self._core_shapes)), self.dtype
 
-    def _step(self, point: Cores, tangent_vector: Cores) -> list[Array]:
+    def _cores(self, value: Any, name: str) -> PackedCores:
+        return as_packed(value, *self._form, name)
+
+    def _step(self, point: Cores, tangent_vector: Cores) -> PackedCores:
         """The cores ``X + ξ``."""
-        self._frame(point)
-        pair = self._cores(point, "point"), self._cores(tangent_vector, "tangent_vector")
-        cores = list(map(np.add, *pair))
-        if not math.isfinite(algebra.dot(cores, cores)):
+        cores = self._frame(point).cores + self._cores(tangent_vector, "tangent_vector")
+        if not math.isfinite(cores.dot(cores)):
             raise ValueError(
                 "tangent_vector is not finite, or too large to square. "
                 "Does the cost or its gradient return NaN or infinity?"

@@ -2,25 +2,28 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.geometry.gauge import GaugeSystem
+from pymanopt_lott.geometry.gauge import gauge_system
+from pymanopt_lott.geometry.linear_systems import BondSystem
 from pymanopt_lott.geometry.metric import Gram, GramChains, Metric, full_metric
-from pymanopt_lott.tensor.algebra import dot
-from pymanopt_lott.tensor.sweeps import multiply_right
+from pymanopt_lott.tensor.batched import multiply_right
+from pymanopt_lott.tensor.packed import PackedCores
 
 T = TypeVar("T")
+
+_REMEMBERED = 3  # An optimizer takes several inner products with each of its few vectors.
 
 
 class Frame:
     """Left-orthogonal cores with their metric. Each part is computed when first needed."""
 
-    def __init__(self, cores: Cores, metric: Metric) -> None:
+    def __init__(self, cores: PackedCores, metric: Metric) -> None:
         self.cores = cores
         self._metric = metric
+        self._lowered: tuple[tuple[PackedCores, PackedCores], ...] = ()
 
     @cached_property
     def chains(self) -> GramChains:
@@ -28,56 +31,69 @@ class Frame:
         return GramChains(self.cores, self._metric)
 
     @cached_property
-    def grams(self) -> list[Gram]:
-        """``G_k`` for each of the ``d - 1`` bonds."""
-        return [Gram(matrix) for matrix in self.chains.matrices()]
+    def gram(self) -> Gram:
+        """``G_k`` for each bond."""
+        return Gram(self.chains.matrices)
 
     @cached_property
-    def gauge_system(self) -> GaugeSystem:
+    def gauge_system(self) -> BondSystem:
         """The linear system of the horizontal projection."""
-        return GaugeSystem(self.cores, [gram.matrix for gram in self.grams])
+        is_floored = self.gram.matrix is not self.chains.matrices
+        return gauge_system(
+            self.cores, self.gram, self.under_full_metric is self and not is_floored
+        )
 
     @property
     def under_full_metric(self) -> "Frame":
         """The frame at the same cores whose Gram matrices are those of the unfoldings."""
-        full = full_metric(len(self.cores))
+        full = full_metric(len(self._metric) + 1)
         return self if self._metric == full else Frame(self.cores, full)
 
-    def lower(self, vector: Cores) -> list[Array]:
+    def lower(self, vector: PackedCores) -> PackedCores:
         """``ξ_k G_k``: the plain gradient of ``g(ξ, ·)``."""
-        return [*map(multiply_right, vector, (gram.matrix for gram in self.grams)), vector[-1]]
+        if (lowered := self._recall(vector)) is None:
+            lowered = multiply_right(vector, self.gram.matrix)
+            self._lowered = (vector, lowered), *self._lowered[: _REMEMBERED - 1]
+        return lowered
 
-    def lift(self, covector: Cores) -> list[Array]:
+    def lift(self, covector: PackedCores) -> PackedCores:
         """``e_k G_k⁻¹``: the inverse of `lower`."""
-        return [*map(multiply_right, covector, (gram.inverse for gram in self.grams)), covector[-1]]
+        return multiply_right(covector, self.gram.inverse)
 
-    def inner_product(self, vector_a: Cores, vector_b: Cores) -> float:
+    def inner_product(self, vector_a: PackedCores, vector_b: PackedCores) -> float:
         """``g(a, b)``."""
-        return dot(self.lower(vector_a), vector_b)
+        if (lowered := self._recall(vector_a)) is not None:
+            return lowered.dot(vector_b)
+        return vector_a.dot(self.lower(vector_b))
+
+    def _recall(self, vector: PackedCores) -> PackedCores | None:
+        for known, lowered in self._lowered:
+            if known is vector and vector.is_untouched():
+                return lowered
+        return None
 
 
 class PointCache(Generic[T]):
-    """Remembers what was computed at the last two points.
+    """Remembers what was computed at the two points that were last used.
 
-    Points are compared by content, so a core edited in place is a new point. What is
-    remembered is computed from a snapshot, which no caller can reach.
+    A caller may edit a core in place. So once a point's cores have been handed out, it is known
+    again only by its content, in one ``memcmp``. What is remembered is computed from a snapshot,
+    which no caller can reach.
     """
 
     def __init__(self) -> None:
-        self._entries: tuple[tuple[list[bytes], T], ...] = ()
+        self._entries: tuple[tuple[PackedCores, bytearray, T], ...] = ()
 
-    def get(self, cores: Cores, compute: Callable[[list[Array]], T]) -> T:
+    def get(self, cores: PackedCores, compute: Callable[[PackedCores], T]) -> T:
         """``compute(cores)``, for cores whose shapes and dtype never change."""
-        buffers: list[Any] = list(map(np.ascontiguousarray, cores))
         entries = self._entries  # Replaced whole, so threads never see it half changed.
-        for known, value in entries:
-            if all(map(bytes.startswith, known, buffers)):  # This compares without a copy.
-                return value
-        key = [buffer.tobytes() for buffer in buffers]
-        value = compute(
-            [np.frombuffer(b, c.dtype).reshape(c.shape) for b, c in zip(key, cores, strict=True)]
-        )
-        self._entries = ((key, value), *entries[:1])
+        for entry in entries:
+            if (entry[0] is cores and cores.is_untouched()) or entry[1] == cores.flat.data:
+                self._entries = entries if entry is entries[0] else entries[::-1]
+                return entry[2]
+        snapshot = bytearray(cores.flat.data)
+        value = compute(cores.like(np.frombuffer(snapshot, cores.flat.dtype)))
+        self._entries = ((cores, snapshot, value), *entries[:1])
         return value
 
     def __reduce__(self) -> tuple[type, tuple[()]]:

@@ -12,171 +12,63 @@ for complex cores. Its diagonal blocks are the Lyapunov operators ``Ω ↦ skew(
 
 In the eigenbasis of ``M_k`` they are diagonal, and are scaled here to the identity.
 What remains is well conditioned, however small the tensor's singular values are.
-It is factorised at small ranks, for ``O(d r⁶)``, and else solved by conjugate
-gradients between two sweeps, for ``O(d n r³)`` an iteration.
+Conjugate gradients solve it, for ``O(d n r³)`` an iteration.
 """
-
-from functools import cache, cached_property
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.geometry import linear_systems
-from pymanopt_lott.geometry.linear_systems import BlockTridiagonal, solve_by_sweeps
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.geometry.linear_systems import BondSystem
 from pymanopt_lott.geometry.metric import Gram
-from pymanopt_lott.tensor.sweeps import (
-    adjoint,
-    left_product,
-    left_unfolding,
-    multiply_left,
-    multiply_right,
-    right_product,
-    right_unfolding,
-)
+from pymanopt_lott.kernels.jit import entry_point
+from pymanopt_lott.kernels.matrices import add_product, adjoint, at, set_product
+from pymanopt_lott.tensor.batched import Places, between, multiply_right, right_product
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores
 
 
-class GaugeSystem:
-    """The system for the ``Ω_k`` at one point, ready for many right sides."""
+def gauge_system(cores: PackedCores, gram: Gram, is_one_chain: bool) -> BondSystem:
+    """The system for the ``Ω_k`` at left-orthogonal cores, ready for many right sides.
 
-    def __init__(self, cores: Cores, grams: list[Array]) -> None:
-        self._cores = cores
-        self._weighted = [*map(multiply_right, cores, grams), cores[-1]]  # X_k G_k
-        self._grams = grams
-        self._blocks = [
-            Gram(gram + right_product(weighted, core))
-            for gram, weighted, core in zip(grams, self._weighted[1:], cores[1:], strict=True)
-        ]
-
-    def vertical_part(self, vector: Cores) -> list[Array]:
-        """The orthogonal projection of a tangent vector onto the vertical space."""
-        bases = [block.vectors for block in self._blocks]
-        forms = [
-            left_product(self._cores[k], vector[k]) @ gram
-            - right_product(vector[k + 1], self._weighted[k + 1])
-            for k, gram in enumerate(self._grams)
-        ]
-        lower = self._solver.solve([adjoint(u) @ f @ u for u, f in zip(bases, forms, strict=True)])
-        halves = [u @ half @ adjoint(u) for u, half in zip(bases, lower, strict=True)]
-        return vertical_vector(self._cores, list(map(_skew, halves)))
-
-    @cached_property
-    def _solver(self) -> "_Direct | _Sweeping":
-        """Each works in the eigenbases, and gives matrices ``H`` with ``Ω = H - Hᴴ``."""
-        links = [
-            tuple(
-                multiply_right(multiply_left(adjoint(left.vectors), array), right.vectors)
-                for array in (self._cores[k], self._weighted[k])
-            )
-            for k, (left, right) in enumerate(pairwise(self._blocks), start=1)
-        ]
-        spectra, is_complex = [b.values for b in self._blocks], self._cores[0].dtype.kind == "c"
-        rank = max(map(len, spectra))
-        unknowns = rank**2 if is_complex else rank * (rank - 1) // 2
-        if unknowns <= linear_systems.MOST_DIRECT_UNKNOWNS:
-            return _Direct([_Coordinates.of(values, is_complex) for values in spectra], links)
-        return _Sweeping(spectra, links)
-
-
-def vertical_vector(cores: Cores, generators: list[Array]) -> list[Array]:
-    """``V(Ω)``: how the cores move when each bond turns at the rate ``Ω_k``."""
-    vector = [*map(multiply_right, cores, generators), np.zeros_like(cores[-1])]
-    for k, generator in enumerate(generators, start=1):
-        vector[k] -= multiply_left(generator, cores[k])
-    return vector
-
-
-def coupling_tensor(core_a: Array, core_b: Array) -> Array:
-    """The matrix of the form ``(A, B) ↦ <A core_b, core_a B>``, on flattened matrices."""
-    left, _, right = core_a.shape
-    products = np.tensordot(core_a, core_b.conj(), axes=(1, 1))
-    return products.transpose(0, 2, 1, 3).reshape(left * left, right * right)
-
-
-def _skew(matrix: Array) -> Array:
-    skew: Array = matrix - matrix.conj().T
-    return skew
-
-
-class _Coordinates(NamedTuple):
-    """Real coordinates of skew-Hermitian matrices, in which ``<Ω M, Ω>`` is the squared length.
-
-    Each has the matrix ``H - Hᴴ``, where ``H`` is its weight at one flat position.
+    If the Gram matrices are exactly one chain, ``M_k = 2 G_k``, whose eigenvectors are known.
     """
-
-    rank: int
-    positions: IntArray
-    mirrors: IntArray
-    weights: Array
-
-    @classmethod
-    def of(cls, values: Array, is_complex: bool) -> "_Coordinates":
-        rank = len(values)
-        rows, columns, phases = _triangles(rank, is_complex)
-        weights = phases / np.sqrt(values[rows] + values[columns])
-        return cls(rank, rows * rank + columns, columns * rank + rows, weights)
-
-    def restrict(self, forms: Array) -> Array:
-        """The product of each coordinate's matrix with each column of flattened matrices."""
-        own, mirrored = forms[self.positions].T, forms[self.mirrors].T
-        restricted: Array = (own * self.weights.conj() - mirrored * self.weights).T
-        return restricted
-
-    def half(self, coordinates: Array) -> Array:
-        """``H``."""
-        flat = np.zeros(self.rank**2, self.weights.dtype)
-        np.add.at(flat, self.positions, self.weights * coordinates)
-        return flat.reshape(self.rank, self.rank)
+    weighted, packing = multiply_right(cores, gram.matrix), cores.packing
+    blocks = gram if is_one_chain else Gram(gram.matrix + right_product(weighted, cores))
+    rows, columns = blocks.rows, blocks.rows.adjoint()
+    values = (blocks.values * (1 + is_one_chain)).repeat(packing.row_lengths)
+    scales = 1 / np.sqrt(values + values.take(packing.transposition))
+    links = between(rows, cores, columns), between(rows, weighted, columns)
+    return BondSystem(rows, columns, *links, scales, is_skew=True)
 
 
-@cache
-def _triangles(rank: int, is_complex: bool) -> tuple[IntArray, IntArray, Array]:
-    """Rows, columns and phases: the real parts below the diagonal, then any imaginary parts."""
-    rows, columns = np.tril_indices(rank, -1)
-    if not is_complex:
-        return rows, columns, np.ones(len(rows))
-    diagonal = np.arange(rank)  # Here H and Hᴴ meet, which doubles the squared length.
-    phases = np.repeat([1, 1j, 1j / np.sqrt(2)], [len(rows), len(rows), rank])
-    return np.r_[rows, rows, diagonal], np.r_[columns, columns, diagonal], phases
+def without_vertical_part(
+    cores: PackedCores, system: BondSystem, vector: PackedCores, lowered: PackedCores
+) -> PackedCores:
+    """``ξ - V(Ω)``, where ``lowered`` is the plain gradient of ``g(ξ, ·)``."""
+    generators, rest = system.solve(imbalance(cores, lowered), lowered.dot(vector)), vector.copy()
+    _subtract_vertical(cores.packing.places, cores.flat, generators.flat, rest.flat)
+    return rest
 
 
-class _Direct:
-    """The system as a matrix, factorised."""
-
-    def __init__(self, bonds: list[_Coordinates], links: list[tuple[Array, ...]]) -> None:
-        couplings = [
-            -right.restrict(adjoint(left.restrict(coupling_tensor(*link)))).real.T
-            for (left, right), link in zip(pairwise(bonds), links, strict=True)
-        ]
-        self._bonds, self._matrix = bonds, BlockTridiagonal(len(bonds[0].weights), couplings)
-
-    def solve(self, forms: list[Array]) -> list[Array]:
-        right_side = [b.restrict(f.ravel()).real for b, f in zip(self._bonds, forms, strict=True)]
-        return list(map(_Coordinates.half, self._bonds, self._matrix.solve(right_side)))
+def imbalance(cores: PackedCores, covector: PackedCores) -> BondMatrices:
+    """The plain adjoint of ``V``. It is zero for the gradient of a function of the tensor."""
+    forms = BondMatrices.zeros(cores)
+    _imbalance(cores.packing.places, cores.flat, covector.flat, forms.flat)
+    return forms
 
 
-class _Sweeping:
-    """The system as products with the cores. Each inner core couples its two bonds."""
+@entry_point
+def _subtract_vertical(places: Places, cores: Array, generators: Array, vector: Array) -> None:
+    lefts, rights, bonds = places
+    for k in range(1, len(lefts)):
+        generator = at(generators, bonds, k)
+        add_product(at(vector, lefts, k - 1), -1.0, at(cores, lefts, k - 1), generator)
+        add_product(at(vector, rights, k), 1.0, generator, at(cores, rights, k))
 
-    def __init__(self, spectra: list[Array], links: list[tuple[Array, ...]]) -> None:
-        self._diagonal = [values[:, None] + values for values in spectra]
-        self._rightward = [
-            (adjoint(left_unfolding(x)).copy(), right_unfolding(w)) for x, w in links
-        ]
-        self._leftward = [(left_unfolding(x), adjoint(right_unfolding(w)).copy()) for x, w in links]
 
-    def solve(self, forms: list[Array]) -> list[Array]:
-        right_side = list(map(_skew, forms))
-        solution = solve_by_sweeps(self._diagonal, self._from_left, self._from_right, right_side)
-        return [generator / 2 for generator in solution]
-
-    def _from_left(self, link: int, generator: Array) -> Array:
-        core, weighted = self._rightward[link]
-        form = core.dot(generator.dot(weighted).reshape(-1, len(core)))
-        return _skew(form)
-
-    def _from_right(self, link: int, generator: Array) -> Array:
-        core, weighted = self._leftward[link]
-        form = core.dot(generator).reshape(-1, len(weighted)).dot(weighted)
-        return _skew(form)
+@entry_point
+def _imbalance(places: Places, cores: Array, covector: Array, forms: Array) -> None:
+    lefts, rights, bonds = places
+    for k in range(1, len(lefts)):
+        form = at(forms, bonds, k)
+        set_product(form, adjoint(at(cores, lefts, k - 1)), at(covector, lefts, k - 1))
+        add_product(form, -1.0, at(covector, rights, k), adjoint(at(cores, rights, k)))

@@ -12,25 +12,22 @@ the plain Hessian times ``ξ``:
 the derivative of ``G_k⁻¹`` in ``u`` with the metric's Christoffel symbols.
 """
 
-from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
-from pymanopt_lott.geometry.projections import normal_coefficient, projection, tangent_projection
-from pymanopt_lott.tensor.sweeps import adjoint, left_product, multiply_right
+from pymanopt_lott.geometry.projections import projection, riemannian_gradient
+from pymanopt_lott.tensor.batched import left_product, multiply_right
+from pymanopt_lott.tensor.packed import PackedCores
 
 
 def riemannian_hessian(
-    frame: Frame, euclidean_gradient: Cores, euclidean_hessian: Cores, vector: Cores
-) -> list[Array]:
+    frame: Frame, plain_gradient: PackedCores, plain_hessian: PackedCores, vector: PackedCores
+) -> PackedCores:
     """``Hess f[ξ]``, from the plain gradient ``e`` and the plain Hessian's product ``h``."""
-    lifted = frame.lift(euclidean_gradient)
-    gradient = tangent_projection(frame, lifted)
+    gradient = riemannian_gradient(frame, plain_gradient)
+    multiplier = left_product(frame.cores, plain_gradient - frame.lower(gradient))
     along_gradient, along_vector = map(frame.chains.derivative, (gradient, vector))
-    overlaps = map(left_product, vector[:-1], gradient[:-1])
-    metric_gradient = frame.chains.pull_back([(each + adjoint(each)) / 2 for each in overlaps])
+    overlap = left_product(vector, gradient)
+    metric_gradient = frame.chains.pull_back((overlap + overlap.adjoint()) / 2)
 
-    covector = [h - a / 2 for h, a in zip(euclidean_hessian, metric_gradient, strict=True)]
-    for k, gram in enumerate(frame.grams):
-        multiplier = normal_coefficient(frame.cores[k], gram, lifted[k]) @ gram.matrix
-        covector[k] += multiply_right(vector[k], along_gradient[k] / 2 - multiplier)
-        covector[k] -= multiply_right(gradient[k], along_vector[k] / 2)
+    covector = plain_hessian + multiply_right(vector, along_gradient / 2 - multiplier)
+    covector -= (multiply_right(gradient, along_vector) + metric_gradient) / 2
     return projection(frame, frame.lift(covector))

@@ -1,89 +1,193 @@
-"""Solvers for a positive definite, block-tridiagonal system with simple blocks on its diagonal."""
+"""The positive definite, block-tridiagonal system of a horizontal projection.
 
-from collections.abc import Callable
+Conjugate gradients solve it, under symmetric over-relaxation in the form of Eisenstat (1981).
+With the system scaled to ``I - L - Lᴴ`` and ``T = I/ω - L``, they run on ``T⁻¹ (I - L - Lᴴ) T⁻ᴴ``.
+A product with that costs one sweep each way, no more than one with the system itself.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.kernels.factorizations import real_dot
+from pymanopt_lott.kernels.jit import entry_point, helper
+from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
+from pymanopt_lott.tensor.batched import Places
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, Packing
 
-MOST_DIRECT_UNKNOWNS = 100  # In one block. Here both solvers take about as long.
-
-_SHIFT = 1e-14  # Keeps a system that is singular to rounding solvable.
-_TOLERANCE = 1e-13
-_RELAXATION = 1.4  # Toward 2 suits long correlations, and 1 suits none.
-
-Coupling = Callable[[int, Array], Array]
-
-
-class BlockTridiagonal:
-    """The matrix with ``I`` on its diagonal and ``couplings`` above it, factorised once."""
-
-    def __init__(self, first_size: int, couplings: list[Array]) -> None:
-        self._inverses: list[Any] = [np.eye(first_size)]  # They invert the Schur complements.
-        self._eliminators = []
-        for k, coupling in enumerate(couplings):
-            self._eliminators.append(self._inverses[-1] @ coupling if k else coupling)
-            schur = (1 + _SHIFT) * np.eye(coupling.shape[1]) - coupling.T @ self._eliminators[-1]
-            self._inverses.append(np.linalg.inv(schur))
-
-    def solve(self, right_side: list[Array]) -> list[Array]:
-        """The solution, by a sweep down and a sweep up."""
-        reduced = [right_side[0]]
-        for block, eliminator in zip(right_side[1:], self._eliminators, strict=True):
-            reduced.append(block - reduced[-1] @ eliminator)
-        solution = [self._inverses[-1] @ reduced[-1]]
-        for k in reversed(range(len(self._eliminators))):
-            solution.append(self._inverses[k] @ reduced[k] - self._eliminators[k] @ solution[-1])
-        return solution[::-1]
+_TOLERANCE = 1e-12
+_TINY_RANK, _LARGE_RANK = (
+    5,
+    24,
+)  # A coupling is a matrix up to the first, and never past the second.
+_RELAXATION = 1.5  # Toward 2 suits long correlations, and 1 suits none.
 
 
-def solve_by_sweeps(
-    diagonal: list[Array], from_left: Coupling, from_right: Coupling, right_side: list[Array]
-) -> list[Array]:
-    """Solve ``diagonal[k] * x[k] - from_left(k - 1, x[k - 1]) - from_right(k, x[k + 1]) = b[k]``.
+@dataclass(frozen=True)
+class BondSystem:
+    """A system for a matrix on each inner bond, in bases that make its diagonal blocks diagonal.
 
-    This is conjugate gradients under symmetric over-relaxation, in Eisenstat's form: with the
-    system scaled to ``I - L - Lᴴ`` and ``T = I/ω - L``, that of ``T⁻¹ (I - L - Lᴴ) T⁻ᴴ``. A product
-    with it costs one sweep each way, no more than one with the system itself.
+    For a right side ``F_k``, the solution is ``leftᴴ x_k rightᴴ``, where
+
+        x_k / scales_k² - P(L(A)ᴴ L(x_{k-1} B) + R(A x_{k+1}) R(B)ᴴ) = P(left F_k right).
+
+    ``A`` and ``B`` are the cores of ``first`` and ``second`` between the two bonds. The division is
+    entrywise. ``P(F)`` is ``F - Fᴴ`` if the unknowns are skew-Hermitian, and else ``F``.
     """
-    roots = np.sqrt(np.concatenate([block.ravel() for block in diagonal]))
-    inverses = [_RELAXATION / block for block in diagonal]
-    work = np.concatenate([block.ravel() for block in right_side])
-    parts = np.split(work, np.cumsum([block.size for block in diagonal[:-1]], dtype=int))
-    blocks = [part.reshape(block.shape) for part, block in zip(parts, diagonal, strict=True)]
 
-    def sweep(vector: Array, step: int, coupling: Coupling) -> Array:
-        np.multiply(vector, roots, out=work)
-        first, *others = range(len(blocks))[::step]
-        blocks[first] *= inverses[first]
-        for k in others:
-            blocks[k] += coupling(min(k, k - step), blocks[k - step])
-            blocks[k] *= inverses[k]
-        return np.asarray(work * roots)
+    left: BondMatrices
+    right: BondMatrices
+    first: PackedCores
+    second: PackedCores
+    scales: Array
+    is_skew: bool
 
-    def operator(vector: Array) -> Array:
-        back = sweep(vector, -1, from_right)
-        return np.asarray(back + sweep(vector - (2 / _RELAXATION - 1) * back, 1, from_left))
+    def solve(self, right_side: BondMatrices, square: float) -> BondMatrices:
+        """The solution, to the rounding of a vector with this squared length under the metric."""
+        packing, solution = right_side.packing, right_side.copy()
+        dtype = solution.flat.dtype
+        room = np.zeros((6, len(self.scales)), dtype), packing.scratch(dtype)
+        _solve(self._compiled, self.left.flat, self.right.flat, solution.flat, square, *room)
+        return solution
 
-    start = sweep(work / roots, 1, from_left)
-    sweep(_conjugate_gradients(operator, start, 200 + 20 * len(blocks)), -1, from_right)
-    return blocks
+    @cached_property
+    def _compiled(self) -> tuple[Any, ...]:
+        packing, pair = self.first.packing, (self.first.flat, self.second.flat)
+        places, size = _coupling_places(packing)
+        couplings = np.empty(size, pair[0].dtype)
+        _couple(packing.places, *pair, couplings, places)
+        return *packing.places, *pair, self.scales, self.is_skew, couplings, places
 
 
-def _conjugate_gradients(operator: Callable[[Array], Array], right_side: Array, most: int) -> Array:
-    """Solve ``operator(x) = right_side`` to rounding, in at ``most`` so many steps."""
-    solution, residual, direction = np.zeros_like(right_side), right_side, right_side
-    size = initial_size = np.vdot(residual, residual).real
-    for _ in range(most):
-        if size <= _TOLERANCE**2 * initial_size:
+@lru_cache(maxsize=32)
+def _coupling_places(packing: Packing) -> tuple[IntArray, int]:
+    """With a long mode or tiny ranks, a core couples its bonds faster as one matrix.
+
+    The places of the other cores have no rows.
+    """
+    left, size, right = np.array(packing.shapes).T
+    rows = left**2 * (
+        left * right <= np.clip(size * (left + right) / 8, _TINY_RANK**2, _LARGE_RANK**2)
+    )
+    rows[[0, -1]] = 0
+    ends = np.cumsum(rows * right**2)
+    return np.column_stack([ends - rows * right**2, rows, right**2]), int(ends[-1])
+
+
+@entry_point
+def _couple(places: Places, first: Array, second: Array, couplings: Array, own: IntArray) -> None:
+    """Row ``(a, b)`` of a core's coupling is the matrix ``A[a]ᴴ B[b]``."""
+    lefts, rights, _ = places
+    for k in range(len(lefts)):
+        left, right = rights[k, 1], lefts[k, 2]
+        size = lefts[k, 1] // left
+        for row in range(own[k, 1]):
+            a = view(first, lefts[k, 0] + row // left * size * right, size, right)
+            b = view(second, lefts[k, 0] + row % left * size * right, size, right)
+            set_product(view(couplings, own[k, 0] + row * right**2, right, right), adjoint(a), b)
+
+
+@entry_point
+def _solve(
+    system: Any,
+    left: Array,
+    right: Array,
+    matrices: Array,
+    square: float,
+    vectors: Array,
+    scratch: Array,
+) -> None:
+    bonds, scales, is_skew = system[2], system[5], system[6]
+    for k in range(1, len(bonds) - 1):
+        matrix, scale = at(matrices, bonds, k), at(scales, bonds, k)
+        set_product(scratch, at(left, bonds, k), matrix)
+        set_product(matrix, spare(scratch, 0, matrix), at(right, bonds, k))
+        if is_skew:
+            _subtract_adjoint(matrix)
+        _scale(matrix, scale, at(vectors, bonds, k))
+    _conjugate_gradients(system, vectors, square, scratch)
+    for k in range(1, len(bonds) - 1):
+        matrix = at(matrices, bonds, k)
+        _scale(at(vectors, bonds, k), at(scales, bonds, k), matrix)
+        set_product(scratch, adjoint(at(left, bonds, k)), matrix)
+        set_product(matrix, spare(scratch, 0, matrix), adjoint(at(right, bonds, k)))
+
+
+@helper
+def _conjugate_gradients(
+    system: Any, vectors: Array, length_squared: float, scratch: Array
+) -> None:
+    """Overwrite the first of the ``vectors``, the right side, with the solution."""
+    given, solution, residual = vectors[0], vectors[1], vectors[2]
+    direction, back, image = vectors[3], vectors[4], vectors[5]
+    _sweep(system, 1, given, residual, scratch)
+    square, ratio = real_dot(residual, residual), 0.0
+    goal = _TOLERANCE**2 * max(length_squared, square)
+    for _ in range(200 + 20 * len(system[0])):
+        if not square > goal:
             break
-        image = operator(direction)
-        curvature = np.vdot(direction, image).real
-        if curvature <= 0:
+        for i in range(len(given)):
+            direction[i] = residual[i] + ratio * direction[i]
+        _sweep(system, -1, direction, back, scratch)
+        for i in range(len(given)):
+            given[i] = direction[i] - (2 / _RELAXATION - 1) * back[i]
+        _sweep(system, 1, given, image, scratch)
+        curvature = real_dot(direction, image) + real_dot(direction, back)
+        if not curvature > 0:  # The system is singular to rounding.
             break
-        solution += size / curvature * direction
-        residual = residual - size / curvature * image
-        previous_size, size = size, np.vdot(residual, residual).real
-        direction = residual + size / previous_size * direction
-    return solution
+        length = square / curvature
+        for i in range(len(given)):
+            solution[i] += length * direction[i]
+            residual[i] -= length * (image[i] + back[i])
+        previous, square = square, real_dot(residual, residual)
+        ratio = square / previous
+    _sweep(system, -1, solution, given, scratch)
+
+
+@helper
+def _sweep(system: Any, step: int, vector: Array, result: Array, scratch: Array) -> None:
+    """``T⁻¹ vector`` by steps to the right, or ``T⁻ᴴ vector`` by steps to the left."""
+    lefts, rights, bonds, first, second, scales, is_skew, couplings, places = system
+    start = 1 if step > 0 else len(lefts) - 1
+    for bond in range(start, start + step * (len(lefts) - 1), step):
+        form, last = at(result, bonds, bond), spare(scratch, 1, at(result, bonds, bond - step))
+        core, row = bond - (step > 0), view(last, 0, 1, last.size)
+        if bond == start:
+            pass
+        elif places[core, 1] and step > 0:
+            set_product(form, row, at(couplings, places, core))
+        elif places[core, 1]:
+            set_product(form, row, adjoint(at(couplings, places, core)))
+        elif step > 0:
+            left = at(first, lefts, core)
+            set_product(scratch, last, at(second, rights, core))
+            set_product(form, adjoint(left), spare(scratch, 0, left))
+        else:
+            right = at(second, rights, core)
+            set_product(scratch, at(first, lefts, core), last)
+            set_product(form, spare(scratch, 0, right), adjoint(right))
+        if is_skew:
+            _subtract_adjoint(form)
+        offset, weight = np.uint64(bonds[bond, 0]), 1.0 * (bond != start)
+        for i in range(np.uint64(form.size)):
+            scale = scales[offset + i]
+            found = _RELAXATION * (vector[offset + i] + weight * scale * result[offset + i])
+            result[offset + i], scratch[1, i] = found, scale * found
+
+
+@helper
+def _subtract_adjoint(matrix: Array) -> None:
+    for i in range(len(matrix)):
+        for j in range(i + 1):
+            difference = matrix[i, j] - matrix[j, i].conjugate()
+            matrix[i, j], matrix[j, i] = difference, -difference.conjugate()
+
+
+@helper
+def _scale(matrix: Array, scales: Array, scaled: Array) -> None:
+    for i in range(len(matrix)):
+        for j in range(len(matrix)):
+            scaled[i, j] = scales[i, j] * matrix[i, j]

@@ -1,11 +1,12 @@
 """The Pymanopt manifold: argument checks around the functions of this subpackage."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from pymanopt_lott.base.types import Array, Cores, Seed
+from pymanopt_lott.base.types import Cores, Seed
 from pymanopt_lott.base.validation import as_option
 from pymanopt_lott.geometry import projections
 from pymanopt_lott.geometry.base import TensorTrainManifold
@@ -15,8 +16,9 @@ from pymanopt_lott.geometry.metric import Metric, as_metric
 from pymanopt_lott.geometry.preconditioning import CoreSolver, solve_by_cores
 from pymanopt_lott.geometry.retractions import RETRACTIONS
 from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.tensor.batched import left_product
+from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import RankLike
-from pymanopt_lott.tensor.sweeps import left_product
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 _ORTHOGONALITY_TOLERANCE = 1e-8
@@ -121,7 +123,11 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
         """The cores ``X + ξ``, made left-orthogonal again."""
-        return adopt(TensorTrain, self._retract(self._step(point, tangent_vector)))
+        cores = self._step(point, tangent_vector)
+        self._retract(cores)
+        if math.isfinite(cores.dot(cores)):
+            self._frames.get(cores, self._make_frame)  # The new point needs no further check.
+        return adopt(TensorTrain, cores)
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
         """The projection at ``point_b``, which should be a retraction from ``point_a``.
@@ -132,15 +138,19 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         cores = self._cores(tangent_vector_a, "tangent_vector_a")
         return adopt(TangentVector, _TRANSPORTS[self._transport](self._frame(point_b), cores))
 
-    def _make_frame(self, cores: list[Array]) -> Frame:
-        for k, core in enumerate(cores[:-1]):
-            defect = np.abs(left_product(core, core) - np.eye(core.shape[2])).max()
-            if defect > _ORTHOGONALITY_TOLERANCE:
-                raise ValueError(
-                    f"point[{k}] is not left-orthogonal: its columns are {defect:.1e} from "
-                    "orthonormal. manifold.point_from(cores) gives the same tensor as a point."
-                )
+    def _make_frame(self, cores: PackedCores) -> Frame:
         return Frame(cores, self._metric)
+
+    def _check(self, cores: PackedCores) -> None:
+        super()._check(cores)
+        excess = np.abs(left_product(cores, cores).flat - cores.packing.identity)
+        defects = np.maximum.reduceat(excess, cores.packing.after[:, 0])[:-1]
+        if (is_off := defects > _ORTHOGONALITY_TOLERANCE).any():
+            k = int(is_off.argmax())
+            raise ValueError(
+                f"point[{k}] is not left-orthogonal: its columns are {defects[k]:.1e} from "
+                "orthonormal. manifold.point_from(cores) gives the same tensor as a point."
+            )
 
 
 def precondition(

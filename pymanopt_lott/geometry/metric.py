@@ -8,22 +8,24 @@ unfolding ``k``.
 
 import itertools
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Any, TypeAlias
+from functools import cached_property, lru_cache
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import as_integer, describe
-from pymanopt_lott.tensor.ranks import MAX_ORDER
-from pymanopt_lott.tensor.sweeps import (
-    adjoint,
+from pymanopt_lott.tensor.batched import (
+    adjoint_matmul,
+    carry_leftward,
+    carry_rightward,
     hermitian_eigen,
-    left_product,
     multiply_left,
     multiply_right,
     right_product,
 )
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, Packing
+from pymanopt_lott.tensor.ranks import MAX_ORDER
 
 Metric: TypeAlias = tuple[int, ...]
 
@@ -65,44 +67,71 @@ def as_metric(metric: Any, order: int) -> Metric:
 
 
 class Gram:
-    """A Gram matrix, made safely invertible by a floor under its eigenvalues.
+    """A Gram matrix for each bond, made safely invertible by a floor under its eigenvalues.
 
-    The floor acts only where the matrix is singular to rounding, as when a rank is
-    overestimated. The attributes all describe the same, floored, matrix.
+    The floor acts only where a matrix is singular to rounding, as when a rank is overestimated.
+    The attributes all describe the same, floored, matrices.
+
+    Attributes:
+        matrix: ``G``.
+        values: Its ascending eigenvalues, for one bond after another.
+        rows: ``Uᴴ``, where ``G = U diag(values) Uᴴ``.
     """
 
-    def __init__(self, matrix: Array) -> None:
-        values, self.vectors = hermitian_eigen(matrix)
-        self._rows = adjoint(self.vectors)
-        floor = max(_EIGENVALUE_FLOOR * values[-1], _SMALLEST_EIGENVALUE)
-        if values[-1] < floor:  # The zero matrix, which has no scale of its own.
-            floor = 1.0
-        self.values: Array = np.maximum(values, floor)
-        self.matrix: Array = matrix if values[0] >= floor else self.function(self.values)
+    def __init__(self, matrix: BondMatrices) -> None:
+        self.matrix, packing = matrix, matrix.packing
+        self.values, self.rows = hermitian_eigen(matrix)
+        smallest, largest = (self.values[ends] for ends in packing.row_ends)
+        floors = np.maximum(_EIGENVALUE_FLOOR * largest, _SMALLEST_EIGENVALUE)
+        if (is_floored := smallest < floors).any():
+            floors[largest < floors] = 1.0  # The zero matrix has no scale of its own.
+            self.values = np.maximum(self.values, floors.repeat(packing.ranks))
+            changed = is_floored.repeat(packing.ranks**2)
+            self.matrix = matrix.like(
+                np.where(changed, self.function(self.values).flat, matrix.flat)
+            )
 
-    def function(self, values: Array) -> Array:
-        """The matrix with the same eigenvectors and these eigenvalues."""
-        result: Array = (self.vectors * values).dot(self._rows)
-        return result
+    def function(self, values: Array) -> BondMatrices:
+        """The matrices with the same eigenvectors and these eigenvalues."""
+        return adjoint_matmul(self.rows, self.rows * values.repeat(self.rows.packing.row_lengths))
 
     @cached_property
-    def inverse(self) -> Array:
+    def inverse(self) -> BondMatrices:
         """``G⁻¹``."""
         return self.function(1.0 / self.values)
 
-    def solve_lyapunov(self, right_side: Array) -> Array:
-        """``S G⁻¹``, where ``G⁻¹ S + S G⁻¹ = right_side``.
 
-        The equation is diagonal in the eigenbasis, with factors between 0 and 1.
-        """
-        columns, rows = self.vectors, self._rows
-        result: Array = columns.dot(self._shares * rows.dot(right_side).dot(columns)).dot(rows)
-        return result
+class _Chain(NamedTuple):
+    """The cores between some bonds and the later bond at which their recursion starts.
 
-    @cached_property
-    def _shares(self) -> Array:
-        column = self.values[:, None]
-        return np.asarray(column / (column + self.values))
+    Attributes:
+        packing: That of those cores.
+        cores: Their entries, among those of all cores.
+        bonds: Their bonds' entries, among those of all bonds.
+        start: Their bonds' matrices: the identity on the last, and zero on the others.
+        owned: Whether each of those entries is one of a Gram matrix.
+    """
+
+    packing: Packing
+    cores: slice
+    bonds: slice
+    start: Array
+    owned: Mask
+
+
+@lru_cache(maxsize=32)
+def _chains(packing: Packing, metric: Metric) -> list[_Chain]:
+    starts = np.array([0, *(bond + reach for bond, reach in enumerate(metric, 1)), 0])
+    chains = []
+    for start in sorted(set(starts[1:-1][np.array(metric) > 0].tolist())):
+        first = int(np.argmax(starts == start))
+        part = Packing(packing.shapes[first:start])
+        cores = slice(packing.starts[first], packing.starts[start])
+        bonds = slice(packing.bond_starts[first], packing.bond_starts[start + 1])
+        identity = part.identity * (np.arange(part.bond_starts[-1]) >= part.bond_starts[-2])
+        owned = (starts[first : start + 1] == start).repeat(part.ranks**2)
+        chains.append(_Chain(part, cores, bonds, identity, owned))
+    return chains
 
 
 class GramChains:
@@ -111,45 +140,35 @@ class GramChains:
     ``G_k`` comes from the recursion ``C_{j-1} = R(X_j C_j) R(X_j)ᴴ``, started with the
     identity at core ``k + a``. Bonds that start at the same core share one *chain*, so
     the full metric costs a single sweep.
+
+    Attributes:
+        matrices: ``G_k`` on the bond after core ``k``, and 1 on the two end bonds.
     """
 
-    def __init__(self, cores: Cores, metric: Metric) -> None:
-        self._cores = cores
-        self._starts = [bond + reach for bond, reach in enumerate(metric)]
-        # _chains[start][j] is C_j, from j = start down to the chain's leftmost bond.
-        self._chains: dict[int, dict[int, Array]] = {}
-        for bond, start in enumerate(self._starts):
-            if start not in self._chains:
-                chain = self._chains[start] = {start: np.eye(cores[start].shape[2])}
-                for j in range(start, bond, -1):
-                    weighted = cores[j] if j == start else multiply_right(cores[j], chain[j])
-                    chain[j - 1] = right_product(weighted, cores[j])
+    def __init__(self, cores: PackedCores, metric: Metric) -> None:
+        self._cores, packing, dtype = cores, cores.packing, cores.flat.dtype
+        self.matrices = BondMatrices(packing.identity.astype(dtype), packing)
+        self._chains: list[tuple[_Chain, PackedCores, BondMatrices]] = []
+        for chain in _chains(packing, metric):
+            part = PackedCores(cores.flat[chain.cores], chain.packing)
+            sums = carry_leftward(part, BondMatrices(np.asarray(chain.start, dtype), chain.packing))
+            np.copyto(self.matrices.flat[chain.bonds], sums.flat, where=chain.owned)
+            self._chains.append((chain, part, sums))
 
-    def matrices(self) -> list[Array]:
-        """``G_k`` for each of the ``d - 1`` bonds."""
-        return [self._chains[start][bond] for bond, start in enumerate(self._starts)]
-
-    def derivative(self, direction: Cores) -> list[Array]:
+    def derivative(self, direction: PackedCores) -> BondMatrices:
         """``G_k'[v]``: the rate of change of each ``G_k`` as the cores move along ``v``."""
-        rates = {}
-        for start, chain in self._chains.items():
-            rate = rates[start, start] = np.zeros_like(chain[start])
-            for j in range(start, min(chain), -1):
-                core = self._cores[j]
-                mixed = right_product(multiply_right(direction[j], chain[j]), core)
-                rate = mixed + adjoint(mixed) + right_product(multiply_right(core, rate), core)
-                rates[start, j - 1] = rate
-        return [rates[start, bond] for bond, start in enumerate(self._starts)]
+        rates = BondMatrices.zeros(direction)
+        for chain, part, sums in self._chains:
+            change = part.like(direction.flat[chain.cores])
+            mixed = right_product(multiply_right(change, sums), part)
+            carried = carry_leftward(part, mixed + mixed.adjoint())
+            np.copyto(rates.flat[chain.bonds], carried.flat, where=chain.owned)
+        return rates
 
-    def pull_back(self, weights: list[Array]) -> list[Array]:
+    def pull_back(self, weights: BondMatrices) -> PackedCores:
         """The plain gradient of ``Σ_k <G_k, weights[k]>``, for Hermitian weights."""
-        gradient = [np.zeros_like(core) for core in self._cores]
-        for start, chain in self._chains.items():
-            weight = np.zeros_like(chain[min(chain)])
-            for j in range(min(chain) + 1, start + 1):
-                if self._starts[j - 1] == start:
-                    weight = weight + weights[j - 1]
-                carried = multiply_left(weight, self._cores[j])
-                gradient[j] += multiply_right(carried, 2 * chain[j])
-                weight = left_product(self._cores[j], carried)
-        return gradient
+        gradient = np.zeros_like(self._cores.flat)
+        for chain, part, sums in self._chains:
+            carried = carry_rightward(part, sums.like(2 * weights.flat[chain.bonds] * chain.owned))
+            gradient[chain.cores] += multiply_right(multiply_left(carried, part), sums).flat
+        return self._cores.like(gradient)

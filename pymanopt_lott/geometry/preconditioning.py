@@ -11,32 +11,21 @@ self-adjoint and positive under the metric ``g``.
 
 from collections.abc import Callable
 
-from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.frame import Frame
-from pymanopt_lott.geometry.projections import normal_coefficient
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
+from pymanopt_lott.geometry.gauge import imbalance
+from pymanopt_lott.geometry.projections import equivalent_tangent
+from pymanopt_lott.tensor.batched import carry_leftward, multiply_right
+from pymanopt_lott.tensor.packed import PackedCores
 
-CoreSolver = Callable[[list[Array]], list[Array]]
+CoreSolver = Callable[[PackedCores], PackedCores]
 
 
-def solve_by_cores(frame: Frame, vector: Cores, solve: CoreSolver) -> list[Array]:
+def solve_by_cores(frame: Frame, vector: PackedCores, solve: CoreSolver) -> PackedCores:
     """``C B C* g`` of a horizontal vector. The result is tangent."""
-    return _as_tangent(frame, solve(_as_plain_gradient(frame, vector)))
+    return equivalent_tangent(frame, solve(_as_plain_gradient(frame, vector)))
 
 
-def _as_plain_gradient(frame: Frame, vector: Cores) -> list[Array]:
+def _as_plain_gradient(frame: Frame, vector: PackedCores) -> PackedCores:
     """``C* g``: a function of the tensor has one gradient on a bond, from either side of it."""
     cores, plain = frame.cores, frame.lower(vector)
-    for k in reversed(range(len(cores) - 1)):
-        missing = right_product(plain[k + 1], cores[k + 1]) - left_product(cores[k], plain[k])
-        plain[k] = plain[k] + multiply_right(cores[k], missing)
-    return plain
-
-
-def _as_tangent(frame: Frame, changes: list[Array]) -> list[Array]:
-    """``C``: what ψ would drop from each core moves on into the next."""
-    for k, gram in enumerate(frame.grams):
-        coefficient = normal_coefficient(frame.cores[k], gram, changes[k])
-        changes[k] = changes[k] - multiply_right(frame.cores[k], coefficient)
-        changes[k + 1] = changes[k + 1] + multiply_left(coefficient, frame.cores[k + 1])
-    return changes
+    return plain - multiply_right(cores, carry_leftward(cores, imbalance(cores, plain)))

@@ -1,50 +1,74 @@
-"""The paper's three retractions. Each makes the cores ``X + ξ`` left-orthogonal."""
+"""The paper's three retractions. Each makes the cores ``X + ξ`` left-orthogonal, in place."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.tensor.sweeps import adjoint, hermitian_eigen, left_orthogonalize, left_unfolding
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.kernels.factorizations import copy, orthonormal_factor, polar_factor
+from pymanopt_lott.kernels.jit import entry_point, helper
+from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
+from pymanopt_lott.tensor.batched import Places
+from pymanopt_lott.tensor.packed import PackedCores
 
-_SAFE_CONDITION = 100.0  # Where AᴴA is within this, the factor is orthonormal to 1e-14.
-
-
-def polar_factor(matrix: Array) -> Array:
-    """The closest matrix with orthonormal columns."""
-    values, vectors = hermitian_eigen(adjoint(matrix).dot(matrix))
-    if values[-1] < _SAFE_CONDITION * values[0]:  # This holds after any moderate step.
-        factor: Array = matrix.dot((vectors / np.sqrt(values)).dot(adjoint(vectors)))
-    else:
-        left, _, right = np.linalg.svd(matrix, full_matrices=False)
-        factor = left @ right
-    return factor
+_BEFORE = 5  # The row of the scratch that keeps a core while it is factorised.
 
 
-def polar_factors(matrix: Array) -> tuple[Array, Array]:
-    """``U`` with orthonormal columns and Hermitian ``P``, such that ``matrix = U P``."""
-    factor = polar_factor(matrix)
-    return factor, adjoint(factor) @ matrix
-
-
-def polar(cores: Cores) -> list[Array]:
+def polar(cores: PackedCores) -> None:
     """R1: the polar factor of each core by itself."""
-    factors = [polar_factor(left_unfolding(core)).reshape(core.shape) for core in cores[:-1]]
-    return [*factors, cores[-1]]
+    _in_place(_polar, cores)
 
 
-def recursive_polar(cores: Cores) -> list[Array]:
+def recursive_polar(cores: PackedCores) -> None:
     """R2: each Hermitian factor moves into the next core, which preserves the tensor."""
-    return left_orthogonalize(cores, polar_factors)
+    _in_place(_recursive_polar, cores)
 
 
-def recursive_qr(cores: Cores) -> list[Array]:
+def recursive_qr(cores: PackedCores) -> None:
     """R3: each triangular factor moves into the next core, which preserves the tensor."""
-    return left_orthogonalize(cores)
+    _in_place(_recursive_qr, cores)
 
 
-RETRACTIONS: dict[str, Callable[[Cores], list[Array]]] = {
-    "polar": polar,
-    "recursive_polar": recursive_polar,
-    "recursive_qr": recursive_qr,
-}
+RETRACTIONS = {each.__name__: each for each in (polar, recursive_polar, recursive_qr)}
+
+
+def _in_place(sweep: Callable[..., None], cores: PackedCores) -> None:
+    packing, flat = cores.packing, cores.flat
+    sweep(packing.places, flat, np.empty(packing.largest_rank), packing.scratch(flat.dtype))
+
+
+@entry_point
+def _polar(places: Places, cores: Array, values: Array, scratch: Array) -> None:
+    for k in range(len(places[0]) - 1):
+        polar_factor(at(cores, places[0], k), values, scratch)
+
+
+@entry_point
+def _recursive_polar(places: Places, cores: Array, values: Array, scratch: Array) -> None:
+    for k in range(len(places[0]) - 1):
+        core = at(cores, places[0], k)
+        copy(spare(scratch, _BEFORE, core), core)
+        polar_factor(core, values, scratch)
+        _pass_on(places, cores, k, scratch)
+
+
+@entry_point
+def _recursive_qr(places: Places, cores: Array, _: Array, scratch: Array) -> None:
+    for k in range(len(places[0]) - 1):
+        core = at(cores, places[0], k)
+        copy(spare(scratch, _BEFORE, core), core)
+        orthonormal_factor(core, scratch)
+        _pass_on(places, cores, k, scratch)
+
+
+@helper
+def _pass_on(places: Places, cores: Array, k: int, scratch: Array) -> None:
+    """Multiply the next core by ``Uᴴ A``, where core ``k`` was ``A`` and now is ``U``."""
+    factor, following = at(cores, places[0], k), at(cores, places[1], k + 1)
+    remainder, before = (
+        view(scratch, 0, len(following), len(following)),
+        spare(scratch, 1, following),
+    )
+    set_product(remainder, adjoint(factor), spare(scratch, _BEFORE, factor))
+    copy(before, following)
+    set_product(following, remainder, before)

@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, cast
 
@@ -28,16 +29,22 @@ def helper(function: Function) -> Function:
 def entry_point(function: Function) -> Function:
     """Compile a function that Python calls: free of the GIL, and cached on disk."""
     # Numba notices changes to the entry point's own file only. The cache is filed under the
-    # function's name, so a digest there keeps an upgrade from running stale helpers.
-    sources = sorted(Path(__file__).parent.glob("*.py"))
-    function.__qualname__ += f"_{zlib.crc32(b''.join(map(Path.read_bytes, sources))):08x}"
+    # function's name, so a digest there keeps an upgrade from running stale helpers. Therefore a
+    # helper that several files call belongs in this folder.
+    function.__qualname__ += f"_{_digest_of_helpers():08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    options["fastmath"] = {"reassoc"}
     if getattr(numba.config, "DISABLE_JIT", False):
         return _refuse
     compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # Numba found no directory that it can write to.
         compiled._cache = _OptionalCache(function)  # noqa: SLF001
     return cast(Function, compiled)
+
+
+@cache
+def _digest_of_helpers() -> int:
+    return zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
 
 
 class _OptionalCache(FunctionCache):

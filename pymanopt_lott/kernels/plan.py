@@ -5,6 +5,7 @@ Samples that share their first indices share the left part, and samples that sha
 their last indices share the right part. So the parts form two trees, one growing
 from each end, whose *nodes* are the distinct prefixes (or suffixes). A node's row
 vector is its parent's times one slice, and a sample is the dot product of two leaves.
+Only consecutive samples share a leaf of the left tree.
 
 The modes are renumbered as *levels*: the left tree from its root, then the right
 tree from its root. Within a level, nodes that use the same slice are consecutive,
@@ -178,10 +179,11 @@ def _grow_trees(
 
             position, nodes = 0, 0
             for run in range(run_count):
-                previous = -1
+                previous = last = -1
                 while position < cursor[run]:
                     sample = by_node[position] = by_run[position]
-                    nodes += node_of[sample] != previous
+                    is_apart, last = (level == bond - 1) & (sample != last + 1), sample
+                    nodes += (node_of[sample] != previous) | is_apart
                     previous = parents[block, level, nodes - 1] = node_of[sample]
                     node_of[sample] = nodes - 1
                     position += 1

@@ -5,27 +5,36 @@ intrinsics name LLVM's portable vector type, which LLVM lowers to whatever the
 processor has.
 """
 
+from functools import reduce
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
+_FEATURES = config.CPU_FEATURES
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten() if config.ENABLE_AVX else ""
+HAS_MASKS = "+avx2" in _FEATURES  # Elsewhere, to load a part of a register is slow.
 LANES = 4
-_REGISTER = ir.VectorType(ir.DoubleType(), LANES)
+MOST_LANES = 8 if "+avx512f" in _FEATURES else LANES
+
+_INDEX = ir.IntType(32)
 
 
 class Vector(types.Type):
-    """The Numba type of a few registers of `LANES` doubles.
+    """The Numba type of some doubles, in the widest registers that they fill.
 
-    They stay separate, because LLVM takes a vector of 12 doubles apart into scalars.
+    Those stay separate, because LLVM takes a vector of 12 doubles apart into scalars.
     """
 
-    def __init__(self, registers: int) -> None:
-        self.registers = registers
-        self.llvm_type = ir.ArrayType(_REGISTER, registers)
-        super().__init__(name=f"Vector{registers}")
+    def __init__(self, length: int) -> None:
+        self.length, self.starts = length, range(0, length, MOST_LANES)
+        lanes = (min(length - start, MOST_LANES) for start in self.starts)
+        self.registers = [ir.VectorType(ir.DoubleType(), count) for count in lanes]
+        self.llvm_type = ir.LiteralStructType(self.registers)
+        super().__init__(name=f"Vector{length}")
 
 
 @register_model(Vector)
@@ -35,9 +44,11 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any, length: int) -> Any:
-    """Point at ``array[offset]``, given as the first two arguments."""
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    """Point at ``array[offset]``, given as the first two arguments. It may be a bare pointer."""
     offset = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    if isinstance(signature.args[0], types.CPointer):
+        return builder.gep(arguments[0], [offset], inbounds=True)
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
     if context.enable_boundscheck:
         for index in (offset, builder.add(offset, offset.type(length - 1))):
             cgutils.do_boundscheck(context, builder, index, array.nitems)
@@ -45,21 +56,62 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, length:
 
 
 def _register_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    registers = signature.args[2].registers
-    first = _address(context, builder, signature, arguments, registers * LANES)
-    first = builder.bitcast(first, _REGISTER.as_pointer())
-    return [cgutils.gep_inbounds(builder, first, register) for register in range(registers)]
+    vector, is_partial = signature.args[2], len(arguments) > 3
+    length = vector.starts[-1] + 1 if is_partial else vector.length
+    first = _address(context, builder, signature, arguments, length)
+    return [
+        builder.bitcast(cgutils.gep_inbounds(builder, first, start), register.as_pointer())
+        for start, register in zip(vector.starts, vector.registers, strict=True)
+    ]
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
-    mask = ir.Constant(ir.VectorType(ir.IntType(32), LANES), lanes)
+def _shuffle(builder: Any, first: Any, second: Any, lanes: Any) -> Any:
+    mask = ir.Constant(ir.VectorType(_INDEX, len(lanes)), list(lanes))
     return builder.shuffle_vector(first, second, mask)
+
+
+def _repeated(builder: Any, number: Any, lanes: int) -> Any:
+    single = builder.insert_element(ir.VectorType(number.type, lanes)(None), number, _INDEX(0))
+    return _shuffle(builder, single, single, [0] * lanes)
+
+
+def _masked(builder: Any, vector: Vector, count: Any, address: Any, stored: Any = None) -> Any:
+    """Load or store the lanes of the last register that are among the vector's first ``count``."""
+    last, numbers = vector.registers[-1], [*range(vector.starts[-1], vector.length)]
+    limits = _repeated(builder, count, last.count)
+    mask = builder.icmp_signed("<", ir.Constant(limits.type, numbers), limits)
+    if stored is None:
+        action, result, arguments = "load", last, [address, _INDEX(8), mask, last(None)]
+    else:
+        action, result, arguments = "store", ir.VoidType(), [stored, address, _INDEX(8), mask]
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{action}.v{last.count}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    addresses, parts = _register_addresses(context, builder, signature, arguments), []
+    if len(arguments) > 3:
+        parts = [_masked(builder, signature.args[2], arguments[3], addresses.pop())]
+    return cgutils.pack_struct(
+        builder, [builder.load(place, align=8) for place in addresses] + parts
+    )
+
+
+def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    addresses = _register_addresses(context, builder, signature, arguments)
+    registers = cgutils.unpack_tuple(builder, arguments[2])
+    if len(arguments) > 3:
+        _masked(builder, signature.args[2], arguments[3], addresses.pop(), registers.pop())
+    for register, place in zip(registers, addresses, strict=True):
+        builder.store(register, place, align=8)
+    return context.get_dummy_value()
 
 
 @intrinsic(prefer_literal=True)
 def zeros(_: Any, length: Any) -> Any:
     """A vector of zeros; ``length`` must be a constant multiple of `LANES`."""
-    vector = Vector(length.literal_value // LANES)
+    vector = Vector(length.literal_value)
     return vector(length), lambda *_: ir.Constant(vector.llvm_type, None)
 
 
@@ -76,24 +128,64 @@ def element(_: Any, array: Any, offset: Any) -> Any:
 @intrinsic
 def load(_: Any, array: Any, offset: Any, like: Any) -> Any:
     """The vector at ``array[offset:]`` that is as long as ``like``."""
+    return like(array, offset, like), _load
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        addresses = _register_addresses(context, builder, signature, arguments)
-        return cgutils.pack_array(builder, [builder.load(place, align=8) for place in addresses])
 
-    return like(array, offset, like), generate
+@intrinsic
+def load_first(_: Any, array: Any, offset: Any, like: Any, count: Any) -> Any:
+    """`load`, with zeros after ``count`` numbers, which must reach into the last register."""
+    return like(array, offset, like, types.int64), _load
 
 
 @intrinsic
 def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     """Write ``vector`` to ``array[offset:]``."""
+    return types.none(array, offset, vector), _store
+
+
+@intrinsic
+def store_first(_: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any:
+    """`store` the first ``count`` numbers, which must reach into the last register."""
+    return types.none(array, offset, vector, types.int64), _store
+
+
+@intrinsic
+def store_columns(_: Any, pointer: Any, offset: Any, vectors: Any, width: Any) -> Any:
+    """Write four vectors of `LANES` as the columns of a block, in a matrix of this width."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        for k, place in enumerate(_register_addresses(context, builder, signature, arguments)):
-            builder.store(builder.extract_value(arguments[2], k), place, align=8)
+        rows = [builder.extract_value(arguments[2], [k, 0]) for k in range(LANES)]
+        for masks in ([0, 4, 2, 6], [1, 5, 3, 7]), ([0, 1, 4, 5], [2, 3, 6, 7]):
+            rows = [_shuffle(builder, rows[k], rows[k + 1], mask) for mask in masks for k in (0, 2)]
+        place = builder.gep(arguments[0], [arguments[1]])
+        for row in rows:
+            builder.store(row, builder.bitcast(place, row.type.as_pointer()), align=8)
+            place = builder.gep(place, [arguments[3]])
         return context.get_dummy_value()
 
-    return types.none(array, offset, vector), generate
+    return types.none(pointer, types.int64, vectors, types.int64), generate
+
+
+@intrinsic
+def pointer_to(_: Any, address: Any) -> Any:
+    """A pointer to the doubles at an address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.inttoptr(arguments[0], ir.DoubleType().as_pointer())
+
+    return types.CPointer(types.float64)(address), generate
+
+
+@intrinsic(prefer_literal=True)
+def on_the_stack(_: Any, length: Any) -> Any:
+    """A pointer to so many doubles, which start on a cache line and last as long as the caller."""
+
+    def generate(context: Any, builder: Any, *_: Any) -> Any:
+        pointer = cgutils.alloca_once(builder, ir.DoubleType(), size=length.literal_value)
+        pointer.align = 64
+        return pointer
+
+    return types.CPointer(types.float64)(length), generate
 
 
 @intrinsic
@@ -105,28 +197,34 @@ def multiply_add(_: Any, factor: Any, vector: Any, addend: Any) -> Any:
         if isinstance(factor, Vector):
             lefts = cgutils.unpack_tuple(builder, arguments[0])
         else:
-            single = builder.insert_element(_REGISTER(None), arguments[0], ir.IntType(32)(0))
-            lefts = [_shuffle(builder, single, single, [0] * LANES)] * vector.registers
+            lefts = [_repeated(builder, arguments[0], each.count) for each in vector.registers]
         sums = [
             builder.fadd(builder.fmul(left, right, flags=["contract"]), total, flags=["contract"])
             for left, right, total in zip(lefts, rights, addends, strict=True)
         ]
-        return cgutils.pack_array(builder, sums)
+        return cgutils.pack_struct(builder, sums)
 
     return vector(factor, vector, addend), generate
 
 
 @intrinsic
 def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
-    """The sums of four vectors of one register, as one such vector."""
+    """The sums of four vectors of one length, as one vector of `LANES`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        def fold(left: Any, right: Any, low: list[int], high: list[int]) -> Any:
-            halves = (_shuffle(builder, left, right, lanes) for lanes in (low, high))
-            return builder.fadd(*halves)
+        def fold(left: Any, right: Any, low: Any, high: Any) -> Any:
+            return builder.fadd(*(_shuffle(builder, left, right, lanes) for lanes in (low, high)))
 
-        a, b, c, d = (builder.extract_value(argument, 0) for argument in arguments)
+        def narrowed(vector: Any) -> Any:
+            parts = [
+                _shuffle(builder, register, register, range(start, start + LANES))
+                for register in cgutils.unpack_tuple(builder, vector)
+                for start in range(0, register.type.count, LANES)
+            ]
+            return reduce(builder.fadd, parts)
+
+        a, b, c, d = map(narrowed, arguments)
         front, back = fold(a, b, [0, 4, 2, 6], [1, 5, 3, 7]), fold(c, d, [0, 4, 2, 6], [1, 5, 3, 7])
-        return cgutils.pack_array(builder, [fold(front, back, [0, 1, 4, 5], [2, 3, 6, 7])])
+        return cgutils.pack_struct(builder, [fold(front, back, [0, 1, 4, 5], [2, 3, 6, 7])])
 
-    return first(first, second, third, fourth), generate
+    return Vector(LANES)(first, second, third, fourth), generate

@@ -5,9 +5,9 @@ import numpy as np
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.kernels.base import ABSENT, GRADIENT, Kernel, check_plan
 from pymanopt_lott.kernels.hashing import fingerprints
-from pymanopt_lott.kernels.layout import Layout, aligned
+from pymanopt_lott.kernels.layout import Layout
 from pymanopt_lott.kernels.plan import Plan, make_plan
-from pymanopt_lott.kernels.sweep import sweep
+from pymanopt_lott.kernels.sweep import CACHE_LINE, sweep
 from pymanopt_lott.kernels.threads import map_ranges
 
 _IDENTITY = np.arange(2**16, dtype=np.uint16)
@@ -26,26 +26,28 @@ class SparseKernel(Kernel):
     ) -> tuple[float, list[Array]]:
         """One pass over the samples."""
         plan, layout, backward = self._plan, self._layout(cores), task >= GRADIENT
-        slices, transposed = layout.pack(cores, backward)
+        tables, entries = (
+            layout.backward if backward else layout.forward,
+            np.concatenate(cores, axis=None, dtype=float),
+        )
         inputs = (
-            *(plan.count, plan.bond, (plan.sizes, plan.runs, plan.parents, plan.leaves)),
-            *(_IDENTITY, layout.table if backward else layout.forward_table, slices, transposed),
-            *(ABSENT if data is None else data, ABSENT if weights is None else weights),
-            float(cutoff),
+            *(plan.count, plan.bond, plan.sizes, plan.runs, plan.parents, plan.leaves, _IDENTITY),
+            *(*tables, entries, ABSENT if data is None else data),
+            *(ABSENT if weights is None else weights, float(cutoff)),
         )
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:
-            spaces = layout.row_space, layout.short_space, len(slices)
-            rows, adjoints, gradient = aligned(*spaces if backward else (layout.short_space, 0, 0))
-            values = np.empty(plan.leaves.shape[2])
-            gradient.fill(0.0)
-            return sweep(task, (start, stop), *inputs, values, rows, adjoints, gradient), gradient
+            scratch, gradient = (
+                np.empty(tables[-1][-1] + CACHE_LINE),
+                np.empty(len(entries) * backward),
+            )
+            return sweep(task, start, stop, *inputs, scratch, gradient), gradient
 
         (total, gradient), *others = map_ranges(run_share, len(plan.sizes), layout.work)
         for other_total, other_gradient in others:
             total += other_total
             gradient += other_gradient
-        return total, layout.unpack(gradient) if backward else []
+        return total, layout.cores(gradient) if backward else []
 
     def _layout(self, cores: Cores) -> Layout:
         shapes, known = tuple(core.shape for core in cores), self._layouts

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels import tiles
 from pymanopt_lott.kernels.base import GRADIENT, PULL_BACK, VALUES
@@ -10,6 +12,7 @@ from pymanopt_lott.kernels.simd import LANES, store, zeros
 
 # The columns of ``layout``, which has one row for each level.
 RANK, WIDTH, SLICES, TRANSPOSED, ROWS, ADJOINTS = range(6)
+CACHE_LINE = 8  # In doubles.
 
 
 @helper
@@ -36,9 +39,9 @@ def _ascend(
 
 
 @helper
-def _clear(adjoints: Array, length: int) -> None:
+def _clear(array: Array, length: int) -> None:
     for position in range(0, length, LANES):
-        store(adjoints, position, zeros(LANES))
+        store(array, position, zeros(LANES))
 
 
 @helper
@@ -97,34 +100,72 @@ def weigh_residuals(count: int, values: Array, data: Array, weights: Array, cuto
     return total
 
 
+@helper
+def _move(entries: Array, stacks: IntArray, packed: Array, packs: np.bool_) -> None:
+    """Copy the cores' entries into padded rows, or back out of them."""
+    place = 0
+    for k in range(len(stacks)):
+        rank, stride, width = stacks[k, 3], np.uint64(stacks[k, 6]), stacks[k, 7]
+        for index in range(stacks[k, 1]):
+            for row in range(stacks[k, 2]):
+                # Unsigned positions spare the test for a negative one.
+                entry = np.uint64(stacks[k, 0] + index * stacks[k, 4] + row * stacks[k, 5])
+                for column in range(place, place + rank):
+                    if packs:
+                        packed[np.uint64(column)] = entries[entry]
+                    else:
+                        entries[entry] = packed[np.uint64(column)]
+                    entry += stride
+                place += width
+
+
 @entry_point
 def sweep(
     task: int,
-    blocks: tuple[int, int],
+    first_block: int,
+    last_block: int,
     count: int,
     bond: int,
-    trees: tuple[IntArray, IntArray, IntArray, IntArray],
+    sizes: IntArray,
+    runs: IntArray,
+    parents: IntArray,
+    leaves: IntArray,
     identity: IntArray,
     layout: IntArray,
-    slices: Array,
-    transposed: Array,
+    stacks: IntArray,
+    flipped: IntArray,
+    ends: IntArray,
+    cores: Array,
     data: Array,
     weights: Array,
     cutoff: float,
-    values: Array,
-    rows: Array,
-    adjoints: Array,
-    gradient: Array,
+    scratch: Array,
+    core_gradient: Array,
 ) -> float:
-    """Do ``task`` for a range of blocks. ``values``, ``rows`` and ``adjoints`` are scratch."""
-    sizes, runs, parents, leaves = trees
+    """Do ``task`` for a range of blocks. The parts of the ``scratch`` have these ``ends``."""
+    space = scratch[-np.int64(scratch.ctypes.data) // 8 % CACHE_LINE :]
+    slices, transposed, values = (
+        space[: ends[0]],
+        space[ends[0] : ends[1]],
+        space[ends[1] : ends[2]],
+    )
+    rows, adjoints, gradient = (
+        space[ends[2] : ends[3]],
+        space[ends[3] : ends[4]],
+        space[ends[4] : ends[5]],
+    )
+    _clear(space, ends[1])
+    _move(cores, stacks, slices, np.bool_(True))  # A plain constant would be compiled for.
+    if task >= GRADIENT:
+        _move(cores, flipped, transposed, np.bool_(True))
+        _clear(gradient, len(gradient))
     width, left, right = layout[-1, WIDTH], layout[bond - 1], layout[-1]
     left_rows, right_rows = rows[left[ROWS] :], rows[right[ROWS] :]
-    ends = adjoints[left[ADJOINTS] :], adjoints[right[ADJOINTS] :]
+    tips = adjoints[left[ADJOINTS] :], adjoints[right[ADJOINTS] :]
     total = 0.0
-    for block in range(blocks[0], blocks[1]):
-        start = block * len(values)
-        size, block_data = min(len(values), count - start), data[start:]
+    for block in range(first_block, last_block):
+        start = block * leaves.shape[2]
+        size, block_data = min(leaves.shape[2], count - start), data[start:]
         tree = bond, sizes[block], runs[block], parents[block], identity, layout
         pairs = width, size, left_rows, leaves[block, 0], right_rows, leaves[block, 1]
         _ascend(*tree, slices, rows)
@@ -136,9 +177,10 @@ def sweep(
         elif task != PULL_BACK:
             total += weigh_residuals(size, values, block_data, weights[start:], cutoff)
         if task >= GRADIENT:
-            _clear(ends[0], sizes[block, bond - 1, 1] * width)
-            _clear(ends[1], sizes[block, -1, 1] * width)
+            _clear(tips[1], sizes[block, -1, 1] * width)
             coefficients = block_data if task == PULL_BACK else values
-            tiles.spread_rows(*pairs, coefficients, ends[0], ends[1])
+            tiles.spread_rows(*pairs, coefficients, tips[0], tips[1])
             _descend(*tree, transposed, rows, adjoints, gradient)
+    if task >= GRADIENT:
+        _move(core_gradient, stacks, gradient, np.bool_(False))
     return total

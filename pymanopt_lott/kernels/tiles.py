@@ -1,25 +1,40 @@
 """The innermost loops: small matrix products on gathered rows.
 
 Matrices are flat and row-major, with rows padded by zeros to a ``width`` that is a
-multiple of the vector length. A *run* is a stretch of consecutive nodes that use
+multiple of the registers' length. A *run* is a stretch of consecutive nodes that use
 the same slice of a core; ``runs[j]`` holds its slice and its end.
 
-A tile is four rows by up to three vectors, which fills sixteen registers. Where
-fewer than four rows are left, the last is repeated. That is harmless, because a
-tile loads all its rows before it stores any.
+A tile is four rows by up to three registers, and AVX2 has sixteen. Where
+fewer than four rows are left, the last is repeated.
 """
 
 from typing import Any
 
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels.jit import Function, helper
-from pymanopt_lott.kernels.simd import LANES, element, load, multiply_add, store, totals, zeros
+from pymanopt_lott.kernels.simd import (
+    LANES,
+    MOST_LANES,
+    element,
+    load,
+    multiply_add,
+    store,
+    totals,
+    zeros,
+)
+
+_WIDEST = 16 if MOST_LANES == 8 else 12
+
+
+def padded(rank: int) -> int:
+    """The width of a row. A register that straddles two cache lines loads at half the speed."""
+    return LANES if rank <= LANES else -(-rank // MOST_LANES) * MOST_LANES
 
 
 def _over_panels(panel: Function) -> Function:
     """Turn ``panel(zero, column, width, ...)`` into ``kernel(width, ...)``.
 
-    The panel is compiled for one, two and three vectors, which covers every rank.
+    The panel is compiled for three lengths, which cover every `padded` rank.
     """
     compiled = helper(panel)
 
@@ -27,15 +42,15 @@ def _over_panels(panel: Function) -> Function:
         column = 0
         while column < width:
             remaining = width - column
-            if remaining == 4:
-                compiled(zeros(4), column, width, *arguments)
-                column += 4
-            elif remaining == 8 or remaining == 16:
+            if remaining == LANES:
+                compiled(zeros(LANES), column, width, *arguments)
+                column += LANES
+            elif remaining == 8 or remaining == _WIDEST + LANES:
                 compiled(zeros(8), column, width, *arguments)
                 column += 8
             else:
-                compiled(zeros(12), column, width, *arguments)
-                column += 12
+                compiled(zeros(_WIDEST), column, width, *arguments)
+                column += _WIDEST
 
     return helper(kernel)
 
@@ -73,15 +88,23 @@ def multiply_by_slices(
             s0, s1, s2, s3 = _tile_rows(source_rows, node, stop - 1, source_width)
             t0, t1, t2, t3 = _tile_rows(target_rows, node, stop - 1, width)
             a0 = a1 = a2 = a3 = zero
-            if accumulate:
-                a0, a1 = load(target, t0 + column, zero), load(target, t1 + column, zero)
-                a2, a3 = load(target, t2 + column, zero), load(target, t3 + column, zero)
             for row in range(height):
                 vector = load(slices, matrix + row * width, zero)
                 a0 = multiply_add(element(source, s0 + row), vector, a0)
                 a1 = multiply_add(element(source, s1 + row), vector, a1)
                 a2 = multiply_add(element(source, s2 + row), vector, a2)
                 a3 = multiply_add(element(source, s3 + row), vector, a3)
+            if accumulate:  # Nodes may share a target, so each adds in turn, and a repeat nothing.
+                w1, w2, w3 = (
+                    1.0 * (node + 1 < stop),
+                    1.0 * (node + 2 < stop),
+                    1.0 * (node + 3 < stop),
+                )
+                store(target, t0 + column, multiply_add(1.0, a0, load(target, t0 + column, zero)))
+                store(target, t1 + column, multiply_add(w1, a1, load(target, t1 + column, zero)))
+                store(target, t2 + column, multiply_add(w2, a2, load(target, t2 + column, zero)))
+                store(target, t3 + column, multiply_add(w3, a3, load(target, t3 + column, zero)))
+                continue
             store(target, t0 + column, a0)
             store(target, t1 + column, a1)
             store(target, t2 + column, a2)
@@ -126,8 +149,10 @@ def add_outer_products(
         start = stop
 
 
-@helper
+@_over_panels
 def dot_rows(
+    zero: Any,
+    column: int,
     width: int,
     count: int,
     left: Array,
@@ -140,17 +165,18 @@ def dot_rows(
 
     The row lists and ``values`` must reach to a multiple of four.
     """
-    zero = zeros(LANES)
     for sample in range(0, count, 4):
         l0, l1, l2, l3 = _tile_rows(left_rows, sample, sample + 3, width)
         r0, r1, r2, r3 = _tile_rows(right_rows, sample, sample + 3, width)
-        a0 = a1 = a2 = a3 = zero
-        for column in range(0, width, LANES):
-            a0 = multiply_add(load(left, l0 + column, zero), load(right, r0 + column, zero), a0)
-            a1 = multiply_add(load(left, l1 + column, zero), load(right, r1 + column, zero), a1)
-            a2 = multiply_add(load(left, l2 + column, zero), load(right, r2 + column, zero), a2)
-            a3 = multiply_add(load(left, l3 + column, zero), load(right, r3 + column, zero), a3)
-        store(values, sample, totals(a0, a1, a2, a3))
+        sums = totals(
+            multiply_add(load(left, l0 + column, zero), load(right, r0 + column, zero), zero),
+            multiply_add(load(left, l1 + column, zero), load(right, r1 + column, zero), zero),
+            multiply_add(load(left, l2 + column, zero), load(right, r2 + column, zero), zero),
+            multiply_add(load(left, l3 + column, zero), load(right, r3 + column, zero), zero),
+        )
+        store(
+            values, sample, multiply_add(1.0, load(values, sample, sums), sums) if column else sums
+        )
 
 
 @_over_panels
@@ -167,12 +193,18 @@ def spread_rows(
     left_adjoint: Array,
     right_adjoint: Array,
 ) -> None:
-    """Add the gradient of ``coefficients @ dot_rows(...)`` to the two adjoints."""
+    """The gradient of ``coefficients @ dot_rows(...)``: set the left adjoint, and add to the right.
+
+    The samples of each left row must be consecutive.
+    """
+    to_left, before = zero, -1
     for sample in range(count):
         factor = element(coefficients, sample)
         i = element(left_rows, sample) * width + column
         j = element(right_rows, sample) * width + column
-        to_left = multiply_add(factor, load(right, j, zero), load(left_adjoint, i, zero))
+        # The left sum stays in registers. To load what was just stored is slow, and so is a branch.
+        term = multiply_add(factor, load(right, j, zero), zero)
+        to_left, before = multiply_add(1.0 * (i == before), to_left, term), i
         to_right = multiply_add(factor, load(left, i, zero), load(right_adjoint, j, zero))
         store(left_adjoint, i, to_left)
         store(right_adjoint, j, to_right)
@@ -181,9 +213,10 @@ def spread_rows(
 @helper
 def copy_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
     """``rows[node] = slice of node``, for an end core, whose slices are single rows."""
-    zero = zeros(LANES)
-    for node in range(len(runs)):
-        row = runs[node, 0] * width
+    zero, run = zeros(LANES), 0
+    for node in range(runs[-1, 1]):
+        run += node == runs[run, 1]
+        row = runs[run, 0] * width
         for column in range(0, width, LANES):
             store(rows, node * width + column, load(slices, row + column, zero))
 
@@ -191,9 +224,10 @@ def copy_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
 @helper
 def add_to_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
     """``slice of node += rows[node]``: the adjoint of `copy_slices`."""
-    zero = zeros(LANES)
-    for node in range(len(runs)):
-        row = runs[node, 0] * width
+    zero, run = zeros(LANES), 0
+    for node in range(runs[-1, 1]):
+        run += node == runs[run, 1]
+        row = runs[run, 0] * width
         for column in range(0, width, LANES):
             addend = load(rows, node * width + column, zero)
             store(slices, row + column, multiply_add(1.0, addend, load(slices, row + column, zero)))

@@ -7,20 +7,19 @@ is exact for a Kronecker sum, such as a Laplacian, and positive for any positive
 """
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.tensor.environments import Operator, environments
-from pymanopt_lott.tensor.sweeps import (
-    adjoint,
-    hermitian_eigen,
-    left_orthogonalize,
-    mirror,
-    multiply_left,
-    multiply_right,
-)
+from pymanopt_lott.geometry.preconditioning import CoreSolver
+from pymanopt_lott.kernels.factorizations import copy, eigen, svd
+from pymanopt_lott.kernels.jit import entry_point, helper
+from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
+from pymanopt_lott.tensor.batched import Places, matmul
+from pymanopt_lott.tensor.environments import Sandwich
+from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, with_places
+from pymanopt_lott.tensor.sweeps import hermitian_eigen
 
 _WEAKEST = 1e-8  # The geometry does not resolve singular values below this share of the largest.
 
@@ -56,52 +55,166 @@ def modes_of(cores: Cores) -> list[Mode]:
     return modes
 
 
-class _Block(NamedTuple):
-    """A core's three bases, and the block's diagonal. The last basis includes the bond's sizes."""
+class CoreSolvers:
+    """Makes the solver of an operator's blocks at any point."""
 
-    left: Array
-    middle: Array
-    right: Array
-    diagonal: Array
+    def __init__(self, modes: Sequence[Mode]) -> None:
+        self._means = with_places([mode.means for mode in modes])
+        self._diagonals = with_places(
+            [mode.diagonal.reshape(len(mode.means), -1) for mode in modes]
+        )
+        self._bases = with_places([mode.basis for mode in modes])
+        self._widest = max(max(mode.means.shape) for mode in modes)
 
-    def solve(self, core: Array, divisors: Array) -> Array:
-        core = adjoint(self.middle) @ multiply_left(adjoint(self.left), core)
-        core = multiply_right(multiply_right(core, self.right) / divisors, adjoint(self.right))
-        return multiply_left(self.left, self.middle @ core)
+    def at(
+        self,
+        cores: PackedCores,
+        energy: Sandwich,
+        to_divisors: Callable[[PackedCores], PackedCores],
+    ) -> CoreSolver:
+        """At left-orthogonal cores, with their ``energy``. The diagonals pass ``to_divisors``."""
+        packing, dtype = cores.packing, cores.flat.dtype
+        values, scratch = np.empty(packing.largest_rank), packing.scratch(dtype, self._widest)
+        orthonormal, inverses = cores.copy(), BondMatrices.zeros(cores)
+        _orthonormalize_rows(packing.places, orthonormal.flat, inverses.flat, values, scratch)
 
+        environments = energy.places, energy.lefts, energy.rights_of(orthonormal)
+        left_rows, right_rows = BondMatrices.zeros(cores), BondMatrices.zeros(cores)
+        diagonals = cores.like(np.empty(len(cores.flat)))
+        found = left_rows.flat, right_rows.flat, diagonals.flat
+        _diagonalize(
+            packing.places, environments, self._means, self._diagonals, found, values, scratch
+        )
+        # The last basis includes the sizes of the bond's directions.
+        bases = left_rows.flat, self._bases, matmul(inverses, right_rows.adjoint()).flat
+        divisors = to_divisors(diagonals).flat
 
-def core_solver(
-    cores: Cores,
-    lefts: Sequence[Array],
-    operator: Operator,
-    modes: Sequence[Mode],
-    to_divisors: Callable[[list[Array]], list[Array]],
-) -> Callable[[list[Array]], list[Array]]:
-    """At left-orthogonal cores with these environments. The diagonals pass ``to_divisors``."""
-    inverses = [np.ones((1, 1))]
+        def solve(gradient: PackedCores) -> PackedCores:
+            change = gradient.copy()
+            _solve(packing.places, bases, divisors, change.flat, packing.scratch(dtype))
+            return change
 
-    def factorize(matrix: Array) -> tuple[Array, Array]:
-        # A Gram matrix would square the singular values, and lose the weak ones' environments.
-        basis, values, rows = np.linalg.svd(matrix, full_matrices=False)
-        inverses.append(rows.T / np.maximum(values, _WEAKEST * values[0] or 1.0))
-        return basis, values[:, None] * rows
-
-    orthonormal = left_orthogonalize(mirror(cores), factorize)[:-1]
-    rights = environments(orthonormal, operator.leftward, orthonormal)
-    blocks = list(map(_block, lefts, modes, rights[::-1], inverses[::-1]))
-    divisors = to_divisors([block.diagonal for block in blocks])
-    return lambda gradient: list(map(_Block.solve, blocks, gradient, divisors))
-
-
-def _block(left: Array, mode: Mode, right: Array, inverse: Array) -> _Block:
-    left_means, right_means = (each.trace(axis1=0, axis2=2) / len(each) for each in (left, right))
-    left_basis, left_diagonal = _diagonalized(left, mode.means @ right_means)
-    right_basis, right_diagonal = _diagonalized(right, left_means @ mode.means)
-    diagonal = multiply_right(multiply_left(left_diagonal, mode.diagonal), right_diagonal.T).real
-    return _Block(left_basis, mode.basis, inverse @ right_basis.conj(), diagonal)
+        return solve
 
 
-def _diagonalized(environment: Array, weights: Array) -> tuple[Array, Array]:
-    """The eigenvectors of a weighted sum of an environment's matrices, and each one's diagonal."""
-    basis = hermitian_eigen(weights @ environment)[1]
-    return basis, np.sum(basis.conj()[:, None] * multiply_right(environment, basis), axis=0).T
+@entry_point
+def _orthonormalize_rows(
+    places: Places, cores: Array, inverses: Array, values: Array, scratch: Array
+) -> None:
+    """Make the cores right-orthogonal by SVDs, and write each bond's ``U Σ⁻¹``.
+
+    A Gram matrix would square the singular values, and lose the weak ones' environments.
+    """
+    lefts, rights, bonds = places
+    inverses[-1] = 1.0
+    for k in range(len(lefts) - 1, 0, -1):
+        core, before, inverse = (
+            at(cores, rights, k),
+            at(cores, lefts, k - 1),
+            at(inverses, bonds, k),
+        )
+        columns, old = spare(scratch, 2, inverse), spare(scratch, 3, core)
+        copy(old, core)
+        svd(old, columns, values, core, scratch)
+        floor = _WEAKEST * values[0] if values[0] else 1.0
+        for i in range(len(columns)):
+            for j in range(len(columns)):
+                inverse[i, j] = columns[i, j] / max(values[j], floor)
+                columns[i, j] *= values[j]
+        copy(old, before)
+        set_product(before, spare(scratch, 3, before), columns)
+
+
+@entry_point
+def _diagonalize(
+    places: Places,
+    environments: Any,
+    means: Any,
+    modes: Any,
+    found: Any,
+    values: Array,
+    scratch: Array,
+) -> None:
+    """Write the eigenbases on both sides of each core, and the diagonal of its block in them."""
+    (lefts, _, bonds), (left_rows, right_rows, diagonals) = places, found
+    for k in range(len(lefts)):
+        left = at(environments[1], environments[0], k)
+        right = at(environments[2], environments[0], k + 1)
+        mean, room = at(means[0], means[1], k), scratch.shape[1]
+        before = view(scratch, 5 * room, len(left), mean.shape[0])
+        after = view(scratch, 6 * room, len(right), mean.shape[1])
+        left_means, right_means = (
+            view(scratch, 0, 1, len(mean)),
+            view(scratch, room, mean.shape[1], 1),
+        )
+        _mean_levels(left, left_means)
+        _mean_levels(right, right_means)
+        set_product(before, mean, right_means)
+        set_product(after, left_means, mean)
+        _in_eigenbasis(left, at(left_rows, bonds, k), before, values, scratch)
+        _in_eigenbasis(right, at(right_rows, bonds, k + 1), after, values, scratch)
+
+        diagonal = at(diagonals, lefts, k)
+        set_product(scratch, before, at(modes[0], modes[1], k))
+        carried = view(scratch, 0, len(diagonal), mean.shape[1])
+        for i in range(len(diagonal)):
+            for j in range(len(after)):
+                diagonal[i, j] = 0.0
+                for bond in range(mean.shape[1]):
+                    diagonal[i, j] += (carried[i, bond] * after[j, bond]).real
+
+
+@helper
+def _mean_levels(environment: Array, means: Array) -> None:
+    """Write the mean of the diagonal of each of an environment's matrices."""
+    size, flat = len(environment), view(means, 0, 1, means.size)
+    for bond in range(means.size):
+        flat[0, bond] = 0.0
+        for i in range(size):
+            flat[0, bond] += environment[i, bond * size + i] / size
+
+
+@helper
+def _in_eigenbasis(
+    environment: Array, rows: Array, diagonals: Array, values: Array, scratch: Array
+) -> None:
+    """Write ``Uᴴ`` of a weighted sum of an environment's matrices, and each one's diagonal in it.
+
+    The weights come in the first row of ``diagonals``.
+    """
+    size, count = diagonals.shape
+    for i in range(size):
+        matrices = view(environment, i * count * size, count, size)
+        set_product(view(rows, i * size, 1, size), view(diagonals, 0, 1, count), matrices)
+    eigen(rows, values, scratch)
+    turned = spare(scratch, 0, environment)
+    set_product(turned, rows, environment)
+    for i in range(size):
+        matrices = view(turned, i * count * size, count, size)
+        set_product(
+            view(diagonals, i * count, count, 1), matrices, adjoint(view(rows, i * size, 1, size))
+        )
+
+
+@entry_point
+def _solve(places: Places, bases: Any, divisors: Array, change: Array, scratch: Array) -> None:
+    """Turn each core into the three bases, divide it by the diagonal, and turn it back."""
+    (lefts, rights, bonds), (left_rows, modes, right_columns) = places, bases
+    for k in range(len(lefts)):
+        core, wide = at(change, lefts, k), at(change, rights, k)
+        left, right = at(left_rows, bonds, k), at(right_columns, bonds, k + 1)
+        middle, other = at(modes[0], modes[1], k), spare(scratch, 0, core)
+        size, rank, divisor = len(middle), len(right), at(divisors, lefts, k)
+        set_product(other, left, wide)
+        for start in range(0, core.size, size * rank):
+            set_product(
+                view(core, start, size, rank), adjoint(middle), view(other, start, size, rank)
+            )
+        set_product(other, core, right)
+        for i in range(len(core)):
+            for j in range(rank):
+                other[i, j] /= divisor[i, j]
+        set_product(core, other, adjoint(right))
+        for start in range(0, core.size, size * rank):
+            set_product(view(other, start, size, rank), middle, view(core, start, size, rank))
+        set_product(core, adjoint(left), spare(scratch, 0, wide))

@@ -10,11 +10,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.problems.terms import Expansion
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right, right_product
+from pymanopt_lott.tensor.batched import (
+    carry_leftward,
+    carry_rightward,
+    left_product,
+    multiply_left,
+    multiply_right,
+    right_product,
+)
+from pymanopt_lott.tensor.packed import PackedCores
 
 
 def slice_energies(frame: Frame) -> list[Array]:
@@ -46,23 +54,20 @@ class DegreePenalty(Penalty):
         ]
         value = sum(float(mu @ np.log1p(w / eps**2)) for mu, eps, w in modes)
         factors = [(mu / (eps**2 + w))[:, None] for mu, eps, w in modes]
-        lefts, pulls = [np.zeros((1, 1))], []  # The ridges of the modes before each bond.
-        for core, factor in zip(cores, factors, strict=True):
-            pulls.append(factor * core + multiply_left(lefts[-1], core))
-            lefts.append(left_product(core, pulls[-1]))
+        ridges = np.concatenate(
+            [np.broadcast_to(f, core.shape) for f, core in zip(factors, cores, strict=True)],
+            axis=None,
+        )
+        lefts = carry_rightward(cores, left_product(cores, cores * ridges))  # Of the modes before.
 
-        def curvature(direction: Cores) -> list[float]:
-            lowered, total, right = frame.lower(direction), 0.0, np.zeros((1, 1))
-            parts = [
-                *zip(cores, frame.lower(cores), direction, lowered, factors, lefts, strict=False)
-            ]
-            for core, lowered_core, change, lowered_change, factor, left in reversed(parts):
-                total += np.vdot(factor * change + multiply_left(left, change), lowered_change)
-                total += np.vdot(multiply_right(change, right), change)
-                right = right_product(factor * lowered_core + multiply_right(core, right), core)
-            return [*of_ranks.curvature(direction), float(total)]
+        def pull(change: PackedCores) -> PackedCores:
+            return change * ridges + multiply_left(lefts, change)
 
-        def gradient() -> list[Array]:
-            return list(map(np.add, of_ranks.gradient(), pulls))
+        def curvature(direction: PackedCores) -> list[float]:
+            rights = carry_leftward(cores, right_product(frame.lower(cores) * ridges, cores))
+            own = pull(direction).dot(frame.lower(direction))
+            later = multiply_right(direction, rights).dot(direction)
+            return [*of_ranks.curvature(direction), own + later]
 
-        return Expansion(of_ranks.value + value / 2, gradient, curvature)
+        value += 2 * of_ranks.value
+        return Expansion(value / 2, lambda: of_ranks.gradient() + pull(cores), curvature)

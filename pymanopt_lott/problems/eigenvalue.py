@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.preconditioning import CoreSolver
-from pymanopt_lott.problems.core_solver import Mode, core_solver
+from pymanopt_lott.problems.core_solver import CoreSolvers
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
-from pymanopt_lott.tensor.algebra import dot
 from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.packed import PackedCores
 
 _SMALL_MODE = 8  # Up to this size, a block's spectrum is too narrow to repay its solver.
 _LOW_LEVELS = 8  # So many of a block's lowest levels give the size of its gap.
@@ -37,49 +36,51 @@ class EigenvalueProblem(HermitianProblem):
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (self.manifold, self._cores)
 
-    def _evaluate(self, cores: Cores) -> Evaluation:
+    def _evaluate(self, cores: PackedCores) -> Evaluation:
         is_stiff = max(self.manifold.shape) > _SMALL_MODE
-        return _RayleighQuotient(cores, self._operator, self._modes if is_stiff else None)
+        return _RayleighQuotient(cores, self._operator, self._solvers if is_stiff else None)
 
 
 class _RayleighQuotient:
-    def __init__(self, cores: Cores, operator: Operator, modes: list[Mode] | None) -> None:
-        self._cores, self._operator, self._modes = cores, operator, modes
+    def __init__(self, cores: PackedCores, operator: Operator, solvers: CoreSolvers | None) -> None:
+        self._cores, self._solvers = cores, solvers
         self._energy = Sandwich(cores, operator, cores)
-        self._square = Sandwich(cores, Operator.identity(len(cores)), cores)
+        self._square = Sandwich(cores, operator.identity(), cores)
         if self._square.value == 0:
             raise ValueError("point is zero, and has no Rayleigh quotient.")
         self.cost = self._energy.value / self._square.value
 
     @cached_property
-    def gradient(self) -> list[Array]:
+    def gradient(self) -> PackedCores:
         return self._combined(self._energy.gradient(), self._square_gradient)
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        if self._modes is None:
+        if self._solvers is None:
             return None
-        shifted = partial(_shifted, self.cost)
-        return core_solver(self._cores, self._energy.lefts, self._operator, self._modes, shifted)
+        return self._solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
 
-    def hessian(self, direction: Cores) -> list[Array]:
-        rates = self._combined(*(s.gradient_rate(direction) for s in (self._energy, self._square)))
+    def hessian(self, direction: PackedCores) -> PackedCores:
+        rate = self._combined(*(s.gradient_rate(direction) for s in (self._energy, self._square)))
         pair = self.gradient, self._square_gradient
-        slope, growth = (2 * dot(each, direction) / self._square.value for each in pair)
-        return [rate - growth * g - slope * s for rate, g, s in zip(rates, *pair, strict=True)]
+        slope, growth = (2 * each.dot(direction) / self._square.value for each in pair)
+        return rate - self.gradient * growth - self._square_gradient * slope
 
     @cached_property
-    def _square_gradient(self) -> list[Array]:
+    def _square_gradient(self) -> PackedCores:
         return self._square.gradient()
 
-    def _combined(self, of_energy: Cores, of_square: Cores) -> list[Array]:
-        factor = 2 / self._square.value
-        return [factor * (a - self.cost * b) for a, b in zip(of_energy, of_square, strict=True)]
+    def _combined(self, of_energy: PackedCores, of_square: PackedCores) -> PackedCores:
+        combined = of_square * -self.cost
+        combined.flat += of_energy.flat  # At high ranks, new memory is dearer than the arithmetic.
+        combined.flat *= 2 / self._square.value
+        return combined
 
 
-def _shifted(energy: float, diagonals: list[Array]) -> list[Array]:
+def _shifted(energy: float, diagonals: PackedCores) -> PackedCores:
     """The levels over the lowest, plus a gap, and plus the energy that is still to be lost."""
     lows = [np.sort(diagonal, axis=None)[:_LOW_LEVELS] for diagonal in diagonals]
     gap = float(np.mean([low.mean() - low[0] + max(energy - low[0], 0) for low in lows]))
-    gap = max(gap, 1e-12 * max(np.abs(diagonal).max() for diagonal in diagonals)) or 1.0
-    return [1 + (diagonal - low[0]) / gap for diagonal, low in zip(diagonals, lows, strict=True)]
+    gap = max(gap, 1e-12 * np.abs(diagonals.flat).max()) or 1.0
+    lowest = np.repeat([low[0] for low in lows], np.diff(diagonals.packing.starts))
+    return diagonals.like(1 + (diagonals.flat - lowest) / gap)

@@ -11,14 +11,16 @@ from numpy.typing import DTypeLike
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.base.validation import as_finite_array, describe, in_field
+from pymanopt_lott.geometry.arguments import as_packed
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
 from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient, precondition
 from pymanopt_lott.geometry.preconditioning import CoreSolver
-from pymanopt_lott.geometry.tangent_vector import TangentVector, as_matching_cores
-from pymanopt_lott.problems.core_solver import Mode, modes_of
+from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.problems.core_solver import CoreSolvers, Mode, modes_of
 from pymanopt_lott.tensor.algebra import add
 from pymanopt_lott.tensor.environments import Operator
+from pymanopt_lott.tensor.packed import PackedCores, packing_of
 from pymanopt_lott.tensor.ranks import core_shapes
 from pymanopt_lott.tensor.sweeps import array_norm, left_unfolding, multiply_left
 
@@ -31,14 +33,14 @@ class Evaluation(Protocol):
     cost: float
 
     @cached_property
-    def gradient(self) -> list[Array]:
+    def gradient(self) -> PackedCores:
         """The gradient."""
 
     @cached_property
     def solver(self) -> CoreSolver | None:
         """For the preconditioner, if the operator's blocks are worth solving."""
 
-    def hessian(self, direction: Cores) -> list[Array]:
+    def hessian(self, direction: PackedCores) -> PackedCores:
         """The Hessian's product."""
 
 
@@ -47,7 +49,7 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
 
     def __init__(self, manifold: TensorTrainManifold[Any], operator: Any) -> None:
         manifold = as_manifold(manifold)
-        self._shapes = core_shapes(manifold.shape, manifold.rank)
+        self._form = packing_of(tuple(core_shapes(manifold.shape, manifold.rank))), manifold.dtype
         self._cores = _as_hermitian(operator, manifold.shape, manifold.dtype)
         self._operator = Operator.of(self._cores)
         self._evaluations: PointCache[Evaluation] = PointCache()
@@ -55,14 +57,22 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
         has_blocks = isinstance(manifold, LeftOrthogonalTTQuotient)
         super().__init__(
             self._to_start_from(manifold),
-            decorate(lambda *cores: self._at(cores).cost),
-            euclidean_gradient=decorate(lambda *cores: [*map(np.copy, self._at(cores).gradient)]),
+            decorate(lambda *cores: self._cost_at(cores)),
+            euclidean_gradient=decorate(lambda *cores: list(self._at(cores).gradient.copy())),
             euclidean_hessian=decorate(lambda *both: self._hessian(both[:order], both[order:])),
             preconditioner=self._precondition if has_blocks else None,
         )
+        # Pymanopt's own wrappers of these two would take each point apart into its cores.
+        self._cost, self._riemannian_gradient = self._cost_at, self._gradient_at
+
+    def _cost_at(self, point: Cores) -> float:
+        return self._at(point).cost
+
+    def _gradient_at(self, point: Cores) -> Any:
+        return self.manifold.euclidean_to_riemannian_gradient(point, self._at(point).gradient)
 
     @abc.abstractmethod
-    def _evaluate(self, cores: Cores) -> Evaluation:
+    def _evaluate(self, cores: PackedCores) -> Evaluation:
         """At checked cores, which no caller can reach."""
 
     def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
@@ -73,13 +83,15 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
     def _modes(self) -> list[Mode]:
         return modes_of(self._cores)
 
+    @cached_property
+    def _solvers(self) -> CoreSolvers:
+        return CoreSolvers(self._modes)
+
     def _at(self, point: Cores) -> Evaluation:
-        cores = as_matching_cores(point, self._shapes, "point", self.manifold.dtype)
-        return self._evaluations.get(cores, self._evaluate)
+        return self._evaluations.get(as_packed(point, *self._form, "point"), self._evaluate)
 
     def _hessian(self, point: Cores, vector: Cores) -> list[Array]:
-        direction = as_matching_cores(vector, self._shapes, "tangent_vector", self.manifold.dtype)
-        return self._at(point).hessian(direction)
+        return list(self._at(point).hessian(as_packed(vector, *self._form, "tangent_vector")))
 
     def _precondition(self, point: Cores, tangent_vector: Cores) -> TangentVector:
         return precondition(self.manifold, point, tangent_vector, self._at(point).solver)

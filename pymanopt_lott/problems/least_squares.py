@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pymanopt
@@ -12,17 +12,21 @@ from numpy.typing import ArrayLike
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.base.validation import as_numbers, as_option
 from pymanopt_lott.data.misfit import Misfit
+from pymanopt_lott.geometry.arguments import as_matching_cores, as_packed
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import PointCache
-from pymanopt_lott.geometry.tangent_vector import as_matching_cores
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
+from pymanopt_lott.tensor.packed import PackedCores, pack, packing_of
 from pymanopt_lott.tensor.ranks import core_shapes
+
+_LATEST_GUESS = 2  # A line search that needs more trials may need many.
 
 
 @dataclass
 class _Evaluation:
+    cores: PackedCores
     cost: float
-    gradient: list[Array] | None
+    gradient: PackedCores | None
 
 
 class LeastSquaresProblem(pymanopt.Problem):
@@ -36,21 +40,25 @@ class LeastSquaresProblem(pymanopt.Problem):
         threads: int | None,
         preconditioner: Callable[[Cores, Cores], Cores] | None = None,
     ) -> None:
-        self._misfit, self._shapes = misfit, core_shapes(manifold.shape, manifold.rank)
+        self._misfit = misfit
+        self._form = packing_of(tuple(core_shapes(manifold.shape, manifold.rank))), manifold.dtype
         self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
         self._threads = as_threads(threads)
         self._evaluations: PointCache[_Evaluation] = PointCache()
-        self._trials, self._first_trials_succeed = 0, True  # Trials since the last gradient.
+        self._trials = self._last_trials = 0  # Of this line search, and of the one before.
+        self._trials_after: dict[int, int] = {}  # What last followed a search of so many trials.
         decorate = pymanopt.function.numpy(manifold)
         product = decorate(lambda *arguments: self._apply_hessian(arguments))
         super().__init__(
             manifold,
-            decorate(lambda *cores: self._evaluate_cost(cores)),
-            euclidean_gradient=decorate(lambda *cores: self._evaluate_gradient(cores)),
+            decorate(lambda *cores: self._cost_at(cores)),
+            euclidean_gradient=decorate(lambda *cores: list(self._plain_gradient(cores).copy())),
             euclidean_hessian=product if hessian == "exact" else None,
             riemannian_hessian=None if hessian == "exact" else product,
             preconditioner=preconditioner,
         )
+        # Pymanopt's own wrappers of these two would take each point apart into its cores.
+        self._cost, self._riemannian_gradient = self._cost_at, self._gradient_at
 
     def curvature(self, point: Cores, tangent_vector: Cores) -> float:
         """The second derivative of the cost, were the tensor linear in the cores."""
@@ -61,28 +69,34 @@ class LeastSquaresProblem(pymanopt.Problem):
     def _of_batch(self, misfit: Misfit) -> "LeastSquaresProblem":
         return _Batch(self.manifold, misfit, self._hessian, self._threads)
 
-    def _evaluate_cost(self, point: Cores) -> float:
-        return self._evaluations.get(self._checked(point), self._evaluate).cost
+    def _cost_at(self, point: Cores) -> float:
+        return self._evaluations.get(as_packed(point, *self._form, "point"), self._evaluate).cost
 
-    def _evaluate_gradient(self, point: Cores) -> list[Array]:
-        cores = self._checked(point)
-        self._first_trials_succeed = self._trials <= 1
+    def _gradient_at(self, point: Cores) -> Any:
+        return self.manifold.euclidean_to_riemannian_gradient(point, self._plain_gradient(point))
+
+    def _plain_gradient(self, point: Cores) -> PackedCores:
+        cores = as_packed(point, *self._form, "point")
+        if self._trials:
+            self._trials_after[self._last_trials] = self._trials
+            self._last_trials = self._trials
         known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
         if known.gradient is None:
-            known.gradient = self._evaluate(cores, with_gradient=True).gradient
+            known.gradient = self._evaluate(known.cores, with_gradient=True).gradient
         self._trials = 0
-        return [block.copy() for block in known.gradient or ()]
+        return cast(PackedCores, known.gradient)
 
-    def _evaluate(self, cores: Cores, with_gradient: bool = False) -> _Evaluation:
-        """While line searches accept their first trial, its gradient comes in the same pass."""
+    def _evaluate(self, cores: PackedCores, with_gradient: bool = False) -> _Evaluation:
+        """If the line search will probably accept it, its gradient comes in the same pass."""
         self._trials += 1
         with kernel_threads(self._threads):
-            if with_gradient or self._expects_gradient():
-                return _Evaluation(*self._misfit.cost_and_gradient(cores))
-            return _Evaluation(self._misfit.cost(cores), None)
+            if not (with_gradient or self._expects_gradient()):
+                return _Evaluation(cores, self._misfit.cost(list(cores)), None)
+            cost, gradient = self._misfit.cost_and_gradient(list(cores))
+        return _Evaluation(cores, cost, pack(gradient, cores.packing))
 
     def _expects_gradient(self) -> bool:
-        return self._first_trials_succeed and self._trials == 1
+        return self._trials_after.get(self._last_trials, 1) <= self._trials <= _LATEST_GUESS
 
     def _apply_hessian(self, arguments: Cores) -> Any:
         """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""
@@ -94,7 +108,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         return product if exact else self.manifold.euclidean_to_riemannian_gradient(cores, product)
 
     def _checked(self, cores: Cores, name: str = "point") -> list[Array]:
-        return as_matching_cores(cores, self._shapes, name)
+        return as_matching_cores(cores, self._form[0].shapes, name)
 
 
 class _Batch(LeastSquaresProblem):

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_cores, in_field
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centred
 from pymanopt_lott.geometry.preconditioning import CoreSolver
-from pymanopt_lott.problems.core_solver import Mode, core_solver
+from pymanopt_lott.problems.core_solver import CoreSolvers
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
 from pymanopt_lott.problems.rough_solution import rough_solution
 from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.packed import PackedCores, pack
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import norm
 
@@ -48,6 +49,7 @@ class LinearSystemProblem(HermitianProblem):
         right_side: Iterable[ArrayLike],
     ) -> None:
         self._right_side = _as_right_side(right_side, as_manifold(manifold))
+        self._packed_right_side = pack(self._right_side)
         super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -58,8 +60,8 @@ class LinearSystemProblem(HermitianProblem):
             return manifold
         return centred(manifold, rough_solution(self._modes, self._right_side, manifold.rank))
 
-    def _evaluate(self, cores: Cores) -> Evaluation:
-        return _Energy(cores, self._operator, self._modes, self._right_side)
+    def _evaluate(self, cores: PackedCores) -> Evaluation:
+        return _Energy(cores, self._operator, self._solvers, self._packed_right_side)
 
 
 def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array]:
@@ -77,11 +79,11 @@ def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array
 
 class _Energy:
     def __init__(
-        self, cores: Cores, operator: Operator, modes: list[Mode], right_side: Cores
+        self, cores: PackedCores, operator: Operator, solvers: CoreSolvers, right_side: PackedCores
     ) -> None:
-        self._cores, self._operator, self._modes = cores, operator, modes
+        self._cores, self._solvers = cores, solvers
         self._quadratic = Sandwich(cores, operator, cores)
-        self._linear = Sandwich(cores, Operator.identity(len(cores)), right_side)
+        self._linear = Sandwich(cores, operator.identity(), right_side)
         if self._quadratic.value < 0:
             raise ValueError(
                 f"operator is not positive definite: <x, A x> is {self._quadratic.value:.2g} at "
@@ -90,26 +92,29 @@ class _Energy:
         self.cost = self._quadratic.value / 2 - self._linear.value
 
     @cached_property
-    def gradient(self) -> list[Array]:
-        return list(map(np.subtract, self._quadratic.gradient(), self._linear.gradient()))
+    def gradient(self) -> PackedCores:
+        return self._quadratic.gradient() - self._linear.gradient()
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        lefts = self._quadratic.lefts
-        return core_solver(self._cores, lefts, self._operator, self._modes, self._divisors)
+        return self._solvers.at(self._cores, self._quadratic, self._divisors)
 
-    def hessian(self, direction: Cores) -> list[Array]:
-        rates = (each.gradient_rate(direction) for each in (self._quadratic, self._linear))
-        return list(map(np.subtract, *rates))
+    def hessian(self, direction: PackedCores) -> PackedCores:
+        return self._quadratic.gradient_rate(direction) - self._linear.gradient_rate(direction)
 
-    def _divisors(self, diagonals: list[Array]) -> list[Array]:
+    def _divisors(self, diagonals: PackedCores) -> PackedCores:
         """Positive ones, and larger ones while the point is far too small.
 
         The stock line searches start from a step of length 1, and at best double it. So the last
         core, in which the tensor is linear, gets steps that grow with the point, and the others
         wait for it.
         """
-        *others, last = (np.maximum(abs(d), _ROUNDING * d.max() or 1.0) for d in diagonals)
+        starts = diagonals.packing.starts
+        floors = _ROUNDING * np.maximum.reduceat(diagonals.flat, starts[:-1])
+        divisors = np.maximum(
+            abs(diagonals.flat), np.where(floors, floors, 1).repeat(np.diff(starts))
+        )
         shortfall = max(abs(self._linear.value) / (self._quadratic.value or math.inf), 1)
-        waiting = min(shortfall, 1e100) ** 2
-        return [*(waiting * each for each in others), shortfall**_GROWTH * last]
+        divisors[: starts[-2]] *= min(shortfall, 1e100) ** 2
+        divisors[starts[-2] :] *= shortfall**_GROWTH
+        return diagonals.like(divisors)

@@ -9,14 +9,15 @@ removes spare directions and spares weak true ones.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.problems.terms import Expansion
-from pymanopt_lott.tensor.algebra import dot
-from pymanopt_lott.tensor.sweeps import left_product, multiply_left, multiply_right
+from pymanopt_lott.tensor.batched import carry_rightward, multiply_left, multiply_right
+from pymanopt_lott.tensor.packed import PackedCores
 
 
 @dataclass(frozen=True)
@@ -32,30 +33,23 @@ class Penalty:
 
     def at(self, frame: Frame) -> Expansion:
         """The curvature is that of the quadratic that bounds the penalty from above."""
-        multipliers = self._multipliers(frame)
+        gram, ranks = frame.gram, frame.cores.packing.ranks
+        weights, squares = (each.repeat(ranks) for each in self._on_all_bonds)
+        # Twice the derivative in each G_k, which also reaches the bonds to its left.
+        own = gram.function(weights / (squares + gram.values))
+        multipliers = carry_rightward(frame.cores, own).clear_ends()
 
-        def gradient() -> list[Array]:
-            first, *others = frame.cores
-            return [np.zeros_like(first), *map(multiply_left, multipliers, others)]
-
-        def curvature(direction: Cores) -> list[float]:
+        def curvature(direction: PackedCores) -> list[float]:
             lowered = frame.lower(direction)
             return [
-                dot(list(map(multiply_left, multipliers, direction[1:])), lowered[1:]),
-                dot(list(map(multiply_right, direction, multipliers)), lowered[:-1]),
+                multiply_left(multipliers, direction).dot(lowered),
+                multiply_right(direction, multipliers).dot(lowered),
             ]
 
-        bonds = zip(self.weights, self.smoothings, frame.grams, strict=True)
-        value = sum(float(mu * np.log1p(gram.values / eps**2).sum()) for mu, eps, gram in bonds)
-        return Expansion(0.5 * value, gradient, curvature)
+        value = float(weights @ np.log1p(gram.values / squares)) / 2
+        return Expansion(value, lambda: multiply_left(multipliers, frame.cores), curvature)
 
-    def _multipliers(self, frame: Frame) -> list[Array]:
-        """Twice the derivative in each ``G_k``, which also reaches the bonds to its left.
-
-        ``A_k = μ_k (ε_k² + G_k)⁻¹ + L(X_k)ᵀ L(A_{k-1} X_k)``.
-        """
-        result: list[Array] = []
-        for k, (core, gram) in enumerate(zip(frame.cores, frame.grams, strict=False)):
-            own = gram.function(self.weights[k] / (self.smoothings[k] ** 2 + gram.values))
-            result.append(own + left_product(core, multiply_left(result[-1], core)) if k else own)
-        return result
+    @cached_property
+    def _on_all_bonds(self) -> tuple[Array, Array]:
+        """``μ_k`` and ``ε_k²``, with no weight on the two end bonds."""
+        return np.hstack([0, self.weights, 0]), np.hstack([1, self.smoothings**2, 1])

@@ -1,19 +1,21 @@
 """An objective as a sum of terms, and the term of the data."""
 
 import math
+import operator
+import weakref
 from collections.abc import Callable, Sequence
 from functools import partial, reduce
 from typing import NamedTuple, Protocol
 
-import numpy as np
 import pymanopt
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Cores
 from pymanopt_lott.data.misfit import Misfit
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.projections import tangent_projection
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.geometry.trusting import TrustingQuotient
+from pymanopt_lott.tensor.packed import PackedCores, pack
 from pymanopt_lott.tensor.train import adopt
 
 Preconditioner = Callable[[TrustingQuotient, Cores, Cores], Cores]
@@ -29,8 +31,8 @@ class Expansion(NamedTuple):
     """
 
     value: float
-    gradient: Callable[[], list[Array]]
-    curvature: Callable[[Cores], list[float]]
+    gradient: Callable[[], PackedCores]
+    curvature: Callable[[PackedCores], list[float]]
 
 
 class Term(Protocol):
@@ -48,45 +50,49 @@ class MisfitTerm(NamedTuple):
 
     def at(self, frame: Frame) -> Expansion:
         """A trial point is nearly always accepted, so one pass gives the gradient too."""
-        value, partials = self.misfit.cost_and_gradient(frame.cores, self.cutoff)
+        cores = list(frame.cores)
+        value, partials = self.misfit.cost_and_gradient(cores, self.cutoff)
         return Expansion(
             value,
-            lambda: frame.lift(partials),
-            lambda direction: [self.misfit.curvature(frame.cores, direction)],
+            lambda: frame.lift(pack(partials, frame.cores.packing)),
+            lambda direction: [self.misfit.curvature(cores, list(direction))],
         )
 
 
-class SumOfTerms:
-    """Terms on a manifold. They are expanded once for all that is asked at one point."""
+class SumOfTerms(pymanopt.Problem):
+    """Terms as a Pymanopt problem. They are expanded once for all that is asked at one point."""
 
-    def __init__(self, manifold: TrustingQuotient, terms: Sequence[Term]) -> None:
-        self._manifold, self._terms = manifold, terms
+    def __init__(
+        self,
+        manifold: TrustingQuotient,
+        terms: Sequence[Term],
+        preconditioner: Preconditioner | None = None,
+    ) -> None:
+        self._terms = terms
         self._last: tuple[Frame | None, list[Expansion]] = None, []
+        own = weakref.proxy(self)  # A cycle would keep the samples' layout after the descent.
+        cost = pymanopt.function.numpy(manifold)(lambda *cores: own.cost(cores))
+        super().__init__(
+            manifold, cost, preconditioner=preconditioner and partial(preconditioner, manifold)
+        )
 
     def expansions(self, point: Cores) -> list[Expansion]:
         """Each term near ``point``."""
-        frame = self._manifold.frame(point)
+        frame = self.manifold.frame(point)
         if self._last[0] is not frame:
             self._last = frame, [term.at(frame) for term in self._terms]
         return self._last[1]
 
+    def cost(self, point: Cores) -> float:
+        """The sum."""
+        return sum(term.value for term in self.expansions(point))
+
+    def riemannian_gradient(self, point: Cores) -> TangentVector:
+        """Its gradient under the manifold's metric."""
+        total = reduce(operator.add, (term.gradient() for term in self.expansions(point)))
+        return adopt(TangentVector, tangent_projection(self.manifold.frame(point), total))
+
     def curvature(self, point: Cores, direction: Cores) -> float:
-        """A model of the sum's second derivative."""
-        return sum(part for term in self.expansions(point) for part in term.curvature(direction))
-
-    def problem(self, preconditioner: Preconditioner | None = None) -> pymanopt.Problem:
-        """The sum as a Pymanopt problem."""
-        decorate = pymanopt.function.numpy(self._manifold)
-        cost = decorate(lambda *point: sum(term.value for term in self.expansions(point)))
-        gradient = decorate(lambda *point: self._gradient(point))
-        return pymanopt.Problem(
-            self._manifold,
-            cost,
-            riemannian_gradient=gradient,
-            preconditioner=preconditioner and partial(preconditioner, self._manifold),
-        )
-
-    def _gradient(self, point: Cores) -> TangentVector:
-        gradients = (term.gradient() for term in self.expansions(point))
-        total = [reduce(np.add, blocks) for blocks in zip(*gradients, strict=True)]
-        return adopt(TangentVector, tangent_projection(self._manifold.frame(point), total))
+        """A model of its second derivative."""
+        change = self.manifold.packed(direction)
+        return sum(part for term in self.expansions(point) for part in term.curvature(change))

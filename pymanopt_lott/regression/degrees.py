@@ -14,6 +14,7 @@ from pymanopt_lott.models.train.path import LEAN_NOISE, SMOOTHING, SPARE_SHARE, 
 from pymanopt_lott.models.train.solver import STAGE, Stopping
 from pymanopt_lott.problems.degrees import DegreePenalty, slice_energies
 from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.ranks import Shape, feasible_ranks, ranks_of, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
 
@@ -35,7 +36,7 @@ class DegreePath(Path):
         Spare directions that are kept for long grow into spikes between the points.
         """
         fit, active, saturated, path = super().advance(noise, stopping)
-        energies = slice_energies(Frame(fit.cores, full_metric(len(fit.cores))))
+        energies = slice_energies(Frame(pack(fit.cores), full_metric(len(fit.cores))))
         ratios = [w / t**2 for w, t in zip(energies, self._thresholds(noise), strict=True)]
         soft = np.array([1 + np.sum(ratio[1:] / (1 + ratio[1:])) for ratio in ratios])
         used = np.array([1 + np.flatnonzero(ratio > 1).max(initial=0) for ratio in ratios])

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.base.validation import (
     as_cores,
     as_finite_array,
@@ -18,6 +18,7 @@ from pymanopt_lott.base.validation import (
 )
 from pymanopt_lott.tensor import algebra, lazy, rounding, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
+from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import (
     RankLike,
     Ranks,
@@ -38,15 +39,18 @@ class CoreSequence(Sequence[Array]):
     """What tensor trains and tangent vectors share: a fixed number of cores in one field."""
 
     __array_ufunc__ = None  # NumPy scalars then defer to our operators.
-    _cores: list[Array]
+    _cores: Cores  # A list, or the `PackedCores` that a manifold made.
 
     def __copy__(self) -> Self:
         return adopt(type(self), [core.copy() for core in self._cores])
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_cores": list(self._cores)}
+
     def _checked(self) -> list[Array]:
         """The cores, of which a caller may have reshaped one in place."""
         check_core_shapes([core.shape for core in self._cores], "cores")
-        return self._cores
+        return list(self._cores)
 
     def __len__(self) -> int:
         return len(self._cores)
@@ -61,14 +65,15 @@ class CoreSequence(Sequence[Array]):
     def __getitem__(self, index: int | slice) -> Array | list[Array]:
         if isinstance(index, tuple):
             raise TypeError("Brackets select a core. For an entry of a train, use .at([index]).")
-        return self._cores[index]
+        return list(self._cores)[index] if isinstance(index, slice) else self._cores[index]
 
     def __setitem__(self, index: int, core: ArrayLike) -> None:
         replacement, shape = as_finite_array(core, "core"), self._cores[index].shape
         if replacement.shape != shape:
             raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
-        self._cores[index] = replacement
-        self._cores = in_one_field(self._cores)
+        cores = list(self._cores)
+        cores[index] = replacement
+        self._cores = in_one_field(cores)
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -86,7 +91,7 @@ CoreSequenceT = TypeVar("CoreSequenceT", bound=CoreSequence)
 def adopt(kind: type[CoreSequenceT], cores: Iterable[Array]) -> CoreSequenceT:
     """Wrap cores that this package just made, with no check and no copy."""
     instance = object.__new__(kind)
-    instance._cores = list(cores)
+    instance._cores = cores if type(cores) is PackedCores else list(cores)
     return instance
 
 
@@ -108,7 +113,7 @@ class TensorTrain(CoreSequence):
         # NumPy would stack cores of equal shape, and take their mean for that of the tensor.
         if dtype is None or np.dtype(dtype) != object:
             raise TypeError(_NOT_AN_ARRAY)
-        return np.array(self._cores, object)
+        return np.array(list(self._cores), object)
 
     def __array_ufunc__(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
         raise TypeError(_NOT_AN_ARRAY)

@@ -26,6 +26,7 @@ _TAIL = 0.01
 _DEEP = 0.999  # The margin is 1.5 times this quantile of the holes' depths,
 _LEAST_MARGIN, _MARGIN_SHARES = 4, (1 / 32, 1 / 5)  # at least this, and between these of a side.
 _LAG = 4  # Fine detail is the differences between entries that lie so many steps apart.
+_CHANCE, _SHIFTS = 6, 16  # A squared correlation counts beyond this multiple of that of shifts.
 _FAR_CORRELATION = 0.2  # A mode stays whole if even its distant slices are so correlated.
 
 
@@ -132,8 +133,11 @@ def _far_correlation(parts: Array, mode: int) -> float:
     squares = []
     for pair in (0, 2), (1, 3), (0, 3):
         first, second = details[list(pair)][:, ~np.isnan(details[list(pair)]).any(axis=0)]
-        squares.append((first @ second) ** 2 / max((first @ first) * (second @ second), 1e-300))
-    return math.sqrt(np.mean(squares))
+        shifts = np.arange(_SHIFTS + 1) * len(first) // (_SHIFTS + 1)
+        own, *by_chance = ((first @ np.roll(second, shift)) ** 2 for shift in shifts)
+        norms = max((first @ first) * (second @ second), 1e-300)
+        squares.append((own - _CHANCE * np.mean(by_chance)) / norms)
+    return math.sqrt(max(np.mean(squares), 0))
 
 
 def _deep(survey: Survey, axes: Axes, block: Ranges, parts: Array) -> int:

@@ -1,21 +1,11 @@
 import numpy as np
 import pytest
 
-from pymanopt_lott.baselines import GeneralLinearTTQuotient, general_linear
-from pymanopt_lott.geometry import linear_systems
+from pymanopt_lott.baselines import GeneralLinearTTQuotient
 from tests import brute_force as brute
 from tests.baselines import dense
 from tests.brute_force import flatten, unflatten
 from tests.support import assert_close, every_size
-
-
-@pytest.fixture(params=["direct", "iterative"])
-def _either_solver(request, monkeypatch):
-    """Selects one solver, and takes the other away."""
-    solvers = {"direct": (999, "solve_by_sweeps"), "iterative": (0, "BlockTridiagonal")}
-    limit, other = solvers[request.param]
-    monkeypatch.setattr(linear_systems, "MOST_DIRECT_UNKNOWNS", limit)
-    monkeypatch.setattr(general_linear, other, None)
 
 
 @every_size
@@ -37,7 +27,6 @@ def test_metric_gradient_and_retraction_follow_the_definitions(shape, rank, rng)
 
 
 @every_size
-@pytest.mark.usefixtures("_either_solver")
 def test_projection_and_transport_follow_the_definitions(shape, rank, rng):
     manifold = GeneralLinearTTQuotient(shape, rank, rng=rng)
     origin, point = (dense.random_point(shape, rank, rng) for _ in range(2))
@@ -50,7 +39,6 @@ def test_projection_and_transport_follow_the_definitions(shape, rank, rng):
     assert_close(manifold.transport(origin, point, vector), transported)
 
 
-@pytest.mark.usefixtures("_either_solver")
 @pytest.mark.parametrize(("order", "rank"), [(30, 4), (5, 12)])
 def test_projection_removes_a_vertical_vector_on_long_trains(order, rank, rng):
     manifold = GeneralLinearTTQuotient((5,) * order, rank, rng=rng)

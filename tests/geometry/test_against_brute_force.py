@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import pymanopt_lott as lott
-from pymanopt_lott.geometry import linear_systems
 from tests import brute_force as brute
 from tests.brute_force import flatten, unflatten
 from tests.support import SIZES, assert_close
@@ -15,7 +14,7 @@ EVERY_METRIC = [
 
 
 @pytest.mark.parametrize(("shape", "rank", "metric"), EVERY_METRIC)
-def test_geometry_follows_the_definitions(shape, rank, metric, dtype, rng, monkeypatch):
+def test_geometry_follows_the_definitions(shape, rank, metric, dtype, rng):
     manifold = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
     point = brute.random_point(shape, rank, rng, dtype)
     exact = brute.Geometry(point, metric)
@@ -54,15 +53,10 @@ def test_geometry_follows_the_definitions(shape, rank, metric, dtype, rng, monke
         quick.transport(origin, point, vector), exact.project(exact.tangent, flatten(vector))
     )
 
-    monkeypatch.setattr(linear_systems, "MOST_DIRECT_UNKNOWNS", -1)
-    iterative = lott.LeftOrthogonalTTQuotient(shape, rank, metric=metric, dtype=dtype)
-    assert_close(iterative.horizontal_projection(point, tangent), horizontal)
-
 
 @pytest.mark.parametrize("metric", [(0, 0), (1, 1), (2, 1)])
-@pytest.mark.parametrize("excess", [0, 1])
-def test_projection_on_both_sides_of_the_largest_direct_rank(metric, excess, dtype, rng):
-    bond = (14 if dtype is float else 10) + excess
+def test_projection_at_a_higher_rank(metric, dtype, rng):
+    bond = 15 if dtype is float else 11
     shape, rank = (4, 5, bond + 1), (4, bond)
     point = brute.random_point(shape, rank, rng, dtype)
     exact, ambient = brute.Geometry(point, metric), brute.gaussian_like(point, rng)

@@ -30,6 +30,10 @@ for rank in (1, 5, 11, 14, 21):
     np.testing.assert_allclose(ours.cost(point), plain.cost(point), rtol=1e-12)
     for a, b in zip(ours.euclidean_gradient(point), plain.euclidean_gradient(point)):
         np.testing.assert_allclose(a, b, atol=1e-12 * abs(b).max())
+    gradient = ours.riemannian_gradient(point)
+    horizontal = manifold.projection(point, gradient)
+    assert manifold.norm(point, horizontal - gradient) < 1e-9 * manifold.norm(point, gradient)
+    assert ours.cost(manifold.retraction(point, -1e-6 * gradient)) < ours.cost(point)
 """
 
 

@@ -6,6 +6,7 @@ from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.problems.terms import MisfitTerm, SumOfTerms
 from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.packed import pack
 from tests.support import SIZES
 
 
@@ -36,8 +37,7 @@ def case(request, manifold, rng):
 
 
 def test_cost_and_gradient_match_the_dense_formula(manifold, case):
-    objective, point, dense_cost = case
-    problem = objective.problem()
+    problem, point, dense_cost = case
     assert problem.cost(point) == pytest.approx(dense_cost(point))
     gradient = problem.riemannian_gradient(point)
     for _ in range(3):
@@ -50,22 +50,20 @@ def test_cost_and_gradient_match_the_dense_formula(manifold, case):
 
 
 def test_the_step_from_the_curvature_lowers_the_cost(manifold, case):
-    objective, point, dense_cost = case
-    problem = objective.problem()
+    problem, point, dense_cost = case
     cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
     square = manifold.inner_product(point, gradient, gradient)
-    curvature = objective.curvature(point, gradient)
-    assert objective.curvature(point, 3 * gradient) == pytest.approx(9 * curvature)
+    curvature = problem.curvature(point, gradient)
+    assert problem.curvature(point, 3 * gradient) == pytest.approx(9 * curvature)
     assert dense_cost(manifold.retraction(point, -0.4 * square / curvature * gradient)) < cost
 
 
 def test_derivatives_are_those_of_the_point_that_is_named(manifold, case):
-    objective, point, _ = case
-    problem, other = objective.problem(), manifold.random_point()
+    (problem, point, _), other = case, manifold.random_point()
     gradient = problem.riemannian_gradient(point)
-    curvature = objective.curvature(point, gradient)
+    curvature = problem.curvature(point, gradient)
     problem.cost(other)
-    assert objective.curvature(point, gradient) == curvature
+    assert problem.curvature(point, gradient) == curvature
     problem.cost(other)
     assert all(map(np.array_equal, problem.riemannian_gradient(point), gradient))
 
@@ -91,4 +89,4 @@ def test_on_a_matrix_the_curvature_weighs_the_change_of_each_factor(rng):
     left = TensorTrain([direction[0], point[1]]).to_dense()
     right = TensorTrain([point[0], direction[1]]).to_dense()
     expected = weighed(matrix.T, left.T) + weighed(matrix, right)
-    assert sum(expansion.curvature(direction)) == pytest.approx(expected)
+    assert sum(expansion.curvature(pack(list(direction)))) == pytest.approx(expected)

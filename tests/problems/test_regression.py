@@ -8,6 +8,7 @@ import pymanopt_lott as lott
 from benchmarks.surrogates import Borehole, legendre, relative_error
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.problems.degrees import DegreePenalty
+from pymanopt_lott.tensor.packed import pack
 
 SHAPE = 3, 4, 2
 
@@ -95,7 +96,7 @@ def test_the_penalty_on_degrees_against_the_full_tensor(rng):
         modes = zip(weights, smoothings, energies(cores), strict=True)
         return sum(mu @ np.log1p(4 * w / eps**2) for mu, eps, w in modes) / 8
 
-    expansion = penalty.at(Frame(point, manifold.metric))
+    expansion = penalty.at(Frame(pack(list(point)), manifold.metric))
     vector = manifold.random_tangent_vector(point)
     up, down = (value(manifold.retraction(point, h * vector)) for h in (1e-6, -1e-6))
     slope = manifold.inner_product(point, expansion.gradient(), vector)
@@ -105,4 +106,4 @@ def test_the_penalty_on_degrees_against_the_full_tensor(rng):
     factors = np.concatenate([mu / (eps**2 + 4 * w) for mu, eps, w in modes])
     changed = ([*point[:k], vector[k], *point[k + 1 :]] for k in range(3))
     ridge = sum(factors @ np.concatenate(energies(each)) for each in changed)
-    assert sum(expansion.curvature(vector)) == pytest.approx(ridge)
+    assert sum(expansion.curvature(pack(list(vector)))) == pytest.approx(ridge)

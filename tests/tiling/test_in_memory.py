@@ -76,7 +76,9 @@ def test_a_hole_wider_than_a_tile():
     deep[80:220, 120:280] = True
     assert error(result.filled(), truth, deep) < 1.15  # The field has 1 around its slope.
     assert 0.8 < covered(result, truth, deep) < 0.97
-    assert np.abs(np.diff(result.filled()[80:220, 120:280])).max() < 0.8
+    steps = np.abs(np.diff(result.filled()))
+    assert steps[80:220, 120:280].max() < 1  # Near the rim, tiles may differ by an error bar.
+    assert steps[100:200, 140:260].max() < 0.5
 
 
 def test_tiles_of_land_or_with_no_hole_cost_nothing(monkeypatch):

@@ -85,14 +85,18 @@ def conjugate_gradients(
     """With its ``tracker`` bound, this is a `Solver`."""
     # The vertical part of a direction changes no tensor, so a preconditioner need not pay for φ.
     manifold = TrustingQuotient(shape_of(start), ranks_of(start), transport="tangent", rng=0)
-    total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms), objective
+    total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms, preconditioner), objective
     costs: list[float] = []
     checks: list[float] = []
 
     def should_stop(point: Cores, cost: float, _: float) -> bool:
         misfit = total.expansions(point)[0].value
         error = fold.training.error_from(misfit)
-        tracker.reach(fold, Fit(list(point), error, math.nan, penalty), is_step=bool(costs))
+        tracker.reach(
+            fold,
+            Fit(list(manifold.frame(point).cores), error, math.nan, penalty),
+            is_step=bool(costs),
+        )
         costs.append(cost)
         if stopping.is_spent(costs, misfit, error):
             return True
@@ -106,5 +110,5 @@ def conjugate_gradients(
         return False
 
     optimizer = ConjugateDescent(total.curvature, should_stop)
-    optimizer.run(total.problem(preconditioner), initial_point=list(start))
+    optimizer.run(total, initial_point=list(start))
     return tracker.validate(fold)

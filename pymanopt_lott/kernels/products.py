@@ -1,0 +1,127 @@
+"""Products of small real matrices, by loops over tiles that fill the registers.
+
+The method is that of BLAS (Goto and van de Geijn, 2008), except that only the second factor is
+copied, one panel at a time, and to the stack. At small sizes the rest takes BLAS as long as the
+product. Where fewer rows are left than a tile has, the last is repeated. That is harmless, because
+a tile loads all its rows before it stores any.
+"""
+
+from functools import cache
+from typing import Any
+
+import llvmlite.binding
+from numba import types
+
+from pymanopt_lott.kernels.jit import entry_point, helper
+from pymanopt_lott.kernels.simd import (
+    HAS_MASKS,
+    LANES,
+    MOST_LANES,
+    element,
+    load,
+    load_first,
+    multiply_add,
+    on_the_stack,
+    pointer_to,
+    store,
+    store_columns,
+    store_first,
+    zeros,
+)
+
+# Up to so many multiply-adds, the loops are quicker than BLAS.
+MOST_WORK = 2**25 if MOST_LANES == 8 else 2**18 * HAS_MASKS
+_REGISTERS = 4 if MOST_LANES == 8 else 3  # In a row of a tile.
+_WIDEST, _DEPTH = _REGISTERS * MOST_LANES, 128  # A panel of this size stays in the first cache.
+_PANEL, _DOUBLE = _WIDEST * _DEPTH, 2 * MOST_LANES
+
+Sizes = tuple[int, int, int]  # The rows of the product, the inner size, and its columns.
+Factor = tuple[int, int, int]  # An address, and the strides down and across, of which one is 1.
+
+
+SYMBOL = "pymanopt_lott_multiply"
+ARGUMENTS = *[types.UniTuple(types.int64, 3)] * 3, types.int64, types.float64, types.boolean
+
+
+@cache
+def link_products() -> None:
+    """Compile the product once, for all kernels to call by its `SYMBOL`. This must precede them."""
+    if MOST_WORK and hasattr(_multiply, "get_compile_result"):  # Else compilation is disabled.
+        compiled = _multiply.get_compile_result(types.none(*ARGUMENTS))
+        address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+        llvmlite.binding.add_symbol(SYMBOL, address)
+
+
+@entry_point
+def _multiply(sizes: Sizes, a: Factor, b: Factor, out: int, factor: float, adds: bool) -> None:
+    """``out (+)= factor * a @ b``, where ``out`` is the address of a row-major matrix."""
+    panel = on_the_stack(_PANEL)
+    for first in range(0, sizes[1], _DEPTH):
+        arguments, column = (first, panel, sizes, a, b, out, factor, adds or first > 0), 0
+        while column < sizes[2]:
+            if sizes[2] - column > _WIDEST - MOST_LANES:
+                column += _with_panel(zeros(_WIDEST), _WIDEST, column, *arguments)
+            elif sizes[2] - column > MOST_LANES:
+                column += _with_panel(zeros(_DOUBLE), _DOUBLE, column, *arguments)
+            else:
+                column += _with_panel(zeros(MOST_LANES), MOST_LANES, column, *arguments)
+
+
+@helper
+def _with_panel(
+    zero: Any,
+    width: int,
+    column: int,
+    first: int,
+    panel: Any,
+    sizes: Sizes,
+    a: Factor,
+    b: Factor,
+    address: int,
+    factor: float,
+    adds: bool,
+) -> int:
+    """Multiply by the panel of ``b`` from row ``first`` and ``column`` on. Return its width."""
+    (rows, inner, columns), (_, down, across), (_, below, beside) = sizes, a, b
+    left, right, out = pointer_to(a[0]), pointer_to(b[0]), pointer_to(address)
+    depth, count = min(_DEPTH, inner - first), min(width, columns - column)
+    corner, four = first * below + column * beside, zeros(LANES)
+    if beside == 1:
+        for k in range(depth):
+            store(panel, k * width, load_first(right, corner + k * below, zero, count))
+    else:
+        for j in range(0, width, LANES):  # Any columns past the last repeat it.
+            j0, j1 = corner + min(j, count - 1) * beside, corner + min(j + 1, count - 1) * beside
+            j2, j3 = (
+                corner + min(j + 2, count - 1) * beside,
+                corner + min(j + 3, count - 1) * beside,
+            )
+            for k in range(0, depth, LANES):
+                x0, x1 = (
+                    load_first(right, j0 + k, four, depth - k),
+                    load_first(right, j1 + k, four, depth - k),
+                )
+                x2, x3 = (
+                    load_first(right, j2 + k, four, depth - k),
+                    load_first(right, j3 + k, four, depth - k),
+                )
+                store_columns(panel, k * width + j, (x0, x1, x2, x3), width)
+    for i0 in range(0, rows, 4):
+        i1, i2, i3 = min(i0 + 1, rows - 1), min(i0 + 2, rows - 1), min(i0 + 3, rows - 1)
+        s0 = s1 = s2 = s3 = c0 = c1 = c2 = c3 = zero
+        for k in range(depth):
+            vector, place = load(panel, k * width, zero), (first + k) * across
+            s0 = multiply_add(element(left, i0 * down + place), vector, s0)
+            s1 = multiply_add(element(left, i1 * down + place), vector, s1)
+            s2 = multiply_add(element(left, i2 * down + place), vector, s2)
+            s3 = multiply_add(element(left, i3 * down + place), vector, s3)
+        t0, t1 = i0 * columns + column, i1 * columns + column
+        t2, t3 = i2 * columns + column, i3 * columns + column
+        if adds:
+            c0, c1 = load_first(out, t0, zero, count), load_first(out, t1, zero, count)
+            c2, c3 = load_first(out, t2, zero, count), load_first(out, t3, zero, count)
+        store_first(out, t0, multiply_add(factor, s0, c0), count)
+        store_first(out, t1, multiply_add(factor, s1, c1), count)
+        store_first(out, t2, multiply_add(factor, s2, c2), count)
+        store_first(out, t3, multiply_add(factor, s3, c3), count)
+    return width
