@@ -86,7 +86,12 @@ def is_all_flags(array: Any) -> bool:
 
 def blank_copy(array: Any) -> Any:
     """A ``DataArray`` that takes no memory, and needs no open file."""
-    blank = array.copy(data=np.broadcast_to(field_of([array])(0), array.shape))
+    zeros: Any = np.broadcast_to(field_of([array])(0), array.shape)
+    if is_instance(array.data if array.chunks else None, "dask.array.Array"):
+        import dask.array  # A pickle would write out each of NumPy's zeros.
+
+        zeros = dask.array.zeros(array.shape, dtype=zeros.dtype, chunks=-1)
+    blank = array.copy(data=zeros)
     blank.set_close(None)
     return blank
 

@@ -51,9 +51,11 @@ class Frame:
 
     def lower(self, vector: PackedCores) -> PackedCores:
         """``ξ_k G_k``: the plain gradient of ``g(ξ, ·)``."""
-        if (lowered := self._recall(vector)) is None:
-            lowered = multiply_right(vector, self.gram.matrix)
-            self._lowered = (vector, lowered), *self._lowered[: _REMEMBERED - 1]
+        for known, lowered in self._lowered:
+            if known is vector and vector.is_untouched():
+                return lowered
+        lowered = multiply_right(vector, self.gram.matrix)
+        self._lowered = (vector, lowered), *self._lowered[: _REMEMBERED - 1]
         return lowered
 
     def lift(self, covector: PackedCores) -> PackedCores:
@@ -62,15 +64,7 @@ class Frame:
 
     def inner_product(self, vector_a: PackedCores, vector_b: PackedCores) -> float:
         """``g(a, b)``."""
-        if (lowered := self._recall(vector_a)) is not None:
-            return lowered.dot(vector_b)
-        return vector_a.dot(self.lower(vector_b))
-
-    def _recall(self, vector: PackedCores) -> PackedCores | None:
-        for known, lowered in self._lowered:
-            if known is vector and vector.is_untouched():
-                return lowered
-        return None
+        return self.lower(vector_a).dot(vector_b)
 
 
 class PointCache(Generic[T]):

@@ -5,6 +5,7 @@ With the system scaled to ``I - L - Lᴴ`` and ``T = I/ω - L``, they run on ``T
 A product with that costs one sweep each way, no more than one with the system itself.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.kernels.factorizations import real_dot
+from pymanopt_lott.kernels.factorizations import largest, real_dot
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
 from pymanopt_lott.tensor.batched import Places
@@ -108,7 +109,14 @@ def _solve(
         if is_skew:
             _subtract_adjoint(matrix)
         _scale(matrix, scale, at(vectors, bonds, k))
-    _conjugate_gradients(system, vectors, square, scratch)
+    unit = largest(vectors[0]) or 1.0  # In it, no square overflows or underflows.
+    for i in range(len(scales)):
+        vectors[0, i] /= unit
+    _conjugate_gradients(
+        system, vectors, square / unit / unit if square < math.inf else 0.0, scratch
+    )
+    for i in range(len(scales)):
+        vectors[0, i] *= unit
     for k in range(1, len(bonds) - 1):
         matrix = at(matrices, bonds, k)
         _scale(at(vectors, bonds, k), at(scales, bonds, k), matrix)

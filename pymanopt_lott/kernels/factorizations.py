@@ -40,6 +40,16 @@ def real_dot(a: Array, b: Array) -> float:
 
 
 @helper
+def largest(array: Array) -> float:
+    """The largest absolute value in a flat array, and infinity if any is not finite."""
+    found = 0.0
+    for k in range(len(array)):
+        size = abs(array[k])
+        found = max(found, size) if size < math.inf else math.inf
+    return found
+
+
+@helper
 def eigen(matrix: Array, values: Array, scratch: Array) -> None:
     """Overwrite a Hermitian matrix with ``Uᴴ``, and write the ascending ``values``."""
     size, length = len(matrix), scratch.shape[1]
@@ -97,8 +107,9 @@ def polar_factor(matrix: Array, values: Array, scratch: Array) -> None:
         set_product(gram, adjoint(matrix), matrix)
         steps = _inverse_root(gram, root, scratch)
         if steps == _MOST_STEPS:
-            svd(before, spare(scratch, 2, matrix), values, root, scratch)
-            set_product(matrix, spare(scratch, 2, matrix), root)
+            if largest(view(matrix, 0, 1, matrix.size)[0]) < math.inf:  # Else LAPACK may not end.
+                svd(before, spare(scratch, 2, matrix), values, root, scratch)
+                set_product(matrix, spare(scratch, 2, matrix), root)
             return
         set_product(matrix, before, root)
 
@@ -118,6 +129,8 @@ def _inverse_root(matrix: Array, root: Array, scratch: Array) -> int:
                 excess = matrix[i, j] - (i == j)
                 distance += (excess.conjugate() * excess).real
         distance = math.sqrt(distance)
+        if not distance < math.inf:
+            break
         scale = min(_LARGEST / (1 + distance), 1.0) if step == 0 else 1.0
         for i in range(size):
             for j in range(size):
@@ -129,7 +142,7 @@ def _inverse_root(matrix: Array, root: Array, scratch: Array) -> int:
         add_product(factor, 0.375, spare_matrix, spare_matrix)
         set_product(spare_matrix, root, factor)
         copy(root, spare_matrix)
-        if not _LAST_STEP < distance < math.inf:
+        if distance <= _LAST_STEP:
             return step
         set_product(spare_matrix, factor, matrix)
         set_product(matrix, spare_matrix, factor)

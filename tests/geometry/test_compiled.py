@@ -19,7 +19,7 @@ from tests.support import assert_close
 SIZE = (4, 5, 6, 3), 3
 
 
-@pytest.mark.parametrize("length", [0, 1e-9, 1e-3, 0.2, 1, 5, 1e3, 1e9])
+@pytest.mark.parametrize("length", [0, 1e-9, 1e-3, 0.2, 1, 5, 1e3, 1e9, 1e45])
 @pytest.mark.parametrize("retraction", ["polar", "recursive_polar", "recursive_qr"])
 def test_a_retraction_of_any_length_factorises_as_scipy_does(retraction, length, dtype, rng):
     manifold = lott.LeftOrthogonalTTQuotient(*SIZE, retraction=retraction, dtype=dtype, rng=rng)
@@ -54,6 +54,16 @@ def test_the_projection_through_a_long_mode_and_a_short_one(metric, dtype, rng):
         vector[k] = vector[k] + point[k] @ (square - square.conj().T)
         vector[k + 1] = vector[k + 1] - np.tensordot(square - square.conj().T, point[k + 1], 1)
     assert_close(manifold.horizontal_projection(point, vector), brute.flatten(gradient))
+
+
+def test_a_huge_step_and_a_huge_vector(rng):
+    manifold = lott.LeftOrthogonalTTQuotient(*SIZE, rng=rng)
+    vector = brute.gaussian_like(point := manifold.random_point(), rng)
+    found = manifold.retraction(point, [1e100 * core for core in vector])
+    np.testing.assert_allclose(found[0][0], scipy.linalg.polar(vector[0][0])[0], atol=1e-12)
+    expected = brute.flatten(manifold.projection(point, vector))
+    for size in 1e-200, 1e200:
+        assert_close(manifold.projection(point, [size * core for core in vector]) / size, expected)
 
 
 def test_edits_of_what_the_manifold_made_are_seen(rng):

@@ -10,6 +10,7 @@ import pytest
 import xarray as xr
 from distributed import wait
 
+from pymanopt_lott.adapters.labelled import blank_copy
 from tests.completion.cases import complete, rms
 from tests.distributed.clusters import local_client, nothing_computes
 from tests.tiling.cases import cloudy, error, tiled
@@ -121,3 +122,8 @@ def test_a_killed_worker_loses_nothing(result):
         found = client.compute(filled).result()
         assert set(client.nthreads()) != workers
     assert found == pytest.approx(result.filled().compute(), abs=0.01)
+
+
+def test_the_pickle_of_a_lazy_result_holds_no_blank_array():
+    zeros = xr.DataArray(np.zeros((200, 300, 1))).chunk().isel(dim_2=np.zeros(1000, int))
+    assert len(pickle.dumps(blank_copy(zeros))) < 10_000
