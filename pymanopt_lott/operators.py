@@ -5,8 +5,11 @@ An operator is a list of cores of shape ``(left rank, rows, columns, right rank)
 """
 
 import cmath
+import math
 import numbers
+import operator
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,18 +17,28 @@ from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import is_instance
-from pymanopt_lott.base.types import Array
-from pymanopt_lott.base.validation import as_finite_array, as_integer, describe, in_one_field
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.validation import (
+    abbreviate,
+    as_finite_array,
+    as_integer,
+    as_number,
+    as_operator,
+    describe,
+    in_one_field,
+)
+from pymanopt_lott.tensor import algebra
 from pymanopt_lott.tensor.ranks import as_shape
+from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO
 from pymanopt_lott.tensor.terms import Alphabet, Word, sum_of_terms
 
-__all__ = ["from_terms", "kronecker_sum"]
+__all__ = ["add", "adjoint", "from_terms", "kronecker_sum", "multiply"]
 
 _COPIES = 5  # Making an operator takes at least so many dense matrices for each mode.
 
 
 def from_terms(
-    shape: Iterable[int], terms: Iterable[tuple[complex, Mapping[int, ArrayLike]]]
+    shape: Iterable[int], terms: Iterable[tuple[complex, Mapping[Any, ArrayLike]]]
 ) -> list[Array]:
     """The sum of the terms, at its smallest ranks. Those drop only what is lost to rounding.
 
@@ -34,15 +47,15 @@ def from_terms(
     Args:
         shape: The mode sizes.
         terms: Each is ``(coefficient, {mode: matrix})``: that multiple of the Kronecker product
-            of the matrices, with the identity on the other modes. Modes count from 0.
+            of the matrices, with the identity on the other modes. Modes count from 0. A key may
+            also be a pair of modes, whose matrix acts on both, in the order of ``numpy.kron``.
     """
     _require_room(shape := as_shape(shape))
     alphabets = list(map(Alphabet, shape))
     if not isinstance(terms, Iterable) or isinstance(terms, Mapping):
         raise TypeError(f"terms must be a list of (coefficient, dict), got {describe(terms)}.")
-    return sum_of_terms(
-        alphabets, [_as_term(t, f"terms[{k}]", alphabets) for k, t in enumerate(terms)]
-    )
+    words = [x for k, term in enumerate(terms) for x in _as_words(term, f"terms[{k}]", alphabets)]
+    return sum_of_terms(alphabets, words)
 
 
 def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
@@ -65,32 +78,99 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
     return [cores[0][:1].copy(), *cores[1:-1], cores[-1][..., 1:].copy()]
 
 
+def add(first: Iterable[ArrayLike], *others: Iterable[ArrayLike]) -> list[Array]:
+    """The sum of operators of one shape. It is exact, so their ranks add."""
+    total = as_operator(first, "first")
+    for k, other in enumerate(others):
+        cores = as_operator(other, f"others[{k}]")
+        _require_sizes(total, cores, np.s_[1:3], np.s_[1:3], "added")
+        algebra.require_room(total, cores, operator.add, "The sum")
+        flat = algebra.add(
+            *([x.reshape(len(x), -1, x.shape[3]) for x in each] for each in (total, cores))
+        )
+        total = [
+            x.reshape(len(x), *core.shape[1:3], -1) for x, core in zip(flat, cores, strict=True)
+        ]
+    return total
+
+
+def multiply(
+    left: Iterable[ArrayLike] | complex, right: Iterable[ArrayLike] | complex
+) -> list[Array]:
+    """The matrix product of two operators, whose ranks multiply; or an operator times a number."""
+    for factor, other, name in (left, right, "right"), (right, left, "left"):
+        if (number := as_number(factor, "The factor")) is not None:
+            return in_one_field(algebra.scale(as_operator(other, name), number))
+    first, second = as_operator(left, "left"), as_operator(right, "right")
+    _require_sizes(first, second, np.s_[2], np.s_[1], "multiplied")
+    algebra.require_room(first, second, operator.mul, "The product")
+    products = (
+        np.tensordot(a, b, (2, 1)).transpose(0, 3, 1, 4, 2, 5)
+        for a, b in zip(first, second, strict=True)
+    )
+    return [x.reshape(x.shape[0] * x.shape[1], *x.shape[2:4], -1) for x in products]
+
+
+def adjoint(operator: Iterable[ArrayLike]) -> list[Array]:
+    """The conjugate transpose."""
+    return [core.swapaxes(1, 2).conj().copy() for core in as_operator(operator, "operator")]
+
+
+def _require_sizes(first: Cores, second: Cores, own: Any, theirs: Any, verb: str) -> None:
+    if [core.shape[own] for core in first] != [core.shape[theirs] for core in second]:
+        sizes = (abbreviate(tuple(core.shape[1:3] for core in each)) for each in (first, second))
+        raise ValueError(
+            "Operators whose modes have sizes {} and {} cannot be {}.".format(*sizes, verb)
+        )
+
+
 def _require_room(sizes: Iterable[int]) -> None:
     floats = _COPIES * sum(size**2 for size in sizes)
     require_memory(floats, "The operator", "Its cores are dense: use smaller modes.")
 
 
-def _as_term(term: Any, name: str, alphabets: list[Alphabet]) -> Word:
+def _as_words(term: Any, name: str, alphabets: list[Alphabet]) -> list[Word]:
+    """A term as a sum of Kronecker products."""
     match term:
         case (numbers.Complex() as number, Mapping() as factors):
-            coefficient, letters = complex(number), {}
+            pass
         case _:
             raise TypeError(
                 f"{name} must be (coefficient, {{mode: matrix}}), a number and then a dict, "
                 f"got {describe(term)}."
             )
-    if not cmath.isfinite(coefficient):
+    if not cmath.isfinite(number):
         raise ValueError(f"{name} has the coefficient {number}: it must be finite.")
+    sums, taken = [], list[int]()
     for key, value in factors.items():
-        mode = as_integer(key, f"the mode in {name}", 0, len(alphabets) - 1)
-        matrix = _as_square(value, f"{name}[1][{mode}]")
-        if len(matrix) != (size := alphabets[mode].size):
-            raise ValueError(
-                f"{name}[1][{mode}] has shape {matrix.shape}: that mode needs {(size, size)}."
-            )
-        factor, letters[mode] = alphabets[mode].spell(matrix)
-        coefficient *= factor
-    return Word(coefficient, sorted(letters.items()))
+        named = key if isinstance(key, tuple) and len(key) == 2 else [key]
+        modes = [as_integer(each, f"the mode in {name}", 0, len(alphabets) - 1) for each in named]
+        if len({*taken, *modes}) < len(taken := taken + modes):
+            raise ValueError(f"{name} names a mode twice: multiply the matrices of one mode first.")
+        matrix, sizes = _as_square(value, f"{name}[1][{key}]"), [alphabets[k].size for k in modes]
+        if len(matrix) != (size := math.prod(sizes)):
+            needs = "that mode needs" if len(modes) == 1 else "those modes need"
+            raise ValueError(f"{name}[1][{key}] has shape {matrix.shape}: {needs} {(size, size)}.")
+        sums.append(
+            [[*zip(modes, each, strict=True)] for each in _kronecker_factors(matrix, sizes)]
+        )
+    words = []
+    for choice in product(*sums):
+        spelled = [(mode, *alphabets[mode].spell(x)) for part in choice for mode, x in part]
+        coefficient = complex(number) * math.prod(factor for _, factor, _ in spelled)
+        words.append(Word(coefficient, sorted((mode, letter) for mode, _, letter in spelled)))
+    return words
+
+
+def _kronecker_factors(matrix: Array, sizes: list[int]) -> list[tuple[Array, ...]]:
+    """A matrix on one or two modes as the shortest sum of products: its Schmidt decomposition."""
+    if len(sizes) == 1:
+        return [(matrix,)]
+    (m, n), matrix = sizes, matrix if matrix.imag.any() else matrix.real
+    shuffled = matrix.reshape(m, n, m, n).swapaxes(1, 2).reshape(m * m, n * n)
+    left, values, right = np.linalg.svd(shuffled, full_matrices=False)
+    kept = np.flatnonzero(values > NUMERICALLY_ZERO * values[0])
+    return [(values[k] * left[:, k].reshape(m, m), right[k].reshape(n, n)) for k in kept]
 
 
 def _as_square(value: Any, name: str) -> Array:

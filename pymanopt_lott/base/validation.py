@@ -1,5 +1,6 @@
 """Checks of numbers, arrays and cores, shared by the public entry points."""
 
+import cmath
 import contextlib
 import math
 import numbers
@@ -35,6 +36,17 @@ def as_non_negative(value: Any, name: str) -> float:
     return float(value)
 
 
+def as_number(value: Any, name: str) -> float | complex | None:
+    """``value`` as a finite real or complex number, or None if it is no number at all."""
+    if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:
+        value = value.item()
+    if not isinstance(value, numbers.Complex):
+        return None
+    if not cmath.isfinite(value):
+        raise ValueError(f"{name} is {value}: it must be finite.")
+    return float(value) if isinstance(value, numbers.Real) else complex(value)
+
+
 def as_option(value: Any, name: str, options: Iterable[str]) -> str:
     """``value`` as one of the ``options``."""
     if not isinstance(value, str) or value not in options:
@@ -48,7 +60,7 @@ def describe(value: Any) -> str:
     return repr(value) if small and len(repr(value)) <= 60 else f"a {type(value).__name__}"
 
 
-def abbreviate(sizes: tuple[int, ...]) -> str:
+def abbreviate(sizes: tuple[Any, ...]) -> str:
     """A shape or ranks as text, without the middle of a long one."""
     shown = sizes if len(sizes) <= 12 else (*sizes[:5], "...", *sizes[-5:])
     return f"({', '.join(map(str, shown))})"
@@ -176,3 +188,23 @@ def check_core_shapes(shapes: list[tuple[int, ...]], name: str) -> None:
         left = shape[2]
     if left != 1:
         raise ValueError(f"{name}[{k}] has shape {shape}: the last right rank must be 1.")
+
+
+def as_operator(operator: Any, name: str) -> list[Array]:
+    """Finite copies, in one field, of the four-way cores of a TT-matrix."""
+    if not isinstance(operator, Iterable) or hasattr(operator, "ndim"):
+        raise TypeError(
+            f"{name} must be a list of four-way cores, got {describe(operator)}. "
+            "operators.from_terms and operators.kronecker_sum make one."
+        )
+    cores = [as_finite_array(core, f"{name}[{k}]") for k, core in enumerate(operator)]
+    if len(cores) < 2:
+        raise ValueError(f"{name} has {len(cores)} cores: the order must be 2 or more.")
+    for k, core in enumerate(cores):
+        left, is_last = cores[k - 1].shape[3] if k else 1, k == len(cores) - 1
+        if core.ndim != 4 or len(core) != left or not core.size or (is_last and core.shape[3] > 1):
+            raise ValueError(
+                f"{name}[{k}] has shape {core.shape}: it needs "
+                f"({left}, rows, columns, {1 if is_last else 'right rank'})."
+            )
+    return in_one_field(cores)

@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from pymanopt_lott.base.types import Cores, Seed
 from pymanopt_lott.base.validation import as_option
-from pymanopt_lott.geometry import projections
+from pymanopt_lott.geometry import padding, projections
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.hessian import riemannian_hessian
 from pymanopt_lott.geometry.metric import Metric, as_metric
 from pymanopt_lott.geometry.preconditioning import CoreSolver, solve_by_cores
 from pymanopt_lott.geometry.retractions import RETRACTIONS
+from pymanopt_lott.geometry.safe_divisor import SafeDivisor
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor.batched import left_product
 from pymanopt_lott.tensor.packed import PackedCores
@@ -75,6 +76,13 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
     def metric(self) -> Metric:
         """The metric, as the paper's tuple ``(a_2, ..., a_d)``."""
         return self._metric
+
+    def norm(self, point: Cores, tangent_vector: Cores) -> float:
+        """The length of a tangent vector."""
+        length = super().norm(point, tangent_vector)
+        if padding.is_asked_by_a_line_search():
+            return SafeDivisor(length / padding.unit_of_length(self._frame(point)))
+        return length
 
     def tangent_projection(self, point: Cores, vector: Cores) -> TangentVector:
         """The paper's ψ: the closest vector that keeps the cores left-orthogonal."""

@@ -1,7 +1,6 @@
 """What the problems of a Hermitian operator share: their checks, and one evaluation a point."""
 
 import abc
-from collections.abc import Iterable
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -10,7 +9,7 @@ import pymanopt
 from numpy.typing import DTypeLike
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.base.validation import as_finite_array, describe, in_field
+from pymanopt_lott.base.validation import as_operator, in_field
 from pymanopt_lott.geometry.arguments import as_packed
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold
 from pymanopt_lott.geometry.frame import PointCache
@@ -98,24 +97,14 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
 
 
 def _as_hermitian(operator: Any, shape: tuple[int, ...], dtype: DTypeLike) -> list[Array]:
-    if not isinstance(operator, Iterable) or hasattr(operator, "ndim"):
-        raise TypeError(
-            f"operator must be a list of four-way cores, got {describe(operator)}. "
-            "operators.from_terms and operators.kronecker_sum make one."
-        )
-    cores = [as_finite_array(core, f"operator[{k}]") for k, core in enumerate(operator)]
+    cores = as_operator(operator, "operator")
     if len(cores) != len(shape):
         raise ValueError(f"operator has {len(cores)} cores: the manifold has {len(shape)} modes.")
     for k, (core, size) in enumerate(zip(cores, shape, strict=True)):
-        left, is_last = cores[k - 1].shape[3] if k else 1, k == len(cores) - 1
-        if (
-            core.shape[:-1] != (left, size, size)
-            or not core.size
-            or (is_last and core.shape[3] > 1)
-        ):
+        if core.shape[1:3] != (size, size):
             raise ValueError(
                 f"operator[{k}] has shape {core.shape}: the manifold needs "
-                f"({left}, {size}, {size}, {1 if is_last else 'right rank'})."
+                f"{(len(core), size, size, core.shape[3])}."
             )
     cores = [in_field(core, dtype, "operator") for core in cores]
     if (asymmetry := _asymmetry(cores)) > _ASYMMETRY:

@@ -1,9 +1,11 @@
 """Sums, derivatives and contractions of tensor trains."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.base.validation import field_of
 from pymanopt_lott.kernels.dense import balanced_bond
@@ -24,7 +26,7 @@ _ENTRIES_AT_ONCE = 2**20
 _FEW_NUMBERS = 256
 
 
-def scale(cores: Cores, factor: float) -> list[Array]:
+def scale(cores: Cores, factor: complex) -> list[Array]:
     """The tensor times a number. Left-orthogonal cores stay so."""
     return [*cores[:-1], factor * cores[-1]]
 
@@ -35,6 +37,29 @@ def add(cores_a: Cores, cores_b: Cores) -> list[Array]:
     total[0] = np.concatenate([cores_a[0], cores_b[0]], axis=2)
     total[-1] = np.concatenate([cores_a[-1], cores_b[-1]], axis=0)
     return total
+
+
+def entrywise_product(cores_a: Cores, cores_b: Cores) -> list[Array]:
+    """The Hadamard product of two tensors; their ranks multiply."""
+    return [
+        (a[:, None, :, :, None] * b[None, :, :, None, :]).reshape(len(a) * len(b), a.shape[1], -1)
+        for a, b in zip(cores_a, cores_b, strict=True)
+    ]
+
+
+def require_room(
+    cores_a: Cores, cores_b: Cores, combine: Callable[[int, int], int], what: str
+) -> None:
+    """Refuse a result whose ranks ``combine`` those of two trains or operators, if too large."""
+    numbers = sum(
+        combine(len(a), len(b))
+        * a.shape[1]
+        * math.prod(b.shape[2:-1])
+        * combine(a.shape[-1], b.shape[-1])
+        for a, b in zip(cores_a, cores_b, strict=True)
+    )
+    parts = 2 if field_of([*cores_a, *cores_b]) is complex else 1
+    require_memory(parts * numbers, what, "Round the operands to lower ranks first.")
 
 
 def derivative(cores: Cores, direction: Cores) -> list[Array]:

@@ -1,6 +1,7 @@
 """The `TensorTrain` class."""
 
 import math
+import operator
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, Self, TypeVar, cast, overload
 
@@ -13,10 +14,11 @@ from pymanopt_lott.base.validation import (
     as_cores,
     as_finite_array,
     as_non_negative,
+    as_number,
     check_core_shapes,
     in_one_field,
 )
-from pymanopt_lott.tensor import algebra, lazy, rounding, storage, sweeps
+from pymanopt_lott.tensor import algebra, lazy, rounding, selection, storage, sweeps
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import (
@@ -64,11 +66,14 @@ class CoreSequence(Sequence[Array]):
     def __getitem__(self, index: slice) -> list[Array]: ...
     def __getitem__(self, index: int | slice) -> Array | list[Array]:
         if isinstance(index, tuple):
-            raise TypeError("Brackets select a core. For an entry of a train, use .at([index]).")
+            raise TypeError("Brackets select one core here, or a slice of the list of cores.")
         return list(self._cores)[index] if isinstance(index, slice) else self._cores[index]
 
     def __setitem__(self, index: int, core: ArrayLike) -> None:
-        replacement, shape = as_finite_array(core, "core"), self._cores[index].shape
+        replacement, shape = (
+            as_finite_array(core, "core"),
+            CoreSequence.__getitem__(self, index).shape,
+        )
         if replacement.shape != shape:
             raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
         cores = list(self._cores)
@@ -101,6 +106,11 @@ class TensorTrain(CoreSequence):
     It is a sequence of its cores. Core ``k`` has shape ``(rank[k], shape[k], rank[k + 1])``,
     as in teneva, TensorLy and tntorch.
 
+    Trains and numbers combine entry by entry, with ``+``, ``-`` and ``*``, and a train divides by a
+    number. Results are exact, so ranks add in a sum and multiply in a product: `round` them next.
+    With two or more indices, as in ``train[i, :, j:k]``, brackets select from the tensor as from an
+    array. With one, ``train[k]`` is a core.
+
     Args:
         cores: Two or more arrays, with boundary ranks of 1. They are copied, and if any is
             complex, all become so.
@@ -115,8 +125,63 @@ class TensorTrain(CoreSequence):
             raise TypeError(_NOT_AN_ARRAY)
         return np.array(list(self._cores), object)
 
-    def __array_ufunc__(self, *arguments: Any, **options: Any) -> Any:  # type: ignore[override]
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
+        # A NumPy number on the left of an operator comes here.
+        reflected = {np.add: self.__add__, np.subtract: self.__rsub__, np.multiply: self.__mul__}
+        is_operator = ufunc in reflected and method == "__call__" and not options
+        if is_operator and as_number(inputs[0], "The number") is not None:
+            return reflected[ufunc](inputs[0])
         raise TypeError(_NOT_AN_ARRAY)
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, tuple):
+            return self._of_factors(selection.indexed(self._checked(), index))
+        return super().__getitem__(index)
+
+    def __add__(self, other: "TensorTrain | complex") -> Self:
+        if isinstance(other, TensorTrain):
+            pair = self._checked(), self._alike(other)
+        elif (number := as_number(other, "The number")) is None:
+            return NotImplemented
+        elif number == 0:  # Python's sum starts from it.
+            return self * (1 + number)
+        else:
+            ones = [np.ones((1, size, 1)) for size in self.shape]
+            pair = self._checked(), in_one_field(algebra.scale(ones, number))
+        algebra.require_room(*pair, operator.add, "The sum")
+        return adopt(type(self), algebra.add(*pair))
+
+    def __mul__(self, other: "TensorTrain | complex") -> Self:
+        if isinstance(other, TensorTrain):
+            pair = self._checked(), self._alike(other)
+            algebra.require_room(*pair, operator.mul, "The product")
+            return adopt(type(self), algebra.entrywise_product(*pair))
+        if (number := as_number(other, "The factor")) is None:
+            return NotImplemented
+        return type(self)(algebra.scale(self._checked(), number))
+
+    def __sub__(self, other: "TensorTrain | complex") -> Self:
+        if isinstance(other, TensorTrain):
+            return self + -other
+        number = as_number(other, "The number")
+        return NotImplemented if number is None else self + -number
+
+    def __rsub__(self, other: complex) -> Self:
+        return (-self).__add__(other)
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __truediv__(self, divisor: complex) -> Self:
+        if (number := as_number(divisor, "The divisor")) is None:
+            return NotImplemented
+        if number == 0:
+            raise ZeroDivisionError("A train cannot be divided by zero.")
+        *others, last = self._checked()
+        return type(self)([*others, last / number])
+
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     @classmethod
     def from_dense(
@@ -174,6 +239,13 @@ class TensorTrain(CoreSequence):
         require_memory(floats, "The full array", "Read entries with .at(indices).")
         return algebra.to_dense(self._checked())
 
+    def sum(self, modes: int | Iterable[int] | None = None) -> Any:
+        """The sum over some modes, by default all.
+
+        It is a train if two or more modes are left, a NumPy array if one is, and else a number.
+        """
+        return self._of_factors(selection.summed(self._checked(), modes))
+
     def norm(self) -> float:
         """The Frobenius norm."""
         return sweeps.norm(self._checked())
@@ -202,6 +274,19 @@ class TensorTrain(CoreSequence):
         return adopt(
             type(self), rounding.round_cores(self._checked(), *_limits(self.shape, rank, tolerance))
         )
+
+    def _alike(self, other: "TensorTrain") -> list[Array]:
+        if other.shape != self.shape:
+            raise ValueError(
+                f"The trains have shapes {self.shape} and {other.shape}: they must agree."
+            )
+        return list(other)
+
+    def _of_factors(self, factors: list[Array]) -> Any:
+        first, *others = cores = selection.absorb_matrices(factors)
+        if others:
+            return adopt(type(self), cores)
+        return first[0, :, 0] if first.ndim == 3 else first[0, 0]
 
 
 def _limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
