@@ -152,16 +152,11 @@ def transports() -> None:
         manifold.norm(end := manifold.retraction(start, vector / 100), vector)
         return seconds(lambda: [manifold.transport(start, end, vector) for _ in range(2)])
 
-    for name, pair in {
-        "transport at rank 15 over rank 14": ((15, "horizontal"), (14, "horizontal")),
-        "transport at rank 32, horizontal over tangent": ((32, "horizontal"), (32, "tangent")),
-    }.items():
-        times = [[time(*side, seed) for side in pair] for seed in SEEDS]
-        report(
-            name,
-            (a / b for a, b in times),
-            f"{1e3 * statistics.median(t[0] for t in times):.0f} ms",
-        )
+    times = [
+        [time(32, transport, seed) for transport in ("horizontal", "tangent")] for seed in SEEDS
+    ]
+    detail = f"{1e3 * statistics.median(t[0] for t in times):.0f} ms"
+    report("transport at rank 32, horizontal over tangent", (a / b for a, b in times), detail)
 
 
 def main() -> None:

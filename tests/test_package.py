@@ -23,7 +23,7 @@ RELEASED = {
     lott.distributed: "DataLostError DistributedSamples",
     lott.estimators: "TensorTrainImputer TensorTrainRegressor",
     lott.functions: "apply_operator entries expectation inner norm_squared to_dense",
-    lott.operators: "from_terms kronecker_sum",
+    lott.operators: "add adjoint from_terms kronecker_sum multiply",
     lott.synthetic: """SampleSet coherent_target condition_number conditioned_target
         gaussian_target generic_target positive_target random_indices sample""",
 }

@@ -239,11 +239,13 @@ class TensorTrain(CoreSequence):
         require_memory(floats, "The full array", "Read entries with .at(indices).")
         return algebra.to_dense(self._checked())
 
-    def sum(self, modes: int | Iterable[int] | None = None) -> Any:
+    def sum(self, modes: int | Iterable[int] | None = None, **of_numpy: Any) -> Any:
         """The sum over some modes, by default all.
 
         It is a train if two or more modes are left, a NumPy array if one is, and else a number.
         """
+        if of_numpy:  # numpy.sum calls this method, with axis and out.
+            raise TypeError(f"{_NOT_AN_ARRAY} train.sum(modes) sums its entries.")
         return self._of_factors(selection.summed(self._checked(), modes))
 
     def norm(self) -> float:

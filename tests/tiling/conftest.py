@@ -3,7 +3,7 @@ import pytest
 from pymanopt_lott.tiling import plan, sample
 
 
-@pytest.fixture(scope="package", autouse=True)
+@pytest.fixture(scope="module", autouse=True)
 def _small_tiles():
     """Arrays of test size are cut as archives are."""
     with pytest.MonkeyPatch.context() as patch:
