@@ -115,6 +115,7 @@ def plot(traces: dict[str, tuple[Trace, Trace]], path: Path) -> None:
         axes.loglog(ours.times, ours.errors, label="complete")
         axes.loglog(theirs.times, theirs.errors, ".-", label="teneva als")
         axes.set(title=name, xlabel="seconds")
+        axes.tick_params("x", which="minor", labelbottom=False)
     panels[0].set_ylabel("relative error")
     panels[-1].legend()
     path.parent.mkdir(parents=True, exist_ok=True)
