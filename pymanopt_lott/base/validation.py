@@ -167,10 +167,15 @@ def as_cores(cores: Any, name: str = "cores") -> list[Array]:
             f"{name} must be a sequence of three-way arrays, got {describe(cores)}. "
             "TensorTrain.from_dense decomposes a full array."
         )
+    copies = _finite_copies(cores, name)
+    check_core_shapes([core.shape for core in copies], name)
+    return copies
+
+
+def _finite_copies(cores: Iterable[Any], name: str) -> list[Array]:
     copies = [as_finite_array(core, f"{name}[{k}]") for k, core in enumerate(cores)]
     if len(copies) < 2:
         raise ValueError(f"{name} has {len(copies)} cores: the order must be 2 or more.")
-    check_core_shapes([core.shape for core in copies], name)
     return in_one_field(copies)
 
 
@@ -197,9 +202,7 @@ def as_operator(operator: Any, name: str) -> list[Array]:
             f"{name} must be a list of four-way cores, got {describe(operator)}. "
             "operators.from_terms and operators.kronecker_sum make one."
         )
-    cores = [as_finite_array(core, f"{name}[{k}]") for k, core in enumerate(operator)]
-    if len(cores) < 2:
-        raise ValueError(f"{name} has {len(cores)} cores: the order must be 2 or more.")
+    cores = _finite_copies(operator, name)
     for k, core in enumerate(cores):
         left, is_last = cores[k - 1].shape[3] if k else 1, k == len(cores) - 1
         if core.ndim != 4 or len(core) != left or not core.size or (is_last and core.shape[3] > 1):
@@ -207,4 +210,4 @@ def as_operator(operator: Any, name: str) -> list[Array]:
                 f"{name}[{k}] has shape {core.shape}: it needs "
                 f"({left}, rows, columns, {1 if is_last else 'right rank'})."
             )
-    return in_one_field(cores)
+    return cores

@@ -1,8 +1,8 @@
 """The paper's geometry Q: any cores, modulo invertible matrices on the bonds.
 
 Its vertical vectors are ``V(A)_k = X_k A_k - A_{k-1} X_k`` for any square ``A_k``, so its
-horizontal projection has ``r²`` unknowns a bond. In ``B_k = √2 H_k^½ A_k G_k^½`` the system's
-diagonal blocks are the identity, and it goes to the same solver as the left-orthogonal one.
+horizontal projection has ``r²`` unknowns a bond. In ``B_k = H_k^½ A_k G_k^½`` the system's
+diagonal blocks are twice the identity, and the left-orthogonal geometry's solver takes it.
 """
 
 from collections.abc import Sequence

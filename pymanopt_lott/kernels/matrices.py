@@ -1,8 +1,8 @@
 """Matrices inside flat arrays, and their products, for compiled code.
 
 Numba's own ``@`` checks and allocates at each call, which takes longer than a small product, and
-is slow to compile. These intrinsics make views with no checks, and call SciPy's BLAS and LAPACK
-directly. Those read a row-major matrix as its transpose.
+is slow to compile. These intrinsics make views with no checks, and call the loops of `products`,
+or SciPy's BLAS and LAPACK, directly. The last two read a row-major matrix as its transpose.
 """
 
 from typing import Any
