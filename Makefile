@@ -49,7 +49,7 @@ holes: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.holes $(if $(METRO),--metro $(METRO))
 
 reporting: $(VENV)/.holes
-	$(BIN)/python -m benchmarks.reporting $(if $(METRO),--metro $(METRO))
+	$(BIN)/python -m benchmarks.reporting
 
 variables: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.variables
@@ -75,6 +75,7 @@ bench-specialists:
 	$(MAKE) VENV=$(VENV) $(VENV)/.bench
 	$(BIN)/python -m pip install --quiet torch==2.13.0 quimb ninja setuptools-scm wheel
 	$(BIN)/python -m pip install --quiet --no-build-isolation --no-cache-dir torchTT
+	$(BIN)/python -m benchmarks.tolerances
 	$(BIN)/python -m benchmarks.specialists
 
 $(BIN)/python:

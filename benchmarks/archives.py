@@ -1,4 +1,4 @@
-"""Large arrays: beside release 0.2, on two threads, in chunks, and from one store to another.
+"""Large arrays: on one thread and on two, in chunks, and from one store to another.
 
 Run ``python -m benchmarks.archives``, or name some of its parts. It wants an idle machine, and
 takes about half an hour.
@@ -19,15 +19,15 @@ from benchmarks.calls import gain_of_products
 from benchmarks.footprint import peak_megabytes
 from benchmarks.gap_data import PATHS, make_gaps
 from benchmarks.real_data import Array, make_case
-from benchmarks.releases import RELEASE_0_2, process_of
+from benchmarks.releases import process_of
 from benchmarks.timing import report, timed
 
 SEED = 101  # The defaults were developed on seeds 0 to 3.
 _DAYS_AT_ONCE = 77
 
 
-def _case(name: str) -> tuple[Array, Array]:
-    return archive_data.cube(60, SEED) if name == "cube" else archive_data.pines(SEED)
+def _case(name: str, seed: int = SEED) -> tuple[Array, Array]:
+    return archive_data.cube(60, seed) if name == "cube" else archive_data.pines(seed)
 
 
 def _fit(data: Any, **options: Any) -> lott.Completion:
@@ -39,9 +39,9 @@ def _error(filled: Any, truth: Array, holes: Any) -> float:
     return float(np.sqrt(np.mean((np.asarray(filled) - truth)[holes] ** 2)))
 
 
-def one_call(name: str) -> tuple[float, float, float]:
+def one_call(name: str, seed: int) -> tuple[float, float, float]:
     """The seconds, the error, and the peak memory in copies of the array."""
-    array, truth = _case(name)
+    array, truth = _case(name, seed)
     _fit(array[:20, :30, :30]).filled()  # This compiles, and imports all that is needed.
     Path("/proc/self/clear_refs").write_text("5")  # Linux then forgets the peak so far.
     before = peak_megabytes()
@@ -50,20 +50,15 @@ def one_call(name: str) -> tuple[float, float, float]:
     return seconds, _error(filled, truth, np.isnan(array)), copies
 
 
-def release() -> None:
-    """The cube and Indian Pines on one thread, each in a fresh process."""
+def calls() -> None:
+    """The cube and Indian Pines on one thread: medians of three seeds, each in a fresh process."""
     for name in "cube", "pines":
         rows = []
-        for version in RELEASE_0_2, None:
-            with process_of(version) as call:
-                rows.append(call(one_call, name))
-        then, now = np.array(rows)
-        print(
-            f"{name}: {then[0] / now[0]:.1f} times as fast ({then[0]:.0f} s, {now[0]:.1f} s), "
-            f"{now[1] / then[1]:.3f} times the error ({then[1]:.4g}, {now[1]:.4g}); "
-            f"memory {then[2]:.1f} and {now[2]:.1f} times the array",
-            flush=True,
-        )
+        for seed in range(SEED, SEED + 3):
+            with process_of(None) as call:
+                rows.append(call(one_call, name, seed))
+        figures = "{:.1f} s, error {:.4g}, memory {:.1f} times the array"
+        print(f"{name}:", figures.format(*np.median(rows, axis=0)), flush=True)
 
 
 def threads() -> None:
@@ -179,7 +174,7 @@ def seams() -> None:
 
 def main() -> None:
     """Run the parts that the command line names, or all."""
-    parts = {each.__name__: each for each in (release, threads, chunks, seams, stores)}
+    parts = {each.__name__: each for each in (calls, threads, chunks, seams, stores)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--beijing", type=Path, help="the folder of pm25_missing.txt")

@@ -12,8 +12,8 @@ import pymanopt
 from pymanopt import optimizers
 
 import pymanopt_lott as lott
+from benchmarks import models
 from benchmarks.runner import Row, run_trials
-from examples import ising
 from pymanopt_lott import functions, synthetic
 
 GOAL = 1e-8  # The share of the start's excess cost that may remain.
@@ -54,13 +54,13 @@ def approximation(options: Any, rng: np.random.Generator) -> tuple[pymanopt.Prob
 def ground_state(options: Any, rng: np.random.Generator) -> tuple[pymanopt.Problem, float]:
     """The Ising chain of 10 sites, at rank 6."""
     manifold = lott.LeftOrthogonalTTQuotient((2,) * 10, 6, rng=rng, **options)
-    operator = ising.hamiltonian(10, 1.5)
+    operator = models.ising(10, 1.5)
 
     @pymanopt.function.autograd(manifold)
     def cost(*cores: Any) -> Any:
         return functions.expectation(operator, cores) / functions.norm_squared(cores)
 
-    return pymanopt.Problem(manifold, cost), ising.free_fermion_energy(10, 1.5)
+    return pymanopt.Problem(manifold, cost), models.ising_energy(10, 1.5)
 
 
 PROBLEMS = {make.__name__: make for make in (completion, approximation, ground_state)}

@@ -25,7 +25,7 @@ from benchmarks.scores import score_bars
 from benchmarks.timing import timed
 
 TABLES = ("iris", "wine", "breast_cancer", "diabetes", "digits")
-TABLE_SEEDS = range(100, 105)
+SEEDS, TABLE_SEEDS = range(1, 4), range(100, 105)
 
 
 def dineof(data: Array) -> Array:
@@ -87,11 +87,15 @@ CASES: list[tuple[str, str, float, list[Callable[[Array], Array]]]] = [
     *(("metro", "entries", share, []) for share in (0.7, 0.3, 0.1)),
     *(("metro", "days", share, []) for share in (0.7, 0.3)),
     ("metro", "outages", 0.7, []),
-    # The defaults were not developed on these four.
+    # These four were watched while the defaults changed.
     ("coffee", "pixels", 0.25, [biharmonic]),
     ("brick", "random", 0.3, [biharmonic]),
     ("anomalies", "clouds", 0.6, [dineof, biharmonic]),
     ("air", "random", 0.15, [biharmonic]),
+    # These three were added afterwards.
+    ("cat", "pixels", 0.3, [biharmonic]),
+    ("camera", "random", 0.2, [biharmonic]),
+    ("brightness", "random", 0.2, [biharmonic]),
 ]
 CASES += [(name, "random", 0.85, [iterative_imputer]) for name in TABLES]
 
@@ -106,7 +110,9 @@ def fit(case: Case, seed: int = 0, **options: Any) -> lott.Completion:
 
 def trial(array: str, pattern: str, share: float, seed: int) -> Row:
     """Our error with and without the other models, our estimates of it, and the peers' errors."""
-    case = make_case(array, pattern, share, seed)
+    case = make_case(
+        array, pattern, share, 0 if array == "metro" else seed
+    )  # Its masks are published.
     seconds, result = timed(lambda: fit(case, seed))
     filled = result.filled()
     # The error of a table may be in the units of its columns.
@@ -175,7 +181,7 @@ def cases_to_run(description: str | None) -> list[Row]:
     return [
         {"array": array, "pattern": pattern, "share": share, "seed": seed}
         for array, pattern, share, _ in CASES
-        for seed in (TABLE_SEEDS if array in TABLES else [0])
+        for seed in (TABLE_SEEDS if array in TABLES else SEEDS)
         if metro or array != "metro"
     ]
 
@@ -183,8 +189,8 @@ def cases_to_run(description: str | None) -> list[Row]:
 def main() -> None:
     """Print the table, the race and the growth."""
     runs = run_trials(trial, cases_to_run(__doc__), Path("build/holes.csv"))
-    means = runs.drop(columns="seed").groupby(["array", "pattern", "share"], sort=False).mean()
-    print(means.to_string(float_format="{:.4g}".format, na_rep=""), flush=True)
+    medians = runs.drop(columns="seed").groupby(["array", "pattern", "share"], sort=False).median()
+    print(medians.to_string(float_format="{:.4g}".format, na_rep=""), flush=True)
     with threadpool_limits(1):
         race()
     growth()

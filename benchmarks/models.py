@@ -1,8 +1,10 @@
-"""Spin chains and Laplace's equation, as operators."""
+"""Spin chains, differential equations and a cost of one's own."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pymanopt
 
 import pymanopt_lott as lott
 from pymanopt_lott.base.types import Array
@@ -39,3 +41,53 @@ def laplace(dimensions: int, points: int) -> tuple[list[Array], lott.TensorTrain
 def residual(operator: list[Array], right_side: lott.TensorTrain, cores: Sequence[Array]) -> float:
     """``‖A x - b‖ / ‖b‖``."""
     return right_side.distance(lott.functions.apply_operator(operator, cores)) / right_side.norm()
+
+
+def convection(
+    dimensions: int, points: int, speed: float = 20.0
+) -> tuple[list[Array], lott.TensorTrain]:
+    """``-Δ + speed Σ ∂/∂x`` on the unit cube, by central differences, and a right side of ones."""
+    second = (2 * np.eye(points) - np.eye(points, k=1) - np.eye(points, k=-1)) * (points + 1) ** 2
+    first = (np.eye(points, k=1) - np.eye(points, k=-1)) * (points + 1) / 2
+    ones = lott.TensorTrain([np.ones((1, points, 1))] * dimensions)
+    return lott.operators.kronecker_sum([second + speed * first] * dimensions), ones
+
+
+def cascade(species: int, counts: int, step: float = 1.0) -> tuple[list[Array], lott.TensorTrain]:
+    """An implicit Euler step of the master equation of a signalling cascade, from no molecules.
+
+    The first species is made at a fixed rate, each other at a rate that rises with the one before,
+    and all decay.
+    """
+    numbers = np.arange(counts)
+    birth = np.eye(counts, k=-1) - np.diag(numbers < counts - 1)
+    death = (np.eye(counts, k=1) - np.eye(counts)) * numbers
+    rates = [(3.0, {0: birth})] + [(0.7, {k: death}) for k in range(species)]
+    rates += [(5.0, {k - 1: np.diag(numbers / (5 + numbers)), k: birth}) for k in range(1, species)]
+    terms = [(1.0, {}), *((-step * rate, factors) for rate, factors in rates)]
+    start = lott.TensorTrain([np.eye(counts)[:1, :, None]] * species)
+    return lott.operators.from_terms((counts,) * species, terms), start
+
+
+def nearest_train(target: lott.TensorTrain, manifold: Any) -> pymanopt.Problem:
+    """The squared distance from a train, under autograd."""
+    square = target.norm() ** 2
+
+    def cost(*cores: Any) -> Any:
+        return lott.functions.norm_squared(cores) - 2 * lott.functions.inner(cores, target) + square
+
+    return pymanopt.Problem(manifold, pymanopt.function.autograd(manifold)(cost))
+
+
+def coupled(dimensions: int, points: int) -> tuple[list[Array], lott.TensorTrain]:
+    """``-Δ + 100 Σ x_k x_{k+1}`` on the unit cube, which is no Kronecker sum, and ones."""
+    (operator, ones), x = laplace(dimensions, points), np.diag(np.linspace(0, 1, points + 2)[1:-1])
+    terms = [(1.0, {k: operator[0][0, :, :, 1]}) for k in range(dimensions)]
+    terms += [(100.0, {k: x, k + 1: x}) for k in range(dimensions - 1)]
+    return lott.operators.from_terms(ones.shape, terms), ones
+
+
+def ising_energy(sites: int, field: float) -> float:
+    """The exact ground-state energy of `ising`, which free fermions give."""
+    couplings = field * np.eye(sites) + np.eye(sites, k=1)
+    return -float(np.linalg.svd(couplings, compute_uv=False).sum())

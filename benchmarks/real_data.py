@@ -41,6 +41,12 @@ def _image(name: str) -> Array:
     return np.asarray(transform.downscale_local_mean(image, (2, 2, 1)[: image.ndim]))
 
 
+def _brightness() -> Array:
+    """The rows of a satellite image in which every pixel has a value."""
+    image = _iris_sample("toa_brightness_stereographic.nc", "data")
+    return image[~np.isnan(image).any(axis=1)]
+
+
 def _faces() -> Array:
     from skimage import data
 
@@ -71,6 +77,9 @@ ARRAYS: dict[str, Callable[[], Array]] = {
     "brick": partial(_image, "brick"),
     "anomalies": partial(_eofs, "sst_ndjfm_anom.nc", "sst"),
     "air": lambda: _iris_sample("hybrid_height.nc", "air_potential_temperature"),
+    "cat": partial(_image, "chelsea"),
+    "camera": partial(_image, "camera"),
+    "brightness": _brightness,
     **{
         name: partial(_table, name)
         for name in ("iris", "wine", "breast_cancer", "diabetes", "digits")

@@ -84,7 +84,7 @@ STUDIES = {
     ),
     "smooth": Study(problems.smooth, 3, False),
     "kinetic": Study(problems.kinetic, 5, False),
-    "pines": Study(problems.pines, 1, False),
+    "pines": Study(problems.pines, 3, False),
     "small and very noisy": _peer(problems.very_noisy),
     "heavy-tailed noise": _peer(problems.heavy_tailed_noise),
     "heavy-tailed values": _peer(problems.heavy_tailed_values),

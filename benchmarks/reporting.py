@@ -1,7 +1,7 @@
 """What a published fill needs: true error bars, no harm from outliers, and new rows filled.
 
 Run ``python -m benchmarks.reporting``. It resumes from the tables in ``build/`` if the code is
-unchanged. The timed parts come last, and want an idle machine. ``benchmarks.holes`` has the error
+unchanged. The timed part comes last, and wants an idle machine. ``benchmarks.holes`` has the error
 bars on real data.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import pymanopt_lott as lott
-from benchmarks.holes import TABLE_SEEDS, TABLES, StandardisedImputer, cases_to_run, fit
+from benchmarks.holes import TABLE_SEEDS, TABLES, StandardisedImputer, fit
 from benchmarks.real_data import Case, corrupt, make_case
 from benchmarks.runner import Row, run_trials
 from benchmarks.scores import score_bars
@@ -60,16 +60,6 @@ def outliers(array: str, sizes: str, seed: int) -> Row:
     }
 
 
-def clean(array: str, pattern: str, share: float, seed: int) -> Row:
-    """The processor time by default, and without the look for outliers; the least of two runs."""
-    case, seconds = make_case(array, pattern, share, seed), np.empty((2, 2))
-    for turn, side in np.ndindex(2, 2):
-        start = time.process_time()
-        fit(case, seed, robust=(None, False)[side])
-        seconds[turn, side] = time.process_time() - start
-    return dict(zip(("default", "not_robust"), seconds.min(axis=0).tolist(), strict=True))
-
-
 def new_rows(array: str, seed: int) -> Row:
     """Each imputer learns from 70% of the rows, and fills the others. All have 15% holes."""
     case = make_case(array, "random", 0.85, seed)
@@ -92,25 +82,24 @@ def _show(table: pd.DataFrame) -> None:
 
 
 def main() -> None:
-    """Print the four tables."""
-    real = cases_to_run(__doc__)
+    """Print the three tables."""
     trains = [{"array": array, "seed": seed} for array in TRAINS for seed in SEEDS]
     runs = run_trials(bars, trains, Path("build/bars.csv")).drop(columns="seed")
     _show(runs.groupby("array", sort=False).agg(["min", "max"]))
 
     cases = [case | {"sizes": sizes} for case in trains for sizes in SIZES]
-    cases += [{"array": array, "seed": 0, "sizes": sizes} for array in REAL for sizes in SIZES]
+    cases += [
+        {"array": array, "seed": seed, "sizes": sizes}
+        for array in REAL
+        for seed, sizes in enumerate(SIZES, 1)
+    ]
     runs = run_trials(outliers, cases, Path("build/outliers.csv"))
     worst = {"error_over_clean": "max", "found": "min", "others": "max"}
     _show(runs.groupby("array", sort=False).agg(worst))
 
     tables = [{"array": array, "seed": seed} for array in TABLES for seed in TABLE_SEEDS]
     runs = run_trials(new_rows, tables, Path("build/new_rows.csv"), processes=1)
-    _show(runs.drop(columns="seed").groupby("array", sort=False).mean())
-
-    runs = run_trials(clean, real, Path("build/clean.csv")).drop(columns="seed")
-    sums = runs.groupby(["array", "pattern", "share"], sort=False).sum()
-    _show(sums.assign(ratio=sums.default / sums.not_robust))
+    _show(runs.drop(columns="seed").groupby("array", sort=False).median())
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ from tqdm import tqdm
 Row = dict[str, Any]
 
 ROOT = Path(__file__).parent.parent
-_SOURCES = ("pymanopt_lott", "benchmarks", "examples", "experiments")
+_SOURCES = ("pymanopt_lott", "benchmarks", "experiments")
 
 
 def run_trials(

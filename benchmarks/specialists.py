@@ -1,173 +1,152 @@
-"""Ground states beside quimb's DMRG, and linear systems beside torchTT's AMEn, on one thread.
+"""`eigensolve` beside quimb's DMRG, and `solve` beside torchTT's AMEn, on one thread.
 
-Each side runs from its own random start until it meets the goal. The time is that of a second run
-of just so many steps, with its set-up. Run ``python -m benchmarks.specialists`` on an idle machine.
+Neither side is told a rank, and each stops by its own rule. The peer gets the quickest of its
+settings that reaches the accuracy. Run ``python -m benchmarks.specialists`` on an idle machine.
 """
 
+import argparse
 import statistics
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
-import pymanopt
-from pymanopt.optimizers import ConjugateGradient
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks.models import CHAINS, heisenberg, laplace, residual
-from benchmarks.timing import report, seconds
+from benchmarks import models
+from benchmarks.timing import report, timed
+from benchmarks.tolerances import SEEDS, energy, rank_ratio
 from pymanopt_lott.base.types import Array
 
-SEEDS = range(100, 105)
-AMEN_SETTINGS = [
-    {"preconditioner": kind, "kickrank": kick, "max_full": full, "eps": eps}
-    for kind, full in ((None, 256), ("c", 256), ("c", 0))
-    for kick in (1, 2, 4)
-    for eps in (1e-4, 3e-4)
-]
+ENERGY_TOLERANCE = 1e-7
 
-Run = Callable[[], object]
-Maker = Callable[[], pymanopt.Problem]
+Solver = Callable[[int], lott.TensorTrain]  # It takes a seed.
 
 
-def maker(operator: list[Array], rank: int, seed: int, right_side: Any = None) -> Maker:
-    """What sets up our problem."""
-
-    def make() -> pymanopt.Problem:
-        shape, dtype = [core.shape[1] for core in operator], operator[0].dtype
-        manifold = lott.LeftOrthogonalTTQuotient(
-            shape, rank, transport="tangent", dtype=dtype, rng=seed
-        )
-        if right_side is None:
-            return lott.EigenvalueProblem(manifold, operator)
-        return lott.LinearSystemProblem(manifold, operator, right_side)
-
-    return make
-
-
-def steps_to(is_met: Callable[[Any, float], bool], make: Maker, most: int = 70) -> int:
-    """The steps that stock conjugate gradients take to a point and a cost that meet a goal."""
-    optimizer = ConjugateGradient(max_iterations=most, verbosity=0, log_verbosity=1)
-    log = optimizer.run(make()).log["iterations"]
-    return list(map(is_met, log["point"], log["cost"])).index(True)
-
-
-def ours(is_met: Callable[[Any, float], bool], make: Maker) -> tuple[Run, int]:
-    """A run that just meets the goal, and its steps."""
-    steps = steps_to(is_met, make)
-    return lambda: ConjugateGradient(max_iterations=steps + 1, verbosity=0).run(make()), steps
-
-
-def dmrg(operator: list[Array], ranks: Sequence[int], goal: float, seed: int) -> None:
-    """Two-site sweeps in turns, at these ranks, until the energy meets the goal."""
+def dmrg(
+    operator: list[Array], tolerance: float, first_rank: int, cutoff: float, seed: int
+) -> lott.TensorTrain:
+    """Two-site sweeps in turns with doubling ranks, until one changes the energy by so little."""
     import quimb
     import quimb.tensor
 
     first, *inner, last = (core.transpose(0, 3, 1, 2) for core in operator)
     quimb.seed_rand(seed)
     matrix = quimb.tensor.MatrixProductOperator([first[0], *inner, last[:, 0]], shape="lrud")
-    solver = quimb.tensor.DMRG2(matrix, bond_dims=list(ranks), cutoffs=1e-12)
-    for direction in "RL" * 10:
-        solver.solve(max_sweeps=1, sweep_sequence=direction, tol=0, suppress_warnings=True)
-        if solver.energy.real < goal:
-            return
-    raise RuntimeError("DMRG missed the goal.")
+    ranks = [first_rank * 2**k for k in range(7)]
+    solver = quimb.tensor.DMRG2(matrix, bond_dims=ranks, cutoffs=cutoff)
+    solver.solve(tol=tolerance, max_sweeps=20, sweep_sequence="RL")
+    solver.state.permute_arrays("lpr")
+    first, *inner, last = solver.state.arrays
+    # quimb contracts the operator's first physical index with the state: it solves the transpose.
+    return lott.TensorTrain(core.conj() for core in [first[None], *inner, last[..., None]])
 
 
-def _race(name: str, pairs: Sequence[tuple[Run, Run]], detail: str) -> None:
-    times = [(seconds(own), seconds(peer)) for own, peer in [*pairs, *pairs]]
-    own, peer = map(statistics.median, zip(*times, strict=True))
-    report(name, (a / b for a, b in times), f"{own:.2f} s, {peer:.2f} s; {detail}", "{:.2f}x")
-
-
-def _quickest(runs: dict[Any, Run]) -> Any:
-    return min(runs, key=lambda key: min(seconds(runs[key]) for _ in range(3)))
-
-
-def chain(name: str) -> None:
-    """Our time over quimb's: at the same rank throughout, and with its best schedule of ranks."""
-    sites, twist, rank, goal = CHAINS[name]
-    operator = heisenberg(sites, twist)
-    runs = [ours(lambda _, cost: cost < goal, maker(operator, rank, seed)) for seed in SEEDS]
-    schedules = [(rank // 2, rank), (rank // 4, rank), (rank // 4, rank // 2, rank), (rank,)]
-    best = _quickest({ranks: partial(dmrg, operator, ranks, goal, 0) for ranks in schedules})
-    for ranks in dict.fromkeys([(rank,), best]):
-        peers = [partial(dmrg, operator, ranks, goal, seed) for seed in SEEDS]
-        pairs = [(run, peer) for (run, _), peer in zip(runs, peers, strict=True)]
-        _race(f"{name}, over DMRG2 at ranks {ranks}", pairs, f"steps {[n for _, n in runs]}")
-
-
-def poisson() -> None:
-    """Our time over that of AMEn's quickest setting that reaches a residual of 1e-4."""
+def amen(system: tuple[Any, Any], options: dict[str, Any], seed: int) -> lott.TensorTrain:
+    """AMEn in C++."""
     with warnings.catch_warnings(action="ignore"):
         import torch
         import torchtt
 
+    if not torchtt.cpp_enabled():
+        raise RuntimeError("torchTT has no C++ solver here: make bench-specialists builds it.")
     torch.set_num_threads(1)
-    operator, ones = laplace(8, 64)
-    system = [torchtt.TT(list(map(torch.tensor, cores))) for cores in (operator, ones)]
-
-    def amen(setting: int, seed: int, use_cpp: bool) -> list[Array]:
-        torch.manual_seed(seed)
-        solution = torchtt.solvers.amen_solve(*system, use_cpp=use_cpp, **AMEN_SETTINGS[setting])
-        return [core.numpy() for core in solution.cores]
-
-    def is_met(cores: Any, _: float = 0.0) -> bool:
-        return residual(operator, ones, cores) < 1e-4
-
-    runs = [ours(is_met, maker(operator, 8, seed, ones)) for seed in SEEDS]
-    for use_cpp in dict.fromkeys([False, torchtt.cpp_enabled()]):
-        trials = {k: partial(amen, k, 0, use_cpp) for k in range(len(AMEN_SETTINGS))}
-        best = _quickest({k: trial for k, trial in trials.items() if is_met(trial())})
-        peers = [partial(amen, best, seed, use_cpp) for seed in SEEDS]
-        pairs = [(run, peer) for (run, _), peer in zip(runs, peers, strict=True)]
-        detail = f"steps {[n for _, n in runs]}; {AMEN_SETTINGS[best]}"
-        _race(f"Laplace, over AMEn in {'C++' if use_cpp else 'Python'}", pairs, detail)
+    torch.manual_seed(seed)
+    sides = (torchtt.TT(list(map(torch.tensor, cores))) for cores in system)
+    solution = torchtt.solvers.amen_solve(*sides, use_cpp=True, **options)
+    return lott.TensorTrain(core.numpy() for core in solution.cores)
 
 
-def mesh(points: int) -> None:
-    """The steps for 8 dimensions, and for 3 with a solution of exactly the manifold's rank."""
-    operator, ones = laplace(8, points)
-    steps = [
-        steps_to(lambda x, _: residual(operator, ones, x) < 1e-3, maker(operator, 8, seed, ones))
-        for seed in SEEDS
+def race(
+    name: str,
+    ours: Solver,
+    peers: Sequence[partial[Any]],
+    answer: lott.TensorTrain,
+    miss: Callable[[Any], float],
+) -> None:
+    """Our time over the peer's. ``miss`` gives a train's error over the tolerance."""
+    ours(0)
+    trials = [(*timed(partial(peer, 0)), peer) for peer in peers]
+    fit = sorted((trial for trial in trials if miss(trial[1]) <= 1), key=lambda trial: trial[0])
+    fit = fit[:3] or [min(trials, key=lambda trial: miss(trial[1]))]
+    peer = min(fit, key=lambda trial: trial[0] + timed(partial(trial[2], 1))[0])[2]
+    rounds = [[timed(partial(side, seed)) for side in (ours, peer)] for seed in SEEDS]
+    sides = [
+        f"{statistics.median(time for time, _ in runs):.2f} s, "
+        f"error up to {max(miss(train) for _, train in runs):.2f} of the tolerance"
+        for runs in zip(*rounds, strict=True)
     ]
-    report(f"steps to a residual of 1e-3 on {points}^8", steps, "", "{:.0f}")
-    cube, solution = laplace(3, points)[0], lott.synthetic.gaussian_target((points,) * 3, 4, rng=1)
-    image, bar = lott.functions.apply_operator(cube, solution), 1e-6 * solution.norm()
-    steps = [
-        steps_to(lambda x, _: solution.distance(x) < bar, maker(cube, 4, seed, image))
-        for seed in SEEDS
+    widest = max((own[1] for own, _ in rounds), key=lambda train: max(train.rank))
+    ratio = rank_ratio(widest, answer, lambda train: miss(train) <= 1)
+    detail = f"{sides[0]}, rank {max(widest.rank)} ({ratio:.2f}x); peer {sides[1]}, {peer.args[1:]}"
+    report(name, (own[0] / theirs[0] for own, theirs in rounds), detail, "{:.2f}x")
+
+
+def chain(name: str, sites: int, twist: float = 0.0) -> None:
+    """A ground state. A far closer run of DMRG is the reference."""
+    operator = models.heisenberg(sites, twist)
+    answer = dmrg(operator, 1e-9, 16, 1e-12, 0)
+    allowed = ENERGY_TOLERANCE * abs(lowest := energy(operator, answer))
+    peers = [
+        partial(dmrg, operator, allowed, r, cutoff)
+        for r in (8, 16)
+        for cutoff in (3e-8, 1e-8, 1e-9)
     ]
-    report(f"steps to an error of 1e-6 on {points}^3", steps, "", "{:.0f}")
+
+    def ours(seed: int) -> lott.TensorTrain:
+        return lott.eigensolve(operator, tolerance=ENERGY_TOLERANCE, progress=False, rng=seed)[
+            0
+        ].tensor
+
+    race(name, ours, peers, answer, lambda train: (energy(operator, train) - lowest) / allowed)
 
 
-def transports() -> None:
-    """Two transports to a new point of ``(2,) * 40``, as in a step of conjugate gradients."""
-
-    def time(rank: int, transport: str, seed: int) -> float:
-        manifold = lott.LeftOrthogonalTTQuotient((2,) * 40, rank, transport=transport, rng=seed)
-        vector = manifold.random_tangent_vector(start := manifold.random_point())
-        manifold.norm(end := manifold.retraction(start, vector / 100), vector)
-        return seconds(lambda: [manifold.transport(start, end, vector) for _ in range(2)])
-
-    times = [
-        [time(32, transport, seed) for transport in ("horizontal", "tangent")] for seed in SEEDS
+def linear_system(name: str, make: Callable[[], tuple[Any, Any]], tolerance: float) -> None:
+    """A linear system. AMEn's tolerance is on local residuals, so it may try a looser one."""
+    system = make()
+    peers = [
+        partial(
+            amen, system, {"preconditioner": kind, "kickrank": kick, "max_full": full, "eps": eps}
+        )
+        for kind, full in ((None, 256), ("c", 256), ("c", 0))
+        for kick in (2, 4)
+        for eps in (tolerance, 3 * tolerance)
     ]
-    detail = f"{1e3 * statistics.median(t[0] for t in times):.0f} ms"
-    report("transport at rank 32, horizontal over tangent", (a / b for a, b in times), detail)
+
+    def ours(seed: int, tolerance: float = tolerance) -> lott.TensorTrain:
+        return lott.solve(*system, tolerance=tolerance, progress=False, rng=seed).tensor
+
+    race(
+        name,
+        ours,
+        peers,
+        ours(0, tolerance / 100),
+        lambda x: models.residual(*system, x) / tolerance,
+    )
+
+
+CASES: dict[str, Callable[[str], None]] = {
+    "chain-40": partial(chain, sites=40),
+    "chain-60": partial(chain, sites=60),
+    "chain-100": partial(chain, sites=100),
+    "twisted-20": partial(chain, sites=20, twist=0.5),
+    "twisted-40": partial(chain, sites=40, twist=0.5),
+    "laplace-1e-4": partial(linear_system, make=partial(models.laplace, 8, 64), tolerance=1e-4),
+    "laplace-1e-8": partial(linear_system, make=partial(models.laplace, 8, 64), tolerance=1e-8),
+    "coupled": partial(linear_system, make=partial(models.coupled, 8, 64), tolerance=1e-4),
+    "convection": partial(linear_system, make=partial(models.convection, 4, 32), tolerance=1e-6),
+    "master-equation": partial(linear_system, make=partial(models.cascade, 4, 12), tolerance=1e-6),
+}
 
 
 def main() -> None:
-    """Print every figure."""
+    """Print the race of each case that the command line names, or of all."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", help=f"any of {', '.join(CASES)}")
     with threadpool_limits(1):
-        transports()
-        for name in CHAINS:
-            chain(name)
-        poisson()
-        for points in (32, 256):
-            mesh(points)
+        for name in parser.parse_args().cases or CASES:
+            CASES[name](name)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pymanopt_lott import (
     operators,
     synthetic,
 )
-from pymanopt_lott.base.errors import CompletionWarning, RegressionWarning
+from pymanopt_lott.base.errors import CompletionWarning, ConvergenceWarning, RegressionWarning
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.samples import Samples
@@ -29,6 +29,10 @@ from pymanopt_lott.problems.eigenvalue import EigenvalueProblem
 from pymanopt_lott.problems.line_search import QuadraticLineSearcher
 from pymanopt_lott.problems.linear_system import LinearSystemProblem
 from pymanopt_lott.problems.regression import RegressionProblem
+from pymanopt_lott.solvers.eigensolve import eigensolve
+from pymanopt_lott.solvers.minimize import minimize
+from pymanopt_lott.solvers.solution import Solution, Stage
+from pymanopt_lott.solvers.solve import solve
 from pymanopt_lott.tensor.train import TensorTrain
 
 compat.install()
@@ -41,6 +45,7 @@ __all__ = [
     "Completion",
     "CompletionProblem",
     "CompletionWarning",
+    "ConvergenceWarning",
     "EigenvalueProblem",
     "LeftOrthogonalTTQuotient",
     "LinearSystemProblem",
@@ -50,6 +55,8 @@ __all__ = [
     "RegressionProblem",
     "RegressionWarning",
     "Samples",
+    "Solution",
+    "Stage",
     "StochasticGradient",
     "StopReason",
     "TangentVector",
@@ -58,9 +65,12 @@ __all__ = [
     "checks",
     "complete",
     "distributed",
+    "eigensolve",
     "estimators",
     "functions",
     "metrics",
+    "minimize",
     "operators",
+    "solve",
     "synthetic",
 ]

@@ -74,3 +74,16 @@ def test_a_cost_of_one_core_is_caught(backend):
     manifold = lott.LeftOrthogonalTTQuotient((3, 4, 3), 2)
     problem = problem_under(backend, manifold, lambda cores: (cores[1] ** 4).sum())
     assert not checks.check_invariance(problem, rng=0)
+
+
+def test_minimize_finds_the_ranks(backend, dtype, rng):
+    target = lott.TensorTrain(brute.random_point((3, 4, 3), (2, 3), rng, dtype))
+
+    def cost(cores):
+        return functions.norm_squared(cores) / 2 - functions.inner(target, cores).real
+
+    solution = lott.minimize(
+        lambda manifold: problem_under(backend, manifold, cost), target.shape, dtype=dtype, rng=0
+    )
+    assert solution.tensor.rank == target.rank
+    assert target.distance(solution.tensor) < 1e-3 * target.norm()

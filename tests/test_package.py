@@ -17,7 +17,8 @@ RELEASED = {
         LeftOrthogonalTTQuotient Progress QuadraticLineSearcher Record Samples StopReason
         TangentVector TensorTrain baselines checks complete distributed estimators functions
         metrics synthetic EigenvalueProblem LinearSystemProblem operators LBFGS
-        RegressionProblem RegressionWarning StochasticGradient""",
+        RegressionProblem RegressionWarning StochasticGradient
+        ConvergenceWarning Solution Stage eigensolve minimize solve""",
     lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
     lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
     lott.distributed: "DataLostError DistributedSamples",

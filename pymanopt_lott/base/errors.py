@@ -9,6 +9,10 @@ class CompletionWarning(UserWarning):
     """The samples do not determine the tensor, or the fit did not recover it."""
 
 
+class ConvergenceWarning(UserWarning):
+    """`minimize`, `solve` or `eigensolve` ended before it met its tolerance."""
+
+
 class DataLostError(ConnectionError):
     """The cluster that held the samples is gone.
 
@@ -24,10 +28,10 @@ class RegressionWarning(UserWarning):
     """A regression found no structure in its points."""
 
 
-def warn(*messages: str | None) -> None:
-    """Give a `CompletionWarning` for each message, at the user's line that called the package."""
+def warn(*messages: str | None, category: type[Warning] = CompletionWarning) -> None:
+    """Give a warning for each message, at the user's line that called the package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("pymanopt_lott."):
         frame, level = frame.f_back, level + 1
     for message in filter(None, messages):
-        warnings.warn(message, CompletionWarning, stacklevel=level)
+        warnings.warn(message, category, stacklevel=level)

@@ -36,6 +36,13 @@ def as_non_negative(value: Any, name: str) -> float:
     return float(value)
 
 
+def as_choice(value: Any, name: str) -> bool | None:
+    """``value`` as True, False or None."""
+    if value is not None and not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True, False or None, got {describe(value)}.")
+    return None if value is None else bool(value)
+
+
 def as_number(value: Any, name: str) -> float | complex | None:
     """``value`` as a finite real or complex number, or None if it is no number at all."""
     if isinstance(value, np.ndarray | np.generic) and value.ndim == 0:

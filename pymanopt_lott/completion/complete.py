@@ -21,6 +21,7 @@ from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.run import Job, run
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.monitoring.progress import Progress
+from pymanopt_lott.monitoring.watch import as_watch
 from pymanopt_lott.tensor.ranks import RankLike
 
 
@@ -109,7 +110,9 @@ def complete(
         CompletionWarning: If the fit did not recover the tensor, a slice has no sample, the
             samples are fewer than the fit's dimensions, or a value looks like a mark for holes.
     """
-    watch = options.as_watch(max_iterations, max_time, callback, progress, rank)
+    watch = as_watch(
+        max_iterations, max_time, callback, progress, lambda: options.compile_ahead(rank)
+    )
     threads, generator = as_threads(threads), np.random.default_rng(rng)
     read = read_data(data, observed, declared := Declared.of(kinds))
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)

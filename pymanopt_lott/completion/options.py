@@ -13,6 +13,7 @@ from pymanopt_lott.adapters.kinds import Columns, Declared
 from pymanopt_lott.adapters.template import Data, Labels
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.validation import (
+    as_choice,
     as_cores,
     as_integer,
     as_non_negative,
@@ -32,7 +33,6 @@ from pymanopt_lott.kernels.messages import compile_messages
 from pymanopt_lott.kernels.sparse import compile_kernels
 from pymanopt_lott.models.catalogue import METHODS, can_run
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Watch
 from pymanopt_lott.tensor import ranks
 
 DEFAULT_MAX_RANK = 512
@@ -41,22 +41,12 @@ _MOST_DIMENSIONS = 64  # With more, NumPy has no array that broadcasts to the da
 _WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
 
 
-def as_watch(max_iterations: Any, max_time: Any, callback: Any, progress: Any, rank: Any) -> Watch:
-    """The options that bound and report a run."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, got {describe(callback)}.")
-    progress = _as_choice(progress, "progress")
-    if max_time is not None:  # This comes before the clock starts.
-        compile_kernels()
-        compile_geometry()
-        if rank is not None:
-            compile_messages()
-    return Watch(
-        math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0),
-        math.inf if max_time is None else as_non_negative(max_time, "max_time"),
-        callback,
-        progress,
-    )
+def compile_ahead(rank: Any) -> None:
+    """Compile what a fit calls, so that a limit on its time is not spent on that."""
+    compile_kernels()
+    compile_geometry()
+    if rank is not None:
+        compile_messages()
 
 
 def as_request(
@@ -97,7 +87,7 @@ def as_request(
         as_non_negative(tolerance, "tolerance"),
         initial,
         bool(refine),
-        _as_choice(robust, "robust"),
+        as_choice(robust, "robust"),
     )
 
 
@@ -213,9 +203,3 @@ def as_coordinates(coordinates: Any, labels: Labels | None, shape: ranks.Shape) 
         index = indexes[mode] if indexes else None
         found[mode] = as_positions(given, f"coordinates[{key!r}]", shape[mode], index)
     return found
-
-
-def _as_choice(value: Any, name: str) -> bool | None:
-    if value is not None and not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be True, False or None, got {describe(value)}.")
-    return None if value is None else bool(value)

@@ -31,8 +31,9 @@ from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.models.train.estimate import Train
 from pymanopt_lott.models.train.fit import Fit
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
 from pymanopt_lott.monitoring.progress import Progress
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.tensor.algebra import add, scale
 from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores, round_cores

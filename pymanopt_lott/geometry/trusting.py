@@ -1,5 +1,7 @@
 """The manifold for a caller inside this package."""
 
+from typing import Any
+
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
@@ -7,21 +9,37 @@ from pymanopt_lott.tensor.packed import PackedCores
 
 
 class TrustingQuotient(LeftOrthogonalTTQuotient):
-    """The same geometry, for an optimizer that rejects a step that overflows by its cost."""
+    """The same geometry, for an optimizer that edits no core and rejects a step that overflows.
+
+    So nothing needs a check or a copy, and the points and vectors that it makes are packed cores.
+    """
+
+    _latest: tuple[Cores, Frame] | None = None
 
     def frame(self, point: Cores) -> Frame:
-        """The frame at ``point``: the same object for as long as the point stays the same."""
-        return self._frame(point)
+        """The frame at ``point``: the same object until another point is asked for."""
+        if self._latest is None or self._latest[0] is not point:
+            self._latest = point, self._make_frame(self.packed(point))
+        return self._latest[1]
+
+    _frame = frame
 
     def packed(self, vector: Cores) -> PackedCores:
-        """A vector, in the form that a frame takes."""
-        return self._cores(vector, "tangent_vector")
+        """A point or a vector, in the form that a frame takes."""
+        return vector if type(vector) is PackedCores else self._cores(vector, "tangent_vector")
 
-    def _check(self, cores: PackedCores) -> None:
-        pass
+    def inner_product(
+        self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
+    ) -> float:
+        """The inner product of two vectors under the metric."""
+        vector_a, vector_b = self.packed(tangent_vector_a), self.packed(tangent_vector_b)
+        return self.frame(point).inner_product(vector_a, vector_b)
 
-    def _step(self, point: Cores, tangent_vector: Cores) -> PackedCores:
-        return self._frame(point).cores + self.packed(tangent_vector)
+    def retraction(self, point: Cores, tangent_vector: Cores) -> Any:
+        """The cores ``X + ξ``, made left-orthogonal again."""
+        cores = self.packed(point) + self.packed(tangent_vector)
+        self._retract(cores)
+        return cores
 
 
 def compile_geometry() -> None:

@@ -4,12 +4,14 @@ import contextlib
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, cast
 
 import numba
+from llvmlite.binding import Linkage
 from numba.core.caching import FunctionCache
+from numba.core.compiler import Compiler
 
 Function = Callable[..., Any]
 
@@ -22,8 +24,35 @@ def helper(function: Function) -> Function:
     They may reorder a sum, which lets it vectorise.
     """
     options: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options["pipeline_class"] = _HelperCompiler
     compiled: Function = numba.njit(error_model="numpy", fastmath={"reassoc"}, **options)(function)
     return compiled
+
+
+class _HelperCompiler(Compiler):
+    """Leaves a helper's optimisation and machine code to the entry points that take it in.
+
+    Numba would do both for the helper, and again for each of its callers, which takes a quarter of
+    the first call. It has no option against that. If its internals differ, it works as usual.
+    """
+
+    def compile_extra(self, func: Function) -> Any:
+        library = self.state.targetctx.codegen().create_library(func.__qualname__)
+        if all(hasattr(library, name) for name in ("_final_module", "_shared_module")):
+            library._optimize_final_module = partial(_keep_for_callers, library)  # noqa: SLF001
+            self.state.library = library
+        return super().compile_extra(func)
+
+
+def _keep_for_callers(library: Any) -> None:
+    """Callers link a copy of the module. LLVM makes no code of the original's functions."""
+    own = library._final_module  # noqa: SLF001
+    library._shared_module = shared = own.clone()  # noqa: SLF001
+    for function in own.functions:
+        if not function.is_declaration:
+            if function.linkage == Linkage.external:
+                shared.get_function(function.name).linkage = Linkage.linkonce_odr
+            function.linkage = Linkage.available_externally
 
 
 def entry_point(function: Function) -> Function:

@@ -142,14 +142,15 @@ def fortran(_: Any, name: Any, arguments: Any) -> Any:
 
 
 def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    """Generate ``out (+)= factor a b``: by loops if it is real and small, and else by BLAS."""
+    """Generate ``out (+)= factor a b``: by loops if it is small, and else by BLAS."""
     out, a, b = _arrays(context, builder, signature, arguments)
     dtype, adds = signature.args[0].dtype, len(arguments) == 4
+    is_complex = isinstance(dtype, types.Complex)
     turns_a, turns_b = (kind.layout == "F" for kind in signature.args[-2:])
     (rows, inner), (_, columns) = (cgutils.unpack_tuple(builder, each.shape) for each in (a, b))
     factor = arguments[1] if adds else ir.DoubleType()(1)
 
-    def by_blas(routine: str) -> None:  # It computes the transpose, bᵀ aᵀ.
+    def by_blas() -> None:  # It computes the transpose, bᵀ aᵀ.
         forms = (_INTEGER(ord("C" if turns else "N")) for turns in (turns_b, turns_a))
         factors = b.data, inner if turns_b else columns, a.data, rows if turns_a else inner
         alpha, beta = (
@@ -157,40 +158,46 @@ def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         )
         _call(
             builder,
-            routine,
+            "zgemm" if is_complex else "dgemm",
             [*forms, columns, rows, inner, alpha, *factors, beta, out.data, columns],
         )
 
-    def by_loops() -> None:
+    def by_loops(part: int) -> None:
+        """For complex matrices, this takes the real part of ``a``, or the imaginary one."""
         first, second, target = (builder.ptrtoint(each.data, _INTEGER) for each in (a, b, out))
+        step = _INTEGER(1 + is_complex)
+        tall, deep, wide = (builder.mul(size, step) for size in (rows, inner, columns))
+        first = builder.add(first, _INTEGER(8 * part))
         triples = (
-            [rows, inner, columns],
-            [first, _INTEGER(1), rows] if turns_a else [first, inner, _INTEGER(1)],
-            [second, _INTEGER(1), inner] if turns_b else [second, columns, _INTEGER(1)],
+            [rows, inner, wide],
+            [first, step, tall] if turns_a else [first, deep, step],
+            [second, step, deep] if turns_b else [second, wide, step],
         )
+        form = is_complex * (1 + products.CONJUGATE * turns_b + products.TIMES_I * part)
+        if is_complex and form == 1:  # As it is, ``b`` is a real matrix of twice the columns.
+            form, triples[2][2] = products.REAL, _INTEGER(1)
         given = (
             *(cgutils.pack_array(builder, x) for x in triples),
+            _INTEGER(form),
             target,
-            factor,
-            ir.IntType(1)(adds),
+            builder.fneg(factor) if part and turns_a else factor,
+            ir.IntType(1)(adds or part),
         )
         kind = context.call_conv.get_function_type(types.none, products.ARGUMENTS)
         function = cgutils.get_or_insert_function(builder.module, kind, products.SYMBOL)
         context.call_conv.call_function(builder, function, types.none, products.ARGUMENTS, given)
 
-    if isinstance(dtype, types.Complex):
-        by_blas("zgemm")
-    elif not products.MOST_WORK:
-        by_blas("dgemm")
-    else:
-        work = builder.mul(builder.mul(rows, inner), columns)
-        with builder.if_else(
-            builder.icmp_signed("<=", work, _INTEGER(products.MOST_WORK))
-        ) as cases:
-            with cases[0]:
-                by_loops()
-            with cases[1]:
-                by_blas("dgemm")
+    most_work = products.MOST_COMPLEX_WORK if is_complex else products.MOST_WORK
+    if not most_work:
+        by_blas()
+        return context.get_dummy_value()
+    work = builder.mul(builder.mul(rows, inner), columns)
+    with builder.if_else(builder.icmp_signed("<=", work, _INTEGER(most_work))) as (small, large):
+        with small:
+            for part in range(1 + is_complex):
+                by_loops(part)
+        with large:
+            by_blas()
     return context.get_dummy_value()
 
 

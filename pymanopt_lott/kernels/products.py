@@ -1,9 +1,12 @@
-"""Products of small real matrices, by loops over tiles that fill the registers.
+"""Products of small matrices, by loops over tiles that fill the registers.
 
 The method is that of BLAS (Goto and van de Geijn, 2008), except that only the second factor is
 copied, one panel at a time, and to the stack. At small sizes the rest takes BLAS as long as the
 product. Where fewer rows are left than a tile has, the last is repeated. That is harmless, because
 a tile loads all its rows before it stores any.
+
+A complex product is two real ones, ``Re(a) b + Im(a) (i b)``, on rows that hold real and imaginary
+parts in turns. Only the copy of the panel differs.
 """
 
 from functools import cache
@@ -31,16 +34,24 @@ from pymanopt_lott.kernels.simd import (
 
 # Up to so many multiply-adds, the loops are quicker than BLAS.
 MOST_WORK = 2**25 if MOST_LANES == 8 else 2**18 * HAS_MASKS
+MOST_COMPLEX_WORK = MOST_WORK // 4 * (MOST_LANES == 8)
 _REGISTERS = 4 if MOST_LANES == 8 else 3  # In a row of a tile.
 _WIDEST, _DEPTH = _REGISTERS * MOST_LANES, 128  # A panel of this size stays in the first cache.
 _PANEL, _DOUBLE = _WIDEST * _DEPTH, 2 * MOST_LANES
 
 Sizes = tuple[int, int, int]  # The rows of the product, the inner size, and its columns.
-Factor = tuple[int, int, int]  # An address, and the strides down and across, of which one is 1.
+Factor = tuple[int, int, int]  # An address, and the strides down and across, in doubles.
+REAL, CONJUGATE, TIMES_I = 0, 2, 4  # The form of the second factor is REAL, or 1 plus any of these.
 
 
 SYMBOL = "pymanopt_lott_multiply"
-ARGUMENTS = *[types.UniTuple(types.int64, 3)] * 3, types.int64, types.float64, types.boolean
+ARGUMENTS = (
+    *[types.UniTuple(types.int64, 3)] * 3,
+    types.int64,
+    types.int64,
+    types.float64,
+    types.boolean,
+)
 
 
 @cache
@@ -53,11 +64,13 @@ def link_products() -> None:
 
 
 @entry_point
-def _multiply(sizes: Sizes, a: Factor, b: Factor, out: int, factor: float, adds: bool) -> None:
+def _multiply(
+    sizes: Sizes, a: Factor, b: Factor, form: int, out: int, factor: float, adds: bool
+) -> None:
     """``out (+)= factor * a @ b``, where ``out`` is the address of a row-major matrix."""
     panel = on_the_stack(_PANEL)
     for first in range(0, sizes[1], _DEPTH):
-        arguments, column = (first, panel, sizes, a, b, out, factor, adds or first > 0), 0
+        arguments, column = (first, panel, sizes, a, b, form, out, factor, adds or first > 0), 0
         while column < sizes[2]:
             if sizes[2] - column > _WIDEST - MOST_LANES:
                 column += _with_panel(zeros(_WIDEST), _WIDEST, column, *arguments)
@@ -77,6 +90,7 @@ def _with_panel(
     sizes: Sizes,
     a: Factor,
     b: Factor,
+    form: int,
     address: int,
     factor: float,
     adds: bool,
@@ -86,7 +100,10 @@ def _with_panel(
     left, right, out = pointer_to(a[0]), pointer_to(b[0]), pointer_to(address)
     depth, count = min(_DEPTH, inner - first), min(width, columns - column)
     corner, four = first * below + column * beside, zeros(LANES)
-    if beside == 1:
+    if form != REAL:
+        start = first * below + column // 2 * beside
+        _copy_complex(panel, width, depth, count // 2, right, start, below, beside, form)
+    elif beside == 1:
         for k in range(depth):
             store(panel, k * width, load_first(right, corner + k * below, zero, count))
     else:
@@ -125,3 +142,24 @@ def _with_panel(
         store_first(out, t2, multiply_add(factor, s2, c2), count)
         store_first(out, t3, multiply_add(factor, s3, c3), count)
     return width
+
+
+@helper
+def _copy_complex(
+    panel: Any,
+    width: int,
+    depth: int,
+    count: int,
+    source: Any,
+    start: int,
+    below: int,
+    beside: int,
+    form: int,
+) -> None:
+    sign, turns = -1.0 if form & CONJUGATE else 1.0, (form & TIMES_I) // TIMES_I
+    first, second = (-sign, 1.0) if turns else (1.0, sign)
+    for j in range(width // 2):  # Any columns past the last repeat it.
+        place = start + min(j, count - 1) * beside
+        for k in range(depth):
+            panel[k * width + 2 * j] = first * source[place + k * below + turns]
+            panel[k * width + 2 * j + 1] = second * source[place + k * below + 1 - turns]

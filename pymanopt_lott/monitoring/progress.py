@@ -8,7 +8,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 
 class StopReason(enum.Enum):
-    """Why `complete` stopped. Only the first two count as converged."""
+    """Why a run stopped. Only the first two count as converged."""
 
     TOLERANCE = "the residual reached the tolerance"
     NOISE_FLOOR = "no closer fit predicted the held-out entries better"
@@ -20,6 +20,7 @@ class StopReason(enum.Enum):
     INTERRUPTED = "the run was interrupted"
     OUT_OF_MEMORY = "the memory ran out"
     DATA_LOST = "the cluster that held the samples was lost"
+    STALLED = "no step came closer to the tolerance"
 
 
 class Record(NamedTuple):

@@ -9,10 +9,11 @@ from numpy.typing import ArrayLike
 
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.preconditioning import CoreSolver
-from pymanopt_lott.problems.core_solver import CoreSolvers
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
-from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.problems.operator import HermitianOperator
+from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import PackedCores
+from pymanopt_lott.tensor.ranks import shape_of
 
 _SMALL_MODE = 8  # Up to this size, a block's spectrum is too narrow to repay its solver.
 _LOW_LEVELS = 8  # So many of a block's lowest levels give the size of its gap.
@@ -34,33 +35,39 @@ class EigenvalueProblem(HermitianProblem):
         super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.manifold, self._cores)
+        return type(self), (self.manifold, self._operator.cores)
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
-        is_stiff = max(self.manifold.shape) > _SMALL_MODE
-        return _RayleighQuotient(cores, self._operator, self._solvers if is_stiff else None)
+        operator = self._operator.laid_out
+        energy, square = (Sandwich(cores, each, cores) for each in (operator, operator.identity()))
+        return RayleighQuotient(cores, self._operator, energy, square)
 
 
-class _RayleighQuotient:
-    def __init__(self, cores: PackedCores, operator: Operator, solvers: CoreSolvers | None) -> None:
-        self._cores, self._solvers = cores, solvers
-        self._energy = Sandwich(cores, operator, cores)
-        self._square = Sandwich(cores, operator.identity(), cores)
+class RayleighQuotient:
+    """The `Evaluation` of an ``energy`` over a ``square``. The ``operator`` preconditions it."""
+
+    def __init__(
+        self, cores: PackedCores, operator: HermitianOperator, energy: Sandwich, square: Sandwich
+    ) -> None:
+        self._cores, self._operator, self._energy, self._square = cores, operator, energy, square
         if self._square.value == 0:
             raise ValueError("point is zero, and has no Rayleigh quotient.")
         self.cost = self._energy.value / self._square.value
 
     @cached_property
     def gradient(self) -> PackedCores:
+        """The gradient."""
         return self._combined(self._energy.gradient(), self._square_gradient)
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        if self._solvers is None:
+        """For the preconditioner, if the modes are large enough to need it."""
+        if max(shape_of(self._operator.cores)) <= _SMALL_MODE:
             return None
-        return self._solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
+        return self._operator.solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
 
     def hessian(self, direction: PackedCores) -> PackedCores:
+        """The Hessian's product."""
         rate = self._combined(*(s.gradient_rate(direction) for s in (self._energy, self._square)))
         pair = self.gradient, self._square_gradient
         slope, growth = (2 * each.dot(direction) / self._square.value for each in pair)

@@ -12,10 +12,10 @@ from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_cores, in_field
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centred
 from pymanopt_lott.geometry.preconditioning import CoreSolver
-from pymanopt_lott.problems.core_solver import CoreSolvers
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
+from pymanopt_lott.problems.operator import HermitianOperator
 from pymanopt_lott.problems.rough_solution import rough_solution
-from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import PackedCores, pack
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import norm
@@ -24,6 +24,10 @@ _VAST = 10**6  # With more entries, a random point is all but orthogonal to the 
 _LARGEST_NORM = 1e150
 _ROUNDING = 1e-14
 _GROWTH = 0.75  # A point that is too small grows 16-fold a step. Nearer 1, it would overshoot.
+
+
+class NotPositiveError(ValueError):
+    """The energy has no minimum."""
 
 
 class LinearSystemProblem(HermitianProblem):
@@ -53,15 +57,24 @@ class LinearSystemProblem(HermitianProblem):
         super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.manifold, self._cores, self._right_side)
+        return type(self), (self.manifold, self._operator.cores, self._right_side)
 
     def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
         if math.prod(manifold.shape) <= _VAST:
             return manifold
-        return centred(manifold, rough_solution(self._modes, self._right_side, manifold.rank))
+        return centred(
+            manifold, rough_solution(self._operator.modes, self._right_side, manifold.rank)
+        )
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
-        return _Energy(cores, self._operator, self._solvers, self._packed_right_side)
+        return _Energy(cores, self._operator, self._packed_right_side)
+
+
+class Correction(LinearSystemProblem):
+    """The same problem, for a caller that brings its own start."""
+
+    def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
+        return manifold
 
 
 def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array]:
@@ -79,13 +92,13 @@ def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array
 
 class _Energy:
     def __init__(
-        self, cores: PackedCores, operator: Operator, solvers: CoreSolvers, right_side: PackedCores
+        self, cores: PackedCores, operator: HermitianOperator, right_side: PackedCores
     ) -> None:
-        self._cores, self._solvers = cores, solvers
-        self._quadratic = Sandwich(cores, operator, cores)
-        self._linear = Sandwich(cores, operator.identity(), right_side)
+        self._cores, self._solvers = cores, operator.solvers
+        self._quadratic = Sandwich(cores, operator.laid_out, cores)
+        self._linear = Sandwich(cores, operator.laid_out.identity(), right_side)
         if self._quadratic.value < 0:
-            raise ValueError(
+            raise NotPositiveError(
                 f"operator is not positive definite: <x, A x> is {self._quadratic.value:.2g} at "
                 "this point. If it is negative definite, as Δ is, negate it and the right side."
             )

@@ -1,36 +1,61 @@
 """A start for a linear system: the solution under the Kronecker sum closest to its operator.
 
-The exponential of a Kronecker sum acts on each mode alone, and ``A⁻¹ = ∫ exp(-t A) dt``. A coarse
-quadrature of that gives the right subspaces, and leaves their weights to the optimizer.
+The exponential of a Kronecker sum acts on each mode alone, and ``A⁻¹ = ∫ exp(-t A) dt``. The
+trapezoidal rule in ``log t`` converges exponentially (Grasedyck, 2004). A coarse one gives the
+right subspaces, and a fine one solves a system whose operator is such a sum.
 """
 
+import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
-from pymanopt_lott.base.types import Cores
+from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.problems.core_solver import Mode
 from pymanopt_lott.tensor.algebra import add, scale
-from pymanopt_lott.tensor.ranks import Ranks
-from pymanopt_lott.tensor.rounding import round_cores
+from pymanopt_lott.tensor.ranks import Ranks, ranks_of
+from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 from pymanopt_lott.tensor.sweeps import adjoint
 
-_TIMES = 12
+_RANK_AT_ONCE = 8  # Terms are added until their ranks reach this, and then the sum is rounded.
 
 
-def rough_solution(modes: Sequence[Mode], right_side: Cores, ranks: Ranks) -> Cores:
-    """Up to a factor. If that Kronecker sum is not positive, it is the right side itself."""
+def rough_solution(
+    modes: Sequence[Mode], right_side: Cores, ranks: Ranks, accuracy: float = 0.01
+) -> Cores:
+    """To about this relative residual. If the Kronecker sum is not positive, it is ``b`` itself."""
     mean = modes[0].levels.mean()
     lowest = mean + sum(mode.levels[0] - mean for mode in modes)
-    if not lowest > 0:
+    if not lowest > NUMERICALLY_ZERO * abs(mean):
         return right_side
-    highest = lowest + max(np.ptp(mode.levels) for mode in modes)
-    rotated = [adjoint(mode.basis) @ core for mode, core in zip(modes, right_side, strict=True)]
     rises = [(mode.levels - mode.levels[0])[:, None] / lowest for mode in modes]
-    total = scale(rotated, lowest / highest)
-    for time in np.geomspace(lowest / highest, 5, _TIMES):
-        term = [np.exp(-time * rise) * core for rise, core in zip(rises, rotated, strict=True)]
-        total = round_cores(
-            add(total, scale(term, time * np.exp(-time))), tuple(2 * r for r in ranks)
-        )
+    condition = 1 + sum(rise.max() for rise in rises)
+    rotated = [adjoint(mode.basis) @ core for mode, core in zip(modes, right_side, strict=True)]
+
+    def term(time: float, weight: float) -> Cores:
+        cores = [np.exp(-time * rise) * core for rise, core in zip(rises, rotated, strict=True)]
+        return scale(cores, weight * math.exp(-time) / lowest)
+
+    nodes, count = _nodes(condition, accuracy), max(_RANK_AT_ONCE // max(ranks_of(rotated)), 1)
+    limits, tolerance = (
+        tuple(2 * rank for rank in ranks),
+        max(accuracy / condition, NUMERICALLY_ZERO),
+    )
+    total = term(*nodes[0])
+    for first in range(1, len(nodes), count):
+        terms = (term(*node) for node in nodes[first : first + count])
+        total = round_cores(reduce(add, terms, total), limits, tolerance)
     return [mode.basis @ core for mode, core in zip(modes, total, strict=True)]
+
+
+def _nodes(condition: float, accuracy: float) -> Array:
+    """Times and weights for ``1 / x`` between 1 and ``condition``.
+
+    The first stands for all the times too short to matter singly, and has their weight and mean.
+    """
+    step = math.pi**2 / math.log(50 / accuracy)
+    shortest, longest = accuracy ** (1 / 3) / condition, math.log(10 / accuracy)
+    times = np.exp(np.arange(math.log(shortest), math.log(longest) + step, step))
+    tail = shortest / (math.exp(step) + 1), step * shortest / math.expm1(step)
+    return np.vstack([tail, np.column_stack([times, step * times])])

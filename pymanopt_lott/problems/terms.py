@@ -4,7 +4,7 @@ import math
 import operator
 import weakref
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
+from functools import reduce
 from typing import NamedTuple, Protocol
 
 import pymanopt
@@ -13,10 +13,8 @@ from pymanopt_lott.base.types import Cores
 from pymanopt_lott.data.misfit import Misfit
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.projections import tangent_projection
-from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.geometry.trusting import TrustingQuotient
 from pymanopt_lott.tensor.packed import PackedCores, pack
-from pymanopt_lott.tensor.train import adopt
 
 Preconditioner = Callable[[TrustingQuotient, Cores, Cores], Cores]
 
@@ -72,9 +70,15 @@ class SumOfTerms(pymanopt.Problem):
         self._last: tuple[Frame | None, list[Expansion]] = None, []
         own = weakref.proxy(self)  # A cycle would keep the samples' layout after the descent.
         cost = pymanopt.function.numpy(manifold)(lambda *cores: own.cost(cores))
-        super().__init__(
-            manifold, cost, preconditioner=preconditioner and partial(preconditioner, manifold)
-        )
+
+        def precondition(point: Cores, vector: Cores) -> Cores:
+            return (
+                manifold.packed(preconditioner(manifold, point, vector))
+                if preconditioner
+                else vector
+            )
+
+        super().__init__(manifold, cost, preconditioner=precondition)
 
     def expansions(self, point: Cores) -> list[Expansion]:
         """Each term near ``point``."""
@@ -87,10 +91,10 @@ class SumOfTerms(pymanopt.Problem):
         """The sum."""
         return sum(term.value for term in self.expansions(point))
 
-    def riemannian_gradient(self, point: Cores) -> TangentVector:
+    def riemannian_gradient(self, point: Cores) -> PackedCores:
         """Its gradient under the manifold's metric."""
         total = reduce(operator.add, (term.gradient() for term in self.expansions(point)))
-        return adopt(TangentVector, tangent_projection(self.manifold.frame(point), total))
+        return tangent_projection(self.manifold.frame(point), total)
 
     def curvature(self, point: Cores, direction: Cores) -> float:
         """A model of its second derivative."""

@@ -28,7 +28,8 @@ from pymanopt_lott.models.train.steps import (
 )
 from pymanopt_lott.models.train.task import PADDING_SIZE, Request, Task
 from pymanopt_lott.models.train.tracker import Tracker
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.regression.degrees import DegreePath, reshape
 from pymanopt_lott.regression.few_terms import few_terms
 from pymanopt_lott.tensor.algebra import scale

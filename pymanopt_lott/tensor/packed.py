@@ -117,6 +117,8 @@ class _Packed(Sequence[Array]):
     def __mul__(self, factor: float | Array) -> Self:
         return type(self)(self.flat * factor, self.packing)
 
+    __rmul__ = __mul__
+
     def __truediv__(self, divisor: float | Array) -> Self:
         return type(self)(self.flat / divisor, self.packing)
 

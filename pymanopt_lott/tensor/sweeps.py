@@ -67,6 +67,11 @@ def positive_qr(matrix: Array) -> tuple[Array, Array]:
     return orthonormal * signs, signs[:, None] * triangular
 
 
+def triangular_factor(matrix: Array) -> Array:
+    """The ``R`` of a QR factorisation."""
+    return np.asarray(np.linalg.qr(matrix, "r"))
+
+
 def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
     """Ascending eigenvalues, and eigenvectors as columns."""
     # NumPy's wrapper costs more than a small decomposition. Large ones stay with NumPy,
@@ -109,5 +114,5 @@ def norm(cores: Cores) -> float:
     """The Frobenius norm of the tensor."""
     remainder: Array = np.ones((1, 1))
     for core in cores:
-        remainder = positive_qr(left_unfolding(multiply_left(remainder, core)))[1]
-    return float(remainder[0, 0].real)
+        remainder = triangular_factor(left_unfolding(multiply_left(remainder, core)))
+    return float(abs(remainder[0, 0]))

@@ -25,7 +25,8 @@ from pymanopt_lott.models.catalogue import METHODS
 from pymanopt_lott.models.method import WORK_PER_ENTRY, Candidate, Fitter, Method, Model, Study
 from pymanopt_lott.models.train.search import make_task, search
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor, Stop, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Stop, Watch
 from pymanopt_lott.tensor.ranks import feasible_ranks
 from pymanopt_lott.tiling.blend import Blend, Mixed
 from pymanopt_lott.tiling.errors import TileErrors

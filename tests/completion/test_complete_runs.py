@@ -13,7 +13,7 @@ import pytest
 
 from pymanopt_lott import StopReason, TensorTrain
 from pymanopt_lott.data.misfit import LocalMisfit
-from pymanopt_lott.monitoring import monitor
+from pymanopt_lott.monitoring import watch
 from tests.completion.cases import assert_same_cores, complete, sampled, unseen_error, with_holes
 from tests.support import assert_close, assert_left_orthogonal, read_only
 
@@ -28,7 +28,7 @@ def finished():
 @pytest.fixture
 def _slow_clock(monkeypatch):
     """A second passes whenever the run looks at the time."""
-    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(watch, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
 
 
 def assert_cut_short(result, reason, samples=SAMPLES):
@@ -66,7 +66,7 @@ def test_compiling_comes_before_the_clock_of_max_time_starts(rank, compiled, mon
         target = f"pymanopt_lott.completion.options.compile_{name}"
         monkeypatch.setattr(target, partial(events.append, name))
     clock = SimpleNamespace(perf_counter=lambda: events.append("clock") or 0.0)
-    monkeypatch.setattr(monitor, "time", clock)
+    monkeypatch.setattr(watch, "time", clock)
     complete(SAMPLES, rank, max_time=0)
     assert events[: events.index("clock")] == compiled
 
@@ -184,7 +184,7 @@ def test_progress_bar(progress, place, shown, capsys, monkeypatch):
 
 def test_a_short_run_is_silent_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(monitor, "time", SimpleNamespace(perf_counter=lambda: 0.0))
+    monkeypatch.setattr(watch, "time", SimpleNamespace(perf_counter=lambda: 0.0))
     complete(SAMPLES)
     assert capsys.readouterr() == ("", "")
 

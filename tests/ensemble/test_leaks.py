@@ -14,7 +14,8 @@ from pymanopt_lott.models.catalogue import METHODS
 from pymanopt_lott.models.method import Method, Study
 from pymanopt_lott.models.train.search import make_task, search
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.validation.folds import Subset
 from tests.completion.cases import complete, rms, rough
 from tests.models.train.cases import small_task, state_at

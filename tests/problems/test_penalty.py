@@ -24,7 +24,7 @@ def case(request, manifold, rng):
     penalty = Penalty(*rng.uniform(0.3, 2, (2, bonds))) if request.param else None
 
     def dense_cost(tensor):
-        array = tensor.to_dense()
+        array = TensorTrain(tensor).to_dense()
         cost = 0.5 * np.sum((array[tuple(indices.T)] - values) ** 2)
         for k in range(bonds if penalty else 0):
             unfolding = array.reshape(np.prod(shape[: k + 1]), -1) / penalty.smoothings[k]

@@ -9,7 +9,8 @@ from pymanopt_lott.data.survey import survey_of
 from pymanopt_lott.grid.axes import Axis
 from pymanopt_lott.models.train.search import make_task
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.validation.depths import depths, known_mask
 from tests.completion.cases import rough
 

@@ -3,7 +3,8 @@
 import math
 
 from pymanopt_lott.models.train.fit import Fit, validate
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.validation.folds import Fold
 
 

@@ -10,7 +10,8 @@ from pymanopt_lott.models.train.fit import Fit
 from pymanopt_lott.models.train.search import make_task
 from pymanopt_lott.models.train.state import State
 from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor, Watch
+from pymanopt_lott.monitoring.monitor import Monitor
+from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.tensor.ranks import as_ranks
 from tests.completion.cases import sampled
 

@@ -1,0 +1,197 @@
+"""Whether `minimize`, `solve` and `eigensolve` keep their word, and how mesh and transport matter.
+
+Run ``python -m benchmarks.tolerances`` on an idle machine. Each small problem is solved from 20
+seeds, and checked against dense linear algebra.
+"""
+
+import math
+import statistics
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pymanopt
+import scipy.linalg
+from pymanopt.optimizers import ConjugateGradient
+from threadpoolctl import threadpool_limits
+
+import pymanopt_lott as lott
+from benchmarks import models
+from benchmarks.models import laplace, residual
+from benchmarks.timing import report, seconds
+from pymanopt_lott.base.types import Array
+
+SEEDS, MANY_SEEDS = range(100, 105), range(100, 120)
+
+Maker = Callable[[], pymanopt.Problem]
+# Whether a run converged, its true error over its tolerance, and its ranks over those needed.
+Outcome = tuple[bool, float, float]
+
+
+def dense(operator: list[Array]) -> Array:
+    """The full matrix of an operator."""
+    matrix = np.ones((1, 1, 1))
+    for core in operator:
+        product = np.einsum("ija,aklb->ikjlb", matrix, core)
+        matrix = product.reshape(len(matrix) * core.shape[1], -1, core.shape[3])
+    return matrix[:, :, 0]
+
+
+def rank_ratio(
+    found: lott.TensorTrain, answer: lott.TensorTrain, meets: Callable[[Any], bool]
+) -> float:
+    """The highest rank found, over that of the answer's coarsest TT-SVD that ``meets`` a goal."""
+    coarse, fine = 0.0, -15.0
+    while coarse - fine > 0.05:
+        middle = (coarse + fine) / 2
+        coarse, fine = (
+            (coarse, middle) if meets(answer.round(tolerance=10**middle)) else (middle, fine)
+        )
+    return max(found.rank) / max(answer.round(tolerance=10**fine).rank)
+
+
+def energy(operator: list[Array], cores: Any) -> float:
+    """The Rayleigh quotient."""
+    return float(
+        lott.functions.expectation(operator, cores).real / lott.functions.norm_squared(cores)
+    )
+
+
+def _levels(operator: list[Array], count: int = 1, tolerance: float = 1e-7) -> Iterator[Outcome]:
+    """Within a degenerate level the eigenvector is not unique, so a closer solve refines ours."""
+    values = scipy.linalg.eigh(dense(operator), eigvals_only=True, subset_by_index=(0, count - 1))
+    for seed in MANY_SEEDS:
+        found = lott.eigensolve(operator, count, tolerance=tolerance, rng=seed)
+        answers = lott.eigensolve(operator, count, tolerance=1e-11, initial=found, rng=seed)
+        for level, answer, value in zip(found, answers, values, strict=True):
+            allowed = tolerance * abs(value)
+            ratio = rank_ratio(
+                level.tensor,
+                answer.tensor,
+                lambda x: abs(energy(operator, x) - value) <= allowed,  # noqa: B023
+            )
+            yield level.converged, abs(level.cost - value) / allowed, ratio
+
+
+def _system(operator: list[Array], target: lott.TensorTrain, tolerance: float) -> Iterator[Outcome]:
+    flat = np.linalg.solve(dense(operator), target.to_dense().ravel())
+    answer = lott.TensorTrain.from_dense(flat.reshape(target.shape))
+    for seed in MANY_SEEDS:
+        found = lott.solve(operator, target, tolerance=tolerance, rng=seed)
+        ratio = rank_ratio(
+            found.tensor, answer, lambda x: residual(operator, target, x) <= tolerance
+        )
+        yield found.converged, residual(operator, target, found.tensor) / tolerance, ratio
+
+
+def _nearest() -> Iterator[Outcome]:
+    """A cost whose minimum is zero promises the tensor itself to 3e-7."""
+    for seed in MANY_SEEDS:
+        target = lott.synthetic.gaussian_target((6, 7, 8, 9), (2, 6, 3), rng=[seed, 1])
+        found = lott.minimize(partial(models.nearest_train, target), target.shape, rng=seed)
+        error = target.distance(found.tensor) / target.norm() / 3e-7
+        yield found.converged, error, 1.0 if found.tensor.rank == target.rank else math.inf
+
+
+CASES: dict[str, Callable[[], Iterator[Outcome]]] = {
+    "Heisenberg chain, 12 spins": lambda: _levels(models.heisenberg(12)),
+    "its five lowest levels": lambda: _levels(models.heisenberg(12), 5, 1e-8),
+    "twisted chain, 10 spins": lambda: _levels(models.heisenberg(10, 0.5)),
+    "critical Ising chain, 11 spins": lambda: _levels(models.ising(11)),
+    "ordered Ising chain, 11 spins": lambda: _levels(models.ising(11, 0.6)),
+    "Laplace on 7^4, to 1e-4": lambda: _system(*laplace(4, 7), 1e-4),
+    "Laplace on 15^3, to 1e-8": lambda: _system(*laplace(3, 15), 1e-8),
+    "convection-diffusion on 14^3": lambda: _system(*models.convection(3, 14), 1e-6),
+    "master equation on 7^4": lambda: _system(*models.cascade(4, 7), 1e-6),
+    "nearest train of ranks (2, 6, 3)": _nearest,
+}
+
+
+def honesty(name: str) -> None:
+    """The true errors of the runs that say that they converged, over their tolerance."""
+    with warnings.catch_warnings(action="ignore", category=lott.ConvergenceWarning):
+        converged, errors, ratios = np.array(list(CASES[name]())).T
+    detail = f"{converged.sum():.0f} of {len(converged)} converged; ranks up to {ratios.max():.2f}x"
+    report(name, errors[converged > 0], detail, "{:.2f}")
+
+
+def five_levels() -> None:
+    """The time of the slowest excited level of 12 spins, over that of the ground state."""
+    operator, ratios, totals = models.heisenberg(12), [], []
+    for seed in SEEDS:
+        ends = sorted(level.history[-1].time for level in lott.eigensolve(operator, 5, rng=seed))
+        ratios.append(np.diff(ends).max() / ends[0])
+        totals.append(ends[-1])
+    report("slowest of five levels over the first", ratios, f"{np.median(totals):.2f} s in all")
+
+
+def maker(operator: list[Array], rank: int, seed: int, right_side: Any = None) -> Maker:
+    """What sets up our problem."""
+
+    def make() -> pymanopt.Problem:
+        shape, dtype = [core.shape[1] for core in operator], operator[0].dtype
+        manifold = lott.LeftOrthogonalTTQuotient(
+            shape, rank, transport="tangent", dtype=dtype, rng=seed
+        )
+        if right_side is None:
+            return lott.EigenvalueProblem(manifold, operator)
+        return lott.LinearSystemProblem(manifold, operator, right_side)
+
+    return make
+
+
+def steps_to(is_met: Callable[[Any, float], bool], make: Maker, most: int = 70) -> int:
+    """The steps that stock conjugate gradients take to a point and a cost that meet a goal."""
+    optimizer = ConjugateGradient(max_iterations=most, verbosity=0, log_verbosity=1)
+    log = optimizer.run(make()).log["iterations"]
+    return list(map(is_met, log["point"], log["cost"])).index(True)
+
+
+def mesh(points: int) -> None:
+    """The steps for 8 dimensions, and for 3 with a solution of exactly the manifold's rank."""
+    operator, ones = laplace(8, points)
+    steps = [
+        steps_to(lambda x, _: residual(operator, ones, x) < 1e-3, maker(operator, 8, seed, ones))
+        for seed in SEEDS
+    ]
+    report(f"steps to a residual of 1e-3 on {points}^8", steps, "", "{:.0f}")
+    cube, solution = laplace(3, points)[0], lott.synthetic.gaussian_target((points,) * 3, 4, rng=1)
+    image, bar = lott.functions.apply_operator(cube, solution), 1e-6 * solution.norm()
+    steps = [
+        steps_to(lambda x, _: solution.distance(x) < bar, maker(cube, 4, seed, image))
+        for seed in SEEDS
+    ]
+    report(f"steps to an error of 1e-6 on {points}^3", steps, "", "{:.0f}")
+
+
+def transports() -> None:
+    """Two transports to a new point of ``(2,) * 40``, as in a step of conjugate gradients."""
+
+    def time(rank: int, transport: str, seed: int) -> float:
+        manifold = lott.LeftOrthogonalTTQuotient((2,) * 40, rank, transport=transport, rng=seed)
+        vector = manifold.random_tangent_vector(start := manifold.random_point())
+        manifold.norm(end := manifold.retraction(start, vector / 100), vector)
+        return seconds(lambda: [manifold.transport(start, end, vector) for _ in range(2)])
+
+    times = [
+        [time(32, transport, seed) for transport in ("horizontal", "tangent")] for seed in SEEDS
+    ]
+    detail = f"{1e3 * statistics.median(t[0] for t in times):.0f} ms"
+    report("transport at rank 32, horizontal over tangent", (a / b for a, b in times), detail)
+
+
+def main() -> None:
+    """Print every figure."""
+    with threadpool_limits(1):
+        for name in CASES:
+            honesty(name)
+        five_levels()
+        transports()
+        for points in (32, 256):
+            mesh(points)
+
+
+if __name__ == "__main__":
+    main()

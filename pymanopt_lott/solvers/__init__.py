@@ -1,0 +1,1 @@
+"""Solving to a tolerance, with ranks that are found on the way."""

@@ -1,0 +1,168 @@
+"""One run of any Pymanopt optimizer at fixed ranks, which ends when its gains die away.
+
+Pymanopt's optimizers have no callback. But they ask for the gradient at each point that they
+accept, so that is where they are watched and stopped.
+"""
+
+import contextlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pymanopt
+
+from pymanopt_lott.base.types import Cores
+from pymanopt_lott.monitoring.progress import StopReason
+from pymanopt_lott.monitoring.watch import Stop
+from pymanopt_lott.solvers.run import Run
+from pymanopt_lott.solvers.units import RescaledProblem
+from pymanopt_lott.tensor.sweeps import array_norm
+
+LARGEST_NORM = 1e130  # The geometry squares it. A tensor that passes it is taken to run away.
+
+_ROUNDING = 1e-15
+_MOST_TRIALS = 20
+_PROBE = 1e-4  # A step of this share of the tensor's norm shows the curvature above rounding.
+_TELLING = 1e-6  # The length of a shorter one may be owed to rounding.
+_SHORTEST_WINDOW = 2
+_SLOWEST = 0.9  # A series whose terms shrink more slowly, or grow, is taken to have this ratio.
+
+
+def rest_of_series(term: float, ratio: float) -> float:
+    """The sum of all that follows a term of a geometric series, as in Aitken's extrapolation."""
+    ratio = min(ratio, _SLOWEST)
+    return term * ratio / (1 - ratio)
+
+
+class _Settled(Exception):
+    """Ends the optimizer's run."""
+
+
+class Descent:
+    """A descent from one point.
+
+    Attributes:
+        point: The best point so far.
+        costs: The cost at the start, and after each step.
+        stiffness: By how much the cost would rise over a distance of the tensor's norm, with the
+            curvature along the first step. It has the cost's units, and is 0 until it is known.
+    """
+
+    def __init__(self, problem: pymanopt.Problem, start: Cores) -> None:
+        self.problem, self.point, self.stiffness = problem, start, 0.0
+        self._tried: tuple[Cores | None, float] = None, math.inf
+        self._differentiated: tuple[Cores | None, Any] = None, None
+        self._promise = math.inf
+        self.costs = [self.cost(start)]
+
+    @property
+    def size(self) -> float:
+        """The norm of the best point, or 1 if that is zero."""
+        return array_norm(self.point[-1]) or 1.0
+
+    @property
+    def gradient_norm(self) -> float:
+        """At the best point."""
+        return float(self.problem.manifold.norm(self.point, self._gradient(self.point)))
+
+    @property
+    def remainder(self) -> float:
+        """What more steps would gain, judging by the last two quarters of the descent."""
+        window = max(_SHORTEST_WINDOW, len(self.costs) // 4)
+        if len(self.costs) <= 2 * window:
+            return self._promise
+        first, middle, last = (self.costs[-1 - k * window] for k in (2, 1, 0))
+        return min(rest_of_series(middle - last, (middle - last) / (first - middle)), self._promise)
+
+    def cost(self, point: Cores) -> float:
+        """The problem's cost, or infinity where that is not finite."""
+        if self._tried[0] is not point:
+            with np.errstate(all="ignore"):  # A trial may leave the cost's domain.
+                cost = float(self.problem.cost(point))
+            self._tried = point, cost if math.isfinite(cost) else math.inf
+        return self._tried[1]
+
+    def run(
+        self, optimizer: Any, run: Run, stiffness: float, is_enough: Callable[[], bool]
+    ) -> None:
+        """Take steps until they are enough, or none lowers the cost. ``stiffness`` is a guess."""
+
+        def reach(point: Cores) -> None:
+            if point is not self.point and (cost := self.cost(point)) < self.costs[-1]:
+                self.point = point
+                self.costs.append(cost)
+                run.step(max(self.problem.manifold.rank))
+                if is_enough():
+                    raise _Settled
+            if self.size > LARGEST_NORM:
+                raise Stop(StopReason.STALLED)
+            run.check_budget()
+
+        def gradient(point: Cores) -> Any:
+            reach(point)
+            return self._gradient(point)
+
+        reach(self.point)
+        with contextlib.suppress(_Settled):
+            point, length, gain = self._first_step(stiffness)
+            if length:
+                reach(point)
+                rescaled = RescaledProblem(self.problem, self.cost, gradient, length, gain)
+                reach(optimizer.run(rescaled, initial_point=point).point)
+            self._promise = self._promise_of_the_gradient()
+
+    def _gradient(self, point: Cores) -> Any:
+        if self._differentiated[0] is not point:
+            self._differentiated = point, self.problem.riemannian_gradient(point)
+        return self._differentiated[1]
+
+    def _line(self) -> tuple[Any, float]:
+        """The unit vector against the preconditioned gradient, and the size of the slope there."""
+        manifold, point = self.problem.manifold, self.point
+        gradient = self._gradient(point)
+        if not math.isfinite(size := math.hypot(*map(array_norm, gradient))):
+            raise ValueError("The gradient is not finite at a point where the cost is.")
+        ascent = self.problem.preconditioner(point, gradient / (size or 1.0))
+        unit = ascent / (manifold.norm(point, ascent) or 1.0)
+        return -unit, float(manifold.inner_product(point, unit, gradient))
+
+    def _first_step(self, stiffness: float) -> tuple[Cores, float, float]:
+        """A line search by parabolas: the point, its distance, and the gain that the slope gave."""
+        (unit, slope), cost, size = self._line(), self.costs[-1], self.size
+        length = slope * size / (2 * stiffness) * size if stiffness > 0 else size / 10
+        best, lowest, distance = self.point, cost, 0.0
+        length = min(length, size)
+        for _ in range(_MOST_TRIALS):
+            if not slope * length > _ROUNDING * abs(cost):
+                break
+            reached = self.cost(
+                trial := self.problem.manifold.retraction(self.point, length * unit)
+            )
+            bend = reached - cost + slope * length
+            factor = slope * length / (2 * bend) if bend > 0 else math.inf
+            if reached < lowest:
+                best, lowest, distance = trial, reached, length
+            if distance and (distance != length or 2 / 3 < factor < 2):
+                break
+            length *= min(max(factor, 0.01), 10)
+        if distance > _TELLING * size:
+            self.stiffness = slope * size / (2 * distance) * size
+        self._tried = best, lowest
+        return best, distance, slope * distance
+
+    def _promise_of_the_gradient(self) -> float:
+        """What one step should gain, by slopes alone. They see what rounding hides in the costs.
+
+        If the gradient is not that of the cost, this stays large.
+        """
+        manifold, (unit, slope), length = self.problem.manifold, self._line(), _PROBE * self.size
+        if not slope:
+            return 0.0
+        trial = manifold.retraction(self.point, length * unit)
+        with np.errstate(all="ignore"):
+            further = manifold.inner_product(trial, unit, self.problem.riemannian_gradient(trial))
+        # Where the cost is straight or bends down, a step of the tensor's size is still to be had.
+        curvature = max(abs(slope) / self.size, (slope + float(further)) / length)
+        self.stiffness = self.stiffness or curvature * self.size * self.size / 2
+        return slope / curvature * slope / 2

@@ -1,0 +1,98 @@
+"""One eigenvalue after another, each under a penalty on the eigenvectors before."""
+
+import math
+from collections.abc import Generator, Iterator
+from functools import partial
+from itertools import islice
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.functions import inner
+from pymanopt_lott.monitoring.progress import StopReason
+from pymanopt_lott.monitoring.watch import Stop
+from pymanopt_lott.problems.deflation import NextLevel
+from pymanopt_lott.solvers.pencil import Pencil
+from pymanopt_lott.solvers.run import Answer, Run
+from pymanopt_lott.solvers.search import Search
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.packed import pack
+from pymanopt_lott.tensor.random import in_parts, orthonormal_cores
+from pymanopt_lott.tensor.ranks import as_ranks
+
+_FIRST_RANK = 4  # At lower ranks, a chain settles into domains that are slow to merge.
+_STARTS = 3  # From one random start, a descent may be caught by a higher eigenvector of low rank.
+# The known levels first move up by the stiffness of the lowest, which as a rule exceeds its gap.
+_MOST_OVERLAP = 0.01  # If they make up more of a train, they have moved too little,
+_FURTHER, _MOST_TRIES = 8.0, 10  # and move so many times as far.
+_MOST_CHANGE = 100  # In tolerances. A truncation that costs one changes a vector by less.
+
+
+class Levels:
+    """Finds the next eigenpair of a pencil at each call of `answers`."""
+
+    def __init__(self, pencil: Pencil, run: Run) -> None:
+        self._pencil, self._run, self._shift = pencil, run, 0.0
+        self._known: list[tuple[list[Array], float]] = []  # Each holds ``B x`` and the eigenvalue.
+
+    def answers(self, start: Cores | None) -> Iterator[Answer]:
+        """Ever better eigenpairs, in the user's bases. ``start`` is in the pencil's."""
+        for _ in range(_MOST_TRIES):
+            best = Answer(start, math.inf, math.inf) if start else (yield from self._best_start())
+            search, failure = self._search(), None
+            try:
+                for answer in search.answers(best.cores):
+                    best = min(best, answer, key=_cost)
+                    yield self._for_user(answer)
+            except Stop as stop:
+                if (failure := stop.reason) not in (StopReason.STALLED, StopReason.RANK_LIMIT):
+                    raise
+            vector, value = self._to_avoid(best.cores, answer.cores)
+            if self._overlap(vector) <= _MOST_OVERLAP:
+                break
+            self._shift, start, failure = (
+                _FURTHER * self._shift,
+                None,
+                failure or StopReason.STALLED,
+            )
+        self._known.append((self._pencil.times_mass(vector), value))
+        is_flat = search.stiffness <= self._run.tolerance * abs(value)
+        self._shift = self._shift or (abs(value) or 1.0 if is_flat else search.stiffness)
+        if failure:
+            raise Stop(failure)
+
+    def _search(self) -> Search:
+        pencil, top = self._pencil, max((value for _, value in self._known), default=0.0)
+        avoided = [
+            pack(scale(image, math.sqrt(top - value + self._shift))) for image, value in self._known
+        ]
+        problems = partial(NextLevel, operator=pencil.operator, mass=pencil.mass, avoided=avoided)
+        return Search(problems, self._run.tolerance, self._run)
+
+    def _best_start(self) -> Generator[Answer, None, Answer]:
+        """The lowest that a few random starts reach in one descent each."""
+        run, dtype = self._run, self._pencil.operator.cores[0].dtype
+        ranks = tuple(map(min, as_ranks(_FIRST_RANK, run.shape), run.max_ranks))
+        best = Answer([], math.inf, math.inf)
+        for _ in range(_STARTS):
+            start = orthonormal_cores(run.shape, ranks, in_parts(run.rng.standard_normal, dtype))
+            for answer in islice(self._search().answers(start), 2):
+                if answer.cost < best.cost:
+                    yield self._for_user(best := answer._replace(error=math.inf))
+        return best
+
+    def _to_avoid(self, best: Cores, truncated: Cores) -> tuple[list[Array], float]:
+        """The best eigenpair, unless its truncation has moved it within a degenerate level."""
+        pair, returned = map(self._pencil.eigenpair, (best, truncated))
+        change = 1 - abs(inner(self._pencil.times_mass(pair[0]), returned[0])) ** 2
+        return pair if change < _MOST_CHANGE * self._run.tolerance else returned
+
+    def _overlap(self, vector: Cores) -> float:
+        return float(sum(abs(inner(image, vector)) ** 2 for image, _ in self._known))
+
+    def _for_user(self, answer: Answer) -> Answer:
+        vector, value = self._pencil.eigenpair(answer.cores)
+        error = answer.error if self._overlap(vector) <= _MOST_OVERLAP else math.inf
+        return Answer(self._pencil.to_user(vector), value, error)
+
+
+def _cost(answer: Answer) -> float:
+    return answer.cost

@@ -1,0 +1,99 @@
+"""`minimize`: any cost, to a tolerance."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+from numpy.typing import ArrayLike, DTypeLike
+from pymanopt.optimizers.optimizer import Optimizer
+
+from pymanopt_lott.base.types import Seed
+from pymanopt_lott.base.validation import (
+    as_field,
+    describe,
+    field_of,
+)
+from pymanopt_lott.monitoring.watch import as_watch
+from pymanopt_lott.solvers.run import Run
+from pymanopt_lott.solvers.search import MakeProblem, Search, problem_at
+from pymanopt_lott.solvers.solution import Solution
+from pymanopt_lott.solvers.start import first_point
+from pymanopt_lott.tensor.ranks import RankLike, as_ranks, as_shape
+
+
+def minimize(
+    make_problem: MakeProblem,
+    shape: Sequence[int],
+    *,
+    tolerance: float = 1e-8,
+    max_rank: RankLike | None = None,
+    initial: Iterable[ArrayLike] | Solution | None = None,
+    optimizer: Optimizer | None = None,
+    dtype: DTypeLike = float,
+    max_iterations: int | None = None,
+    max_time: float | None = None,
+    callback: Callable[[Solution], object] | None = None,
+    progress: bool | None = None,
+    rng: Seed = None,
+) -> Solution:
+    """Minimise a cost over tensor trains, and find the ranks that the minimum needs.
+
+    A Pymanopt optimizer runs on a sequence of `LeftOrthogonalTTQuotient` manifolds. Between its
+    runs, each bond grows where the gradient says that it gains, and shrinks where it carries
+    nothing. The method is local: on a cost with several minima, it finds one of them. If the run
+    ends before it meets the tolerance, also by Ctrl-C, it returns its best train, and gives a
+    `ConvergenceWarning` with the reason.
+
+    Args:
+        make_problem: Takes a manifold, and returns a ``pymanopt.Problem`` on it, under any backend.
+            The cost must depend on the tensor alone. Any preconditioner is used.
+        shape: The mode sizes; two or more.
+        tolerance: The run ends once more steps and higher ranks promise to lower the cost by less
+            than this share of it. If the minimum is zero, the run ends once the tensor is accurate
+            to about this share of its norm, or to 3e-7 if that is more.
+        initial: A train or a `Solution` to start from. The default is a random train of rank 1.
+        optimizer: Any Pymanopt optimizer that uses gradients. The default is ``ConjugateGradient``.
+            It sees the problem in units in which its first step has length 1, and its own limits
+            hold for each of its runs.
+        dtype: ``float`` or ``complex``, as for the manifold.
+        max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
+        max_iterations: The most steps to take, over all ranks.
+        max_time: The most seconds to take, with any compilation. It is checked after each step.
+        callback: Receives a `Solution` with the best train so far, after each run of the
+            optimizer at fixed ranks. If it returns True, the run ends.
+        progress: Whether to show a progress bar. By default, one appears after two seconds in a
+            terminal or a notebook.
+        rng: The seed or generator for the start and for new directions.
+
+    Example:
+        >>> import pymanopt, pymanopt_lott as lott
+        >>> from pymanopt_lott.functions import to_dense
+        >>> array = lott.synthetic.gaussian_target((6, 7, 8, 9), (2, 6, 3), rng=0).to_dense()
+        >>> def make_problem(manifold):
+        ...     @pymanopt.function.autograd(manifold)
+        ...     def cost(*cores):
+        ...         return ((to_dense(cores) - array) ** 2).sum()
+        ...
+        ...     return pymanopt.Problem(manifold, cost)
+        >>> solution = lott.minimize(make_problem, array.shape, rng=0)
+        >>> solution.converged, solution.tensor.rank
+        (True, (1, 2, 6, 3, 1))
+    """
+    if not callable(make_problem):
+        raise TypeError(
+            "make_problem must be a function from a manifold to a pymanopt.Problem, got "
+            f"{describe(make_problem)}."
+        )
+    if not isinstance(optimizer, Optimizer | None):
+        raise TypeError(
+            "optimizer must be a Pymanopt optimizer, such as ConjugateGradient(verbosity=0), got "
+            f"{describe(optimizer)}."
+        )
+    field, watch = as_field(dtype), as_watch(max_iterations, max_time, callback, progress)
+    run = Run("minimize", as_shape(shape), tolerance, max_rank, watch, rng)
+    search = Search(make_problem, run.tolerance, run, optimizer)
+    if initial is None:
+        start = first_point(problem_at(make_problem, as_ranks(1, run.shape), field, run))
+    else:
+        start = run.as_initial(initial)
+        if field_of(start) is complex and field is float:
+            raise TypeError("initial is complex: give dtype=complex.")
+    return run.follow(search.answers([core.astype(field) for core in start]))

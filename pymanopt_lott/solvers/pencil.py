@@ -1,0 +1,70 @@
+"""The two operators of ``A x = λ B x``, in bases in which ``B`` is nearly the identity.
+
+The geometry and the preconditioner measure a tensor by its plain norm. So each mode changes to the
+basis that turns ``B``, averaged over the other modes, into the identity. That changes no rank. If
+``B`` is a Kronecker product, as for finite elements on a box, nothing of it is left.
+"""
+
+import math
+
+import numpy as np
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.functions import apply_operator
+from pymanopt_lott.problems.core_solver import modes_of
+from pymanopt_lott.problems.operator import HermitianOperator
+from pymanopt_lott.tensor.algebra import scale
+from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.packed import pack
+from pymanopt_lott.tensor.sweeps import adjoint, left_orthogonalize
+
+_SINGULAR = 1e-14
+
+
+class Pencil:
+    """From checked cores of one field.
+
+    Attributes:
+        operator: ``A`` in the new bases.
+        mass: What is left of ``B`` in them, if anything.
+    """
+
+    def __init__(self, operator: list[Array], mass: list[Array] | None) -> None:
+        self._bases = [] if mass is None else _whitening_bases(mass)
+        self.operator = HermitianOperator(self._in_bases(operator))
+        self._rest = self._in_bases(mass) if mass and max(map(len, mass)) > 1 else None
+        self.mass = Operator.of(self._rest) if self._rest else None
+
+    def to_user(self, cores: Cores) -> list[Array]:
+        """A train in the user's bases."""
+        return list(map(np.matmul, self._bases, cores)) or list(cores)
+
+    def from_user(self, cores: Cores) -> list[Array]:
+        """The inverse of `to_user`, as a left-orthogonal train."""
+        return left_orthogonalize(list(map(np.linalg.solve, self._bases, cores)) or cores)
+
+    def times_mass(self, cores: Cores) -> list[Array]:
+        """``B x``."""
+        return apply_operator(self._rest, cores) if self._rest else list(cores)
+
+    def eigenpair(self, cores: Cores) -> tuple[list[Array], float]:
+        """The multiple of a train with ``<x, B x> = 1``, and its Rayleigh quotient."""
+        packed, operator = pack(list(cores)), self.operator.laid_out
+        sides = operator, self.mass or operator.identity()
+        energy, square = (Sandwich(packed, side, packed).value for side in sides)
+        return scale(list(cores), 1 / math.sqrt(square)), energy / square
+
+    def _in_bases(self, operator: list[Array]) -> list[Array]:
+        return [
+            np.moveaxis(adjoint(basis) @ np.moveaxis(core, 3, 1) @ basis, 1, 3).copy()
+            for basis, core in zip(self._bases, operator, strict=False)
+        ] or operator
+
+
+def _whitening_bases(mass: Cores) -> list[Array]:
+    modes = modes_of(mass)
+    if not all(mode.levels[0] > _SINGULAR * abs(mode.levels[-1]) for mode in modes):
+        raise ValueError("mass is not positive definite: it has an eigenvalue of zero or less.")
+    # Each mode's levels have the mean of all the eigenvalues, of which each takes its share.
+    share = modes[0].levels.mean() ** (1 / len(modes) - 1)
+    return [mode.basis / np.sqrt(mode.levels * share) for mode in modes]

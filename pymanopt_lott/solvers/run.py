@@ -1,0 +1,111 @@
+"""One call of a solver: its options, its steps, and what the user sees of them."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pymanopt_lott.base.errors import ConvergenceWarning, warn
+from pymanopt_lott.base.types import Array, Cores, Seed
+from pymanopt_lott.base.validation import as_cores, as_non_negative
+from pymanopt_lott.monitoring.monitor import last_state
+from pymanopt_lott.monitoring.progress import StopReason
+from pymanopt_lott.monitoring.watch import Bar, Watch
+from pymanopt_lott.solvers.solution import Solution, Stage
+from pymanopt_lott.tensor.ranks import Shape, as_rank_bounds, feasible_ranks, ranks_of, shape_of
+from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
+from pymanopt_lott.tensor.train import TensorTrain
+
+DEFAULT_MAX_RANK = 512
+
+_REMEDIES = {
+    StopReason.RANK_LIMIT: "max_rank allows no higher ranks. Raise it, or the tolerance",
+    StopReason.STALLED: (
+        "no step came closer. Rounding errors may put this tolerance out of reach, the problem "
+        "may be ill conditioned or have no solution, or its gradient may be wrong"
+    ),
+}
+
+
+class Answer(NamedTuple):
+    """A train with its cost and its error, as in `Solution`."""
+
+    cores: Cores
+    cost: float
+    error: float
+
+
+class Run:
+    """The checked options that all solvers share, and the count of their steps.
+
+    Attributes:
+        is_cut_short: Whether the user, a limit on time or steps, or the memory ended the run.
+    """
+
+    def __init__(
+        self, name: str, shape: Shape, tolerance: Any, max_rank: Any, watch: Watch, rng: Seed
+    ) -> None:
+        self.tolerance = as_non_negative(tolerance, "tolerance")
+        if not 0 < self.tolerance < 1:
+            raise ValueError(f"tolerance = {tolerance} is relative: it must lie between 0 and 1.")
+        bounds = as_rank_bounds(
+            DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank"
+        )
+        self.max_ranks, self.rng = feasible_ranks(bounds, shape), np.random.default_rng(rng)
+        self.watch, self._name, self.shape = watch, name, shape
+        self._steps, self._error, self.is_cut_short = 0, math.inf, False
+        self._bar = Bar(name, watch)
+
+    def as_initial(self, initial: Any) -> list[Array]:
+        """The cores of an ``initial`` argument, left-orthogonal and within the limit on ranks."""
+        cores = as_cores(initial.tensor if isinstance(initial, Solution) else initial, "initial")
+        if shape_of(cores) != self.shape:
+            raise ValueError(f"initial has shape {shape_of(cores)}: it needs shape {self.shape}.")
+        return round_cores(cores, self.max_ranks, NUMERICALLY_ZERO)
+
+    def step(self, rank: int) -> None:
+        """Count a step, and raise `Stop` unless another may be taken."""
+        self._steps += 1
+        total = self.watch.max_iterations
+        self._bar.show(self._steps, total, lambda: f"rank {rank}, error {self._error:.1e}")
+        self.check_budget()
+
+    def check_budget(self) -> None:
+        """Raise `Stop` unless another step may be taken."""
+        self.watch.check_budget(self._steps)
+
+    def follow(self, answers: Iterator[Answer], what: str = "") -> Solution:
+        """Report ever better answers, and return the last. The first is the start.
+
+        If they end with no exception, the last has met the tolerance.
+        """
+        history: list[Stage] = []
+        self._error = math.inf
+
+        def solution(answer: Answer, reason: StopReason | None = None) -> Solution:
+            return Solution(TensorTrain(answer.cores), *answer[1:], reason, tuple(history))
+
+        def record(answer: Answer) -> Answer:
+            self._error, ranks = answer.error, ranks_of(answer.cores)
+            history.append(Stage(self._steps, self.watch.elapsed, *answer[1:], ranks))
+            return answer
+
+        def reported() -> Iterator[Answer]:
+            for answer in answers:
+                yield record(answer)
+                self.watch.call_back(lambda: solution(answer))  # noqa: B023
+
+        with contextlib.closing(self._bar):
+            best, ending = last_state(record(next(answers)), reported())
+        self._bar = Bar(self._name, self.watch)
+        self.is_cut_short = ending.reason not in (None, *_REMEDIES)
+        if ending.reason is None or best.error <= self.tolerance:
+            return solution(best, StopReason.TOLERANCE)
+        warn(
+            f"{self._name} ended{what} with an error of {best.error:.1e}, above the tolerance of "
+            f"{self.tolerance:g}: {_REMEDIES.get(ending.reason, ending.reason.value)}.",
+            category=ConvergenceWarning,
+        )
+        return solution(best, ending.reason)

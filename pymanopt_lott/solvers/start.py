@@ -1,0 +1,66 @@
+"""A start for a problem whose units are unknown."""
+
+import math
+
+import numpy as np
+import pymanopt
+
+from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.solvers.descent import LARGEST_NORM
+from pymanopt_lott.tensor.sweeps import array_norm
+
+_FACTOR = 8.0
+_VISIBLE = 1e-8  # A gain of this share of the cost is well above its rounding.
+_MOST_TURNS = 50
+_FLAT = 1e-9  # If a smaller share of the gradient changes the norm, the cost ignores the norm.
+
+
+def first_point(problem: pymanopt.Problem) -> list[Array]:
+    """A random point of the right size, from which an optimizer can see the cost fall.
+
+    In many dimensions, a random tensor is all but orthogonal to the solution, and its gains drown
+    in the rounding of the cost. The gradient still knows the way, so every core turns toward it, as
+    in the higher-order power method.
+    """
+    manifold = problem.manifold
+    point = at_best_scale(problem, manifold.random_point())
+    for _ in range(_MOST_TURNS):
+        with np.errstate(all="ignore"):
+            gradient, size = problem.riemannian_gradient(point), array_norm(point[-1])
+            slope = manifold.norm(point, gradient)
+            if not 0 < slope * size < _VISIBLE * abs(problem.cost(point)) < math.inf:
+                break
+        turned = manifold.retraction(point, gradient / slope * -size * len(point) ** 0.5)
+        point = at_best_scale(problem, turned)
+    return point
+
+
+def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
+    """Roughly the multiple of a point with the lowest cost.
+
+    It goes by slopes. Far from the right size, costs differ by less than their rounding.
+    """
+    *others, last = point
+    last = last / (size := array_norm(last))
+
+    def outward_slope(size: float) -> float:
+        cores = [*others, size * last]
+        with np.errstate(all="ignore"):
+            if not math.isfinite(problem.cost(cores)):
+                return math.inf
+            gradient = problem.riemannian_gradient(cores)
+            slope = np.vdot(gradient[-1], last).real * np.sign(size)
+            whole = math.hypot(
+                array_norm(gradient[-1]), *(size * array_norm(x) for x in gradient[:-1])
+            )
+        return math.inf if not math.isfinite(slope) else slope * (abs(slope) > _FLAT * whole)
+
+    while not (slope := outward_slope(size)) <= 0:  # It tries both signs at each size.
+        size = -size if size > 0 else -size / _FACTOR
+        if abs(size) < 1 / LARGEST_NORM:
+            return list(point)
+    while slope < 0 and abs(size) < LARGEST_NORM:
+        if (further := outward_slope(_FACTOR * size)) >= 0:
+            return [*others, size * (1 + (_FACTOR - 1) * slope / (slope - further)) * last]
+        size, slope = _FACTOR * size, further
+    return [*others, size * last]

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+import scipy.linalg
+
+from benchmarks import models
+from pymanopt_lott import ConvergenceWarning, StopReason, eigensolve, operators
+from tests.costs import dense_operator
+
+
+def finite_elements(size):
+    """Linear elements on the unit cube: the stiffness matrix and the mass matrix."""
+    shift = np.eye(size, k=1) + np.eye(size, k=-1)
+    stiff, mass = (
+        (2 * np.eye(size) - shift) * (size + 1),
+        (4 * np.eye(size) + shift) / (6 * size + 6),
+    )
+    terms = [(1, {j: stiff if j == k else mass for j in range(3)}) for k in range(3)]
+    return [
+        operators.from_terms((size,) * 3, x) for x in (terms, [(1, dict.fromkeys(range(3), mass))])
+    ]
+
+
+STIFFNESS, MASS = finite_elements(9)
+RAMP = np.diag(np.linspace(0, 1, 9))
+UNEVEN_MASS = operators.add(MASS, operators.from_terms((9,) * 3, [(1e-3, {0: RAMP, 2: RAMP})]))
+CHAIN = models.heisenberg(8)
+
+PROBLEMS = {
+    "a singlet and a triplet": (CHAIN, None, 5),
+    "a degenerate ground state": (models.heisenberg(7), None, 3),
+    "complex": (models.heisenberg(8, 0.5), None, 3),
+    "two close levels": (models.ising(9, 0.5), None, 3),
+    "exact ties of rank 1": (models.ising(6, 0), None, 3),
+    "a mesh": (models.laplace(3, 9)[0], None, 5),
+    "a mass": (STIFFNESS, MASS, 4),
+    "an uneven mass": (STIFFNESS, UNEVEN_MASS, 3),
+    "odd units": (operators.multiply(1e-30, STIFFNESS), operators.multiply(1e20, MASS), 2),
+    "the whole spectrum": (models.heisenberg(2), None, 4),
+    "a far second level": (operators.kronecker_sum([np.diag([1.0, 2, 1e3])] * 2), None, 6),
+    "the identity": (operators.from_terms((3, 2, 3), [(2, {})]), None, 3),
+}
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_eigenpairs_match_dense_diagonalisation(name):
+    operator, mass, count = PROBLEMS[name]
+    matrix = dense_operator(operator)
+    weight = np.eye(len(matrix)) if mass is None else dense_operator(mass)
+    levels = eigensolve(operator, count, mass=mass, rng=0)
+    values = [level.cost for level in levels]
+    assert all(level.converged for level in levels)
+    assert np.allclose(values, scipy.linalg.eigvalsh(matrix, weight)[:count], rtol=2e-8, atol=0)
+    vectors = np.column_stack([level.tensor.to_dense().ravel() for level in levels])
+    assert np.allclose(vectors.conj().T @ weight @ vectors, np.eye(count), atol=1e-3)
+    assert np.allclose(np.diag(vectors.conj().T @ matrix @ vectors), values, rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_slow_direction_does_not_pass_for_convergence(seed):
+    """In the ordered phase, the state with all spins up is nearly an eigenvector."""
+    operator = models.ising(9, 0.45)
+    (ground,) = eigensolve(operator, tolerance=1e-7, rng=seed)
+    assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(operator))[0], rel=3e-7)
+
+
+def test_a_long_chain_against_free_fermions_at_a_rank_that_follows_the_tolerance():
+    exact, ranks = 1 - 1 / np.sin(np.pi / (4 * 32 + 2)), []
+    for tolerance in 1e-4, 1e-9:
+        (ground,) = eigensolve(models.ising(32), tolerance=tolerance, rng=0)
+        assert 0 < 1 - ground.cost / exact < 2 * ground.error <= 2 * tolerance
+        ranks.append(max(ground.tensor.rank))
+    assert ranks[0] <= 5
+    assert 10 <= ranks[1] <= 16
+
+
+def test_an_eigenvalue_of_zero():
+    shifted = operators.add(models.ising(6, 0), operators.from_terms((2,) * 6, [(5, {})]))
+    (ground,) = eigensolve(shifted, rng=0)
+    assert ground.converged
+    assert abs(ground.cost) < 1e-10
+
+
+def test_earlier_results_are_a_start():
+    cold = eigensolve(STIFFNESS, 2, mass=UNEVEN_MASS, rng=0)
+    warm = eigensolve(STIFFNESS, 2, mass=UNEVEN_MASS, initial=cold, rng=0)
+    assert [level.history[0].cost for level in warm] == pytest.approx(
+        [level.cost for level in cold]
+    )
+    assert all(level.converged for level in warm)
+
+
+def test_a_limit_on_the_rank_warns_for_each_level():
+    with pytest.warns(ConvergenceWarning, match="eigenvalue . of 2.*max_rank") as caught:
+        levels = eigensolve(CHAIN, 2, max_rank=4, rng=0)
+    assert len(caught) == 2
+    assert [max(level.tensor.rank) for level in levels] == [4, 4]
+    assert np.allclose(
+        [x.cost for x in levels], np.linalg.eigvalsh(dense_operator(CHAIN))[:2], rtol=5e-3
+    )
+
+
+def test_ctrl_c_keeps_the_levels_that_were_found():
+    firsts = set()
+
+    def interrupt(solution):
+        firsts.add(solution.history[0])
+        if len(firsts) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.warns(ConvergenceWarning, match="eigenvalue 2 of 4.*interrupted"):
+        levels = eigensolve(CHAIN, 4, callback=interrupt, rng=0)
+    assert [level.stop_reason for level in levels] == [StopReason.TOLERANCE, StopReason.INTERRUPTED]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"operator": models.convection(3, 9)[0]}, "operator is not Hermitian"),
+        ({"operator": [np.ones((1, 2, 3, 1))] * 2}, r"operator\[0\] has shape"),
+        ({"mass": models.convection(3, 9)[0]}, "mass is not Hermitian"),
+        ({"mass": operators.multiply(-1, MASS)}, "mass is not positive definite"),
+        ({"mass": finite_elements(8)[1]}, r"mass\[0\] has shape"),
+        ({"count": 0}, "count"),
+        ({"count": 9**3 + 1}, "count"),
+        ({"initial": [np.zeros((1, 9, 1))] * 3}, "initial is zero"),
+    ],
+)
+def test_bad_arguments(change, message):
+    with pytest.raises(ValueError, match=message):
+        eigensolve(**{"operator": STIFFNESS, **change})
