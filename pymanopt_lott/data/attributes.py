@@ -17,7 +17,7 @@ import numpy as np
 
 from pymanopt_lott.base.optional import is_instance
 
-# These match a name in lower case, with only its letters.
+# These patterns match a name that has been lowercased and stripped of all but its letters.
 _MARKER = "fillvalue|missingvalue|(gdal)?nodata(vals|values?)?|dataignorevalue"
 _UNTRUE_ONCE_FILLED = (
     f"{_MARKER}|(unpacked)?valid(range|min|max)|(actual|data)(range|min|max)|statistics.*"
@@ -25,8 +25,8 @@ _UNTRUE_ONCE_FILLED = (
 )
 _STORAGE = "(rasterio)?dtype|scalefactor|addoffset|filters|serializer|source"
 
-# Where an attribute may be out of date, it is believed only if the values that it names stand
-# apart. These are the gaps that they must keep from the others, in multiples of the others' range.
+# An attribute that may be out of date is believed only if the values that it calls holes lie apart
+# from the others. These are the gaps required, in multiples of the others' range.
 CERTAIN, OUTSIDE, APART, FAR = -math.inf, 0.0, 0.05, 1.0
 
 
@@ -219,13 +219,16 @@ def marker_rules(
 
 
 def still_true(metadata: Mapping[Any, Any], *, is_encoding: bool = False) -> dict[Any, Any]:
-    """Attributes, or an encoding, without what a fill of float64 values can make untrue."""
+    """A copy of attributes or an encoding, without the items that filling could make untrue."""
     untrue = _UNTRUE_ONCE_FILLED + f"|{_STORAGE}" * is_encoding
     return {key: item for key, item in metadata.items() if not re.fullmatch(untrue, _letters(key))}
 
 
 def _zarr_attributes(array: Any) -> dict[str, Any]:
-    """Format 2 keeps xarray's marker as its fill value, and format 3 has a float in base 64."""
+    """The attributes of a Zarr array, with xarray's ``_FillValue`` as a plain number.
+
+    Format 2 stores that marker as the array's fill value. Format 3 encodes it in base 64.
+    """
     attributes = dict(array.attrs)
     if "_ARRAY_DIMENSIONS" in attributes and array.fill_value is not None:
         attributes.setdefault("_FillValue", array.fill_value)

@@ -19,9 +19,11 @@ from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array
 
 MOST_FUNCTIONS = 64
-_EVEN = 2.0  # Uniform samples stray by this over √m from their distribution once in 1,000.
+# Once in 1,000, the empirical distribution of m uniform samples deviates by more than this / √m.
+_KOLMOGOROV_LIMIT = 2.0
 _EXHAUSTED = 1e-7  # A smaller b says that the input has no more distinct values.
-_MARGIN, _WIDEST_MARGIN = 20.0, 0.2  # m uniform samples miss over 20 / m of u once in 20,000.
+# Once in 20,000, m uniform samples leave a gap of over 20 / m at an end of the range of u.
+_MARGIN, _WIDEST_MARGIN = 20.0, 0.2
 _DEGREES = np.arange(1.0, MOST_FUNCTIONS)
 _PROBES = (1 + np.cos(np.linspace(0, np.pi, 257))) / 2
 
@@ -36,15 +38,15 @@ class Basis(abc.ABC):
     size: int
 
     def __call__(self, inputs: ArrayLike, size: int | None = None) -> Array:
-        """The functions, or so many of them, at a list of inputs: one row for each."""
+        """The first ``size`` functions, by default all, with a row for each input."""
         u = _mapped(np.asarray(inputs, float), self.low, self.high)
         return self._functions(u, size or self.size)
 
     def within_reach(self, u: Array) -> Self:
-        """As many functions as these mapped inputs can pin down everywhere between them.
+        """The basis, cut to as many functions as a fit at these mapped inputs can determine.
 
-        Least squares is stable while the sum of their squares stays below about the inputs' count
-        (Cohen, Davenport and Leviatan, 2013). A straight line is always allowed.
+        Least squares is stable while the sum of the squared functions stays below about the number
+        of inputs (Cohen, Davenport and Leviatan, 2013). A straight line is always allowed.
         """
         probes = u.min() + np.ptp(u) * _PROBES
         with np.errstate(over="ignore", invalid="ignore"):
@@ -59,7 +61,7 @@ class Basis(abc.ABC):
 
     @abc.abstractmethod
     def _functions(self, u: Array, size: int) -> Array:
-        """At inputs that are mapped to [-1, 1]."""
+        """The first ``size`` functions, at inputs that are already mapped to [-1, 1]."""
 
 
 @saved_as("waves")
@@ -67,7 +69,7 @@ class Waves(Basis):
     """Sines and cosines whose period is the range."""
 
     def is_covered(self, inputs: Array) -> bool:
-        """Any period will do."""
+        """Whether the inputs cover the range, once they are wrapped into one period."""
         return super().is_covered(self.low + (inputs - self.low) % (self.high - self.low))
 
     def _functions(self, u: Array, size: int) -> Array:
@@ -79,7 +81,10 @@ class Waves(Basis):
 @saved_as("polynomials")
 @dataclass(frozen=True)
 class Polynomials(Basis):
-    """The ``a_j`` and ``b_{j+1}`` of a recurrence. Beyond ``|u| = reach``, they stay constant."""
+    """Orthonormal polynomials, which are held constant beyond ``|u| = reach``.
+
+    ``centres`` are the ``a_j`` of their recurrence, and ``spreads`` the ``b_{j+1}``.
+    """
 
     reach: float = field(repr=False)
     centres: tuple[float, ...] = field(repr=False)
@@ -94,16 +99,16 @@ class Polynomials(Basis):
 
 
 def make_basis(name: str, inputs: Array, low: float, high: float) -> Basis:
-    """One of the `BASES`, with as many functions as these inputs can bear.
+    """One of the `BASES`, with as many functions as these inputs can determine.
 
-    Only the uniform ones keep the range. The others take that of the inputs.
+    The Legendre and Fourier bases keep the given range. The others take the range of the inputs.
     """
     u = _mapped(inputs, low, high)
     size = min(len(np.unique(u)), MOST_FUNCTIONS)
     if name == "fourier":  # A sine may vanish at every input, so its cosine must come along.
         return Waves(name, low, high, min(size | 1, MOST_FUNCTIONS - 1)).within_reach(u)
     if name == "auto":
-        name = "legendre" if _is_even(u) else "empirical"
+        name = "legendre" if _is_uniform(u) else "empirical"
     if name != "legendre":
         u = _mapped(inputs, low := float(inputs.min()), high := float(inputs.max()))
     centres, spreads = (tuple(each.tolist()) for each in _RECURRENCES[name](u))
@@ -116,10 +121,12 @@ def _mapped(inputs: Array, low: float, high: float) -> Array:
         return (inputs - (low / 2 + high / 2)) / (high / 2 - low / 2 or 1.0)
 
 
-def _is_even(u: Array) -> bool:
+def _is_uniform(u: Array) -> bool:
     """Whether the inputs could be uniform on their range, by Kolmogorov's test."""
-    strays = np.sort(u + 1) / 2 - (np.arange(len(u)) + 0.5) / len(u)
-    return bool(np.abs(strays).max() < _EVEN / math.sqrt(len(u))) and 2 * len(np.unique(u)) > len(u)
+    deviations = np.sort(u + 1) / 2 - (np.arange(len(u)) + 0.5) / len(u)
+    return bool(np.abs(deviations).max() < _KOLMOGOROV_LIMIT / math.sqrt(len(u))) and 2 * len(
+        np.unique(u)
+    ) > len(u)
 
 
 def _legendre(_: Array) -> tuple[Array, Array]:

@@ -15,7 +15,8 @@ from pymanopt_lott.data.split import at_places
 from pymanopt_lott.tensor.ranks import Shape
 
 _PILED_UP = 0.01  # With this share of a variable's samples on a bound, values pile up there.
-_FEWEST_TO_JUDGE = 20  # The next of so many values is negative once in 21 times at most.
+# With this many samples and none negative, the next is negative at most once in 21 times.
+_FEWEST_TO_JUDGE = 20
 
 
 @saved_as("bounds")
@@ -35,11 +36,11 @@ class Bounds(NamedTuple):
         return Bounds(*(at_places(side, places) for side in self))
 
     def clip(self, array: Array) -> Array:
-        """The array, moved inside in place."""
+        """Clip the array to the bounds in place, and return it."""
         return array if self.is_open else np.clip(array, *self, out=array)
 
     def narrowed(self, others: "Bounds") -> "Bounds":
-        """The bounds with what `implied` gave, wherever they leave room for that."""
+        """These bounds, tightened by those from `implied` where the two do not conflict."""
         if others.is_open:
             return self
         is_fixed = (
@@ -60,7 +61,7 @@ class Bounds(NamedTuple):
         return rows.take(np.flatnonzero(self.at(list(rows.indices.T)).excludes(rows.values))[:1])
 
     def excludes(self, values: Array) -> Mask:
-        """Which values lie outside, by more than a lower precision may have rounded them."""
+        """Which values lie outside the bounds by more than rounding to float32 or float16."""
         outside: Mask = (values < self.low) | (values > self.high)
         strays = values[outside]
         nearest = strays.clip(*(np.broadcast_to(side, values.shape)[outside] for side in self))
@@ -75,10 +76,11 @@ class Bounds(NamedTuple):
 
 
 def truncating(bounds: Bounds, source: Source, mode: int | None) -> Bounds:
-    """The bounds that cut off the distribution of a hole, by the variables along any ``mode``.
+    """The bounds at which the distribution of a missing value is truncated.
 
-    A bound on which known values pile up, as dry days do on 0, cuts off nothing: the chance of
-    lying beyond it is the chance of lying on it.
+    Each variable along ``mode`` is judged separately. A bound on which known values pile up, as dry
+    days do on 0, is left out. It clips rather than truncates: all the probability beyond it lies on
+    it.
     """
     found = source.reduce(_on_bounds, partial(np.sum, axis=0), mode, bounds)
     counts, *piles = found.reshape(3, *by_variable(source.shape, mode))
@@ -87,9 +89,10 @@ def truncating(bounds: Bounds, source: Source, mode: int | None) -> Bounds:
 
 
 def implied(source: Source, mode: int | None, kinds: Sequence[str | None], infers: bool) -> Bounds:
-    """The bounds that go without saying, for variables of these ``kinds`` along any ``mode``.
+    """The bounds that follow from the ``kinds`` of the variables along ``mode``.
 
-    If it ``infers``, a variable with many samples keeps their sign, and a constant its value.
+    With ``infers``, the samples count too, if a variable has enough: one that is never negative
+    gets a lower bound of 0, and a constant one is fixed at its value.
     """
     low, high = (
         np.where([kind == "positive" for kind in kinds], 0, -np.inf),
@@ -105,7 +108,7 @@ def implied(source: Source, mode: int | None, kinds: Sequence[str | None], infer
 
 
 def extremes(source: Source, mode: int | None) -> Array:
-    """For each variable along any ``mode``, its count of samples, the least and the greatest."""
+    """The count, minimum and maximum of each variable along ``mode``, or of all the samples."""
     found: Array = source.reduce(_extremes, _merge_extremes, mode)
     return found
 
@@ -132,7 +135,7 @@ def by_variable(shape: Shape, mode: int | None) -> list[int]:
 
 
 def _on_bounds(rows: Rows, mode: int | None, bounds: Bounds) -> Array:
-    """For each variable, its samples, and those on or beyond each bound."""
+    """For each variable, count all its samples, and those on or beyond each bound."""
     low, high = bounds.at(list(rows.indices.T))
     marks = np.ones(len(rows.values), bool), rows.values <= low, rows.values >= high
     if mode is None:

@@ -94,14 +94,14 @@ def read_declared(container: Any, array: Any) -> Reading:
 
 
 class Tally(NamedTuple):
-    """The number of some values, and in ascending order the first few and the last of them."""
+    """A count of values, with the lowest few distinct ones and the highest in ``ends``."""
 
     size: int
     ends: Array
 
     @classmethod
     def of(cls, values: Array, size: int) -> "Tally":
-        """The tally of so many values, among which these occur."""
+        """The tally of ``size`` values, whose ends are found among ``values``."""
         distinct = np.unique(values)
         return cls(size, np.append(distinct[:-1][:_MOST_FLAGS], distinct[-1:]))
 
@@ -185,7 +185,8 @@ def _stands_apart(rule: Rule, own: Tally, others: Tally) -> bool:
     gap = max(low - float(own.ends[-1]), float(own.ends[0]) - high)
     if rule.gap == FAR:
         return gap > high - low > 0
-    is_flag = len(own.ends) == 1  # One value just outside a range is a flag, and no tail.
+    # A single value just outside a range is a flag, not the tail of the data.
+    is_flag = len(own.ends) == 1
     return gap > (0 if is_flag else rule.gap * (high - low))
 
 
@@ -201,7 +202,10 @@ def _doubt(rule: Rule, own: Tally) -> str:
 
 
 def _stale_range(found: list[tuple[Rule, Tally]], rules: list[Rule], inside: Tally) -> str | None:
-    """A range that most of the data lies outside is plainly left from other units."""
+    """An error message if most of the data lies outside its valid range, and else None.
+
+    Such a range is probably left over from other units.
+    """
     tallies = [tally for rule, tally in found if rule.gap < FAR]
     if not tallies:
         return None

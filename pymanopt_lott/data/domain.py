@@ -13,13 +13,13 @@ from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.summary import Summary
 
 _MOST_FIBRES = 2**25
-# Fibres with no sample are a void, and no ordinary holes, if
+# Fibres with no sample form a void (an unobserved region) rather than ordinary holes if
 _MOST_BY_CHANCE = 0.3  # no more than this share would be empty by chance,
 _COHERENCE = 0.4  # they lie side by side along two modes, with at least this correlation,
 _OTHER_HOLES = 0.01  # and the other fibres lack at least this share of their entries.
 
-_LINKS_A_SLICE = 20  # So many samples link nearly all that every sample would.
-_SIZABLE = 0.05  # A group with a smaller share of the samples is a stray, and no island.
+_LINKS_A_SLICE = 20  # This many samples per slice show nearly all the links between slices.
+_SIZABLE = 0.05  # A group with a smaller share of the samples does not count as an island.
 
 
 @saved_as("ordering")
@@ -66,10 +66,11 @@ class Ordering(NamedTuple):
 def find_void(
     source: Source, summary: Summary, domain: Mask | None, variables: int | None = None
 ) -> Mask | None:
-    """A patch of fibres that no sample touches, beside ordinary holes: land in a sea, say.
+    """Find a void: a region of fibres with no sample at all, such as land in a map of the sea.
 
-    The mask broadcasts to the data. It leaves out empty slices, and all outside ``domain``. A cloud
-    that hides all the ``variables`` along that mode is no void.
+    The result is a mask that broadcasts to the data, or None. It leaves out empty slices, and
+    everything outside ``domain``. Fibres along the mode ``variables`` are not considered, since an
+    ordinary cloud hides all the variables at once.
     """
     shape, voids = source.shape, []
     density = summary.distinct / math.prod(shape)
@@ -94,7 +95,7 @@ def find_void(
 
 
 def count_islands(source: Source, summary: Summary) -> int:
-    """The sizable groups of a matrix's samples that no shared row or column links."""
+    """Count the large groups of a matrix's samples that share no row or column with each other."""
     from scipy.sparse import coo_array, csgraph
 
     height, size = source.shape[0], sum(source.shape)
@@ -115,15 +116,19 @@ def _fibre_counts(rows: Rows, mode: int) -> IntArray:
 
 
 def _is_void(void: Mask, shares: Array) -> bool:
-    """A void has a shore of ordinary fibres, where the edge of a cloud thins out."""
-    share, coherent, shore = void.mean(), 0, np.zeros_like(void)
+    """Whether the empty fibres form a coherent patch with a sharp edge.
+
+    ``shares`` is the known share of each fibre. The fibres next to a void are as well observed as
+    any, whereas those at the edge of a cloud are partly hidden too.
+    """
+    share, coherent, border = void.mean(), 0, np.zeros_like(void)
     for mode in np.flatnonzero(np.array(void.shape) > 1):
-        along, beside = void.swapaxes(0, mode), shore.swapaxes(0, mode)
+        along, beside = void.swapaxes(0, mode), border.swapaxes(0, mode)
         coherent += np.mean(along[1:] & along[:-1]) - share**2 > _COHERENCE * share * (1 - share)
         beside[1:] |= along[:-1]
         beside[:-1] |= along[1:]
     if coherent < 2:
         return False
-    usual, on_shore = shares[shares > 0].mean(), shares[shore & (shares > 0)]
-    is_sharp = len(on_shore) and on_shore.mean() > usual / 2
+    usual, on_border = shares[shares > 0].mean(), shares[border & (shares > 0)]
+    is_sharp = len(on_border) and on_border.mean() > usual / 2
     return bool(usual < 1 - _OTHER_HOLES and is_sharp)

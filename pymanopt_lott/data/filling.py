@@ -39,7 +39,10 @@ class Filling(NamedTuple):
         return cls(partial(_on_ranges, lookup), **options)
 
     def around(self, known: Rows, ranges: Sequence[range], domain: Mask | None) -> Array:
-        """A block with the ``known`` entries, which count from its corner, and NaN off a domain."""
+        """A block of fills, with the ``known`` entries put back and NaN outside ``domain``.
+
+        The indices of ``known`` count from the corner of the block.
+        """
         block = within(domain, self.block(ranges), ranges)
         if self.is_error:
             return put_back(known._replace(values=np.zeros(len(known.values))), block)
@@ -65,7 +68,7 @@ def mesh(ranges: Iterable[range]) -> Places:
 
 
 def by_entries(function: Callable[[IntArray], Array], places: Places) -> Array:
-    """A function of ``(m, d)`` indices at any places, a part of them at a time."""
+    """Evaluate a function of ``(m, d)`` indices at any places, in batches."""
     columns = np.broadcast_arrays(*places)
     values, step = np.empty(columns[0].shape), 1 + _NUMBERS_AT_ONCE // len(places)
     for part in (slice(start, start + step) for start in range(0, values.size, step)):

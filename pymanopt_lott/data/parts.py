@@ -33,7 +33,7 @@ def split_indices(indices: IntArray) -> IntArray:
 
 
 def split_ranks(ranks: Ranks, shape: Shape) -> Ranks:
-    """The real ranks that hold every complex train of these ranks."""
+    """The ranks that the real train needs to represent any complex train of these ranks."""
     return feasible_ranks((1, *(2 * rank for rank in ranks[1:]), 1), (*shape, 2))
 
 

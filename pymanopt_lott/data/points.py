@@ -18,9 +18,9 @@ _NUMBERS_AT_ONCE = 2**22
 
 
 class Points(LocalSource):
-    """Checked points and values. A sample's one index numbers its point.
+    """Checked points and values. Each sample has a single index, the number of its point.
 
-    So splits, units and summaries work as they do on entries, and the repeats of a point stay on
+    Splits, units and summaries thus work as they do on entries, and the repeats of a point stay on
     one side of a split.
     """
 
@@ -32,7 +32,7 @@ class Points(LocalSource):
         self.sizes += (1,) * (len(bases) == 1)  # A train needs two modes.
 
     def features(self, rows: Rows, shape: Shape) -> list[Array]:
-        """So many functions of each input, at some of the rows."""
+        """The first ``shape[k]`` basis functions of each input ``k``, at these rows."""
         return expand(self._inputs[rows.indices[:, 0]], self.bases, shape)
 
     def all_rows(self) -> Rows:
@@ -68,6 +68,6 @@ def expand(inputs: Array, bases: Sequence[Basis], shape: Shape) -> list[Array]:
 
 
 def evaluate(cores: Cores, bases: Sequence[Basis], inputs: Array) -> Array:
-    """A function's values, a part of the points at a time."""
+    """The values of the function with these cores and bases, computed in batches of points."""
     parts = np.array_split(inputs, math.ceil(len(inputs) * sum(shape_of(cores)) / _NUMBERS_AT_ONCE))
     return np.concatenate([ExpandingKernel(part, bases).values(cores) for part in parts])

@@ -1,4 +1,4 @@
-"""Checked samples in this process: what all the work on a `Source` comes down to."""
+"""Checked samples in this process. All work on a `Source` is done on such rows."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -37,7 +37,7 @@ class Rows(NamedTuple):
         return Rows(indices, self.values[numbers], weights, self.shape)
 
     def in_order(self) -> "Rows":
-        """The rows by their indices, whichever shards they came from."""
+        """The rows sorted by index, so that their order does not depend on the shards."""
         return self.take(np.lexsort(self.indices.T[::-1]))
 
     def weighty(self) -> "Rows":
@@ -68,7 +68,7 @@ def as_rows(indices: Any, values: Any, weights: Any, shape: Shape) -> Rows:
 
 
 def require_samples(count: int, has_weight: bool = True) -> None:
-    """Refuse a whole set of samples that says nothing."""
+    """Raise an error if there are no samples, or if all their weights are zero."""
     if not count:
         raise ValueError("There are no samples: at least one entry must be observed.")
     if not has_weight:
@@ -98,7 +98,10 @@ def rows_of(array: Array) -> Rows:
 
 
 def put_back(rows: Rows, array: Array) -> Array:
-    """Write the samples into a full array. Repeats that disagree give their weighted mean."""
+    """Write the samples into a full, C-contiguous array, in place.
+
+    Repeats of an index that disagree give their weighted mean.
+    """
     entries, flat = array.reshape(-1), np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
     entries[flat] = rows.values
     if (rows.values != entries[flat]).any():
@@ -159,7 +162,7 @@ def as_column(
 
 
 def _means(group: IntArray, values: Array, weights: Array | None) -> Array:
-    """The weighted mean of each group, at any scale, and exact where its values agree."""
+    """The weighted mean of each group. It cannot overflow, and is exact if the values agree."""
 
     def largest(numbers: Array) -> Array:
         result = np.full(group.max() + 1, -np.inf)

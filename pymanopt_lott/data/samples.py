@@ -14,17 +14,35 @@ from pymanopt_lott.tensor.ranks import as_shape
 
 
 class Samples(LocalSource):
-    """Observed entries of a tensor, checked once and copied.
+    """The known entries of a tensor (an array), as a list of indices and values.
 
-    An index may occur more than once: each occurrence is a measurement of its own.
+    Pass it to `complete` in place of an array if the full array would be too large to hold, if
+    entries were measured more than once, or if the measurements have weights. An index may occur
+    more than once, and each occurrence counts as a separate measurement. The arguments are checked
+    and copied, so later changes to them have no effect. ``len(samples)`` is the number of samples.
 
     Args:
-        indices: Whole numbers of shape ``(m, d)``, counted from 0; or the tuple that
-            ``numpy.nonzero`` returns.
+        indices: Whole numbers of shape ``(m, d)``, counted from 0: one row for each of the ``m``
+            samples, and one column for each of the ``d`` modes (dimensions) of the tensor. The
+            tuple that ``numpy.nonzero`` returns is accepted too.
         values: The ``m`` finite values, real or complex.
-        shape: The shape of the whole tensor.
-        weights: A factor of zero or more for each squared residual, such as the inverse
-            variance of the measurement. A sample of weight zero is ignored.
+        shape: The shape of the whole tensor, which needs at least two modes.
+        weights: For each sample, a factor of zero or more on its squared residual, such as the
+            inverse variance of the measurement. Fits ignore a sample of weight zero. By default,
+            all samples count equally.
+
+    Raises:
+        ValueError: If there are no samples, the lengths differ, an index lies outside ``shape``,
+            a value or weight is not finite, a weight is negative, or all weights are zero.
+
+    Example:
+        >>> import pymanopt_lott as lott
+        >>> indices = [[0, 0, 1], [2, 1, 0], [3, 4, 5]]
+        >>> samples = lott.Samples(indices, [1.5, -2.0, 0.25], shape=(4, 5, 6))
+        >>> samples
+        Samples(3 entries of shape (4, 5, 6))
+        >>> samples.values.tolist()
+        [1.5, -2.0, 0.25]
     """
 
     def __init__(
@@ -41,12 +59,30 @@ class Samples(LocalSource):
 
     @classmethod
     def from_array(cls, array: ArrayLike, *, observed: ArrayLike | None = None) -> Self:
-        """The known entries of an array.
+        """Collect the known entries of an array that has holes.
 
         Args:
-            array: Numbers, whose holes are NaN, None, masked, or declared in its attributes.
-            observed: A boolean array of the same shape, true at the entries to use. What is
-                stored elsewhere is never read, and an entry marked here must be known.
+            array: An array of numbers with at least two dimensions. Its holes are the entries that
+                are NaN, None or masked, or that an attribute such as ``_FillValue`` declares
+                missing.
+            observed: A boolean array of the same shape, true at the entries to use. None of those
+                may be a hole, and all the others are left out. By default, every entry that is not
+                a hole is used.
+
+        Returns:
+            The samples, in row-major (C) order and without weights.
+
+        Raises:
+            ValueError: If there is no entry to use, one of them is infinite, or ``observed`` marks
+                a hole or has the wrong shape.
+
+        Example:
+            >>> import numpy as np, pymanopt_lott as lott
+            >>> samples = lott.Samples.from_array([[1.0, np.nan, 3.0], [np.nan, 5.0, np.nan]])
+            >>> samples.indices.tolist()
+            [[0, 0], [0, 2], [1, 1]]
+            >>> samples.values.tolist()
+            [1.0, 3.0, 5.0]
         """
         return samples_of(read_holes(array, "array"), "array", observed, cls)
 
@@ -57,17 +93,17 @@ class Samples(LocalSource):
 
     @property
     def indices(self) -> IntArray:
-        """A new int64 array of the indices, of shape ``(m, d)``, in the order given."""
+        """The indices of the samples in the order given, as a new ``(m, d)`` array of int64."""
         return self._indices.astype(np.int64, order="C")
 
     @property
     def values(self) -> Array:
-        """The ``m`` values; read-only."""
+        """The values of the samples, as a read-only array of shape ``(m,)``."""
         return _read_only(self._values)
 
     @property
     def weights(self) -> Array | None:
-        """The ``m`` weights, if any were given; read-only."""
+        """The weights as a read-only array of shape ``(m,)``, or None if none were given."""
         return None if self._weights is None else _read_only(self._weights)
 
     def __len__(self) -> int:

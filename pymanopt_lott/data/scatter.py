@@ -1,4 +1,4 @@
-"""How widely residuals scatter, overall and in each slice, whatever a few gross ones do."""
+"""Robust measures of the size of residuals, overall and in each slice."""
 
 import math
 
@@ -10,7 +10,8 @@ from pymanopt_lott.tensor.sweeps import array_norm
 
 _TRIMMING = 5.0  # Beyond this multiple of the others' size, a residual does not add to that size.
 _ROUNDS = 3
-_TINY = 1e-12  # Below this share of the bulk, sizes are alike: their logarithms must be finite.
+# Sizes are raised to this share of the trimmed RMS, so that their logarithms are finite.
+_TINY = 1e-12
 
 
 def root_mean_square(values: Array) -> float:
@@ -19,7 +20,11 @@ def root_mean_square(values: Array) -> float:
 
 
 def bulk_size(sizes: Array) -> float:
-    """The root mean square of absolute residuals, without those far beyond it."""
+    """A trimmed root mean square (RMS) of absolute residuals, which ignores outliers.
+
+    Starting from the smallest three quarters, it takes in larger residuals until the next one
+    exceeds `_TRIMMING` times the RMS so far.
+    """
     ordered = np.sort(sizes)
     first = min(max(3 * len(sizes) // 4, int(np.sum(sizes == 0))), len(sizes) - 1)
     unit = ordered[first] or 1.0
@@ -38,12 +43,14 @@ def slice_factors(indices: IntArray, sizes: Array, shape: Shape) -> list[Array]:
     logarithms, effects = np.log(np.maximum(sizes, floor)), [np.zeros(size) for size in shape]
     columns = [column.astype(np.intp) for column in indices.T]
     counts = [np.bincount(column, minlength=n) for column, n in zip(columns, shape, strict=True)]
-    # Long modes go last, so that their few residuals a slice are first made comparable.
+    # Long modes have few residuals per slice. They go last, once the effects of the other modes
+    # have been removed.
     modes = sorted(range(len(shape)), key=shape.__getitem__)
     for round_ in range(_ROUNDS):
         for mode in modes:
             column, seen = columns[mode], counts[mode] > 0
-            # Means of logarithms bridge any units, and trimmed means then follow the large ones.
+            # The first round averages logarithms, which copes with slices in very different units.
+            # Later rounds take trimmed means, which follow the large residuals better.
             terms = (
                 np.exp(np.minimum(logarithms - logarithms.mean(), 300)) if round_ else logarithms
             )
@@ -65,7 +72,10 @@ def product_at(factors: list[Array], indices: IntArray) -> Array:
 
 
 def _shrunk(means: Array, variance: float, counts: IntArray) -> Array:
-    """The best guess of each slice's deviation, from means of terms that have this variance."""
+    """Each slice's deviation from the overall mean, shrunk toward 0 by empirical Bayes.
+
+    Each of the ``means`` averages ``counts`` terms that have this ``variance``.
+    """
     deviations = means - np.average(means, weights=counts)
     chance = variance / counts.clip(1) + 1e-12
     between = max(float(np.average(deviations**2 - chance, weights=counts)), 0.0)

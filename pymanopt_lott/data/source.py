@@ -33,7 +33,7 @@ class Source(abc.ABC):
 
     @property
     def shape(self) -> Shape:
-        """The shape of the whole tensor."""
+        """The shape of the whole tensor, including the entries that are not known."""
         return self._shape
 
     @property
@@ -69,7 +69,7 @@ class Source(abc.ABC):
         return self.transform(partial(_chosen, split))
 
     def some(self, wanted: int, distinct: int) -> Rows:
-        """About so many of the ``distinct`` samples, or all, brought into this process."""
+        """About ``wanted`` of the ``distinct`` samples, or all, brought into this process."""
         source = self.select(Arc(0, 0.0, wanted / distinct)) if wanted < distinct else self
         return source.all_rows()
 
@@ -106,7 +106,7 @@ class Source(abc.ABC):
         return known
 
     def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
-        """The full array: the samples, ``filling`` in the rest of any ``domain``, and else NaN."""
+        """The full array: the samples, ``filling`` in the holes, and NaN outside ``domain``."""
         require_memory(math.prod(self.shape) * (1 + self.is_complex), "The full array", READ_SOME)
         return filling.around(self.all_rows(), list(map(range, self.shape)), domain)
 
@@ -172,7 +172,10 @@ def _chosen(split: Split, rows: Rows) -> Rows:
 
 
 def _among(rows: Rows, modes: list[int], wanted: IntArray) -> Mask:
-    """A sieve on the hashes' leading bits spares nearly all of the samples a search."""
+    """Which ``wanted`` hashes occur among the rows' indices along these modes.
+
+    A table of the hashes' leading bits rules out nearly all the samples before the search.
+    """
     hashes, sieve = fingerprints(rows.indices.T[modes].T, 0), np.zeros(2**17, bool)
     sieve[(wanted >> 47).view(np.int64)] = True
     hashes = np.sort(np.append(hashes[sieve[(hashes >> 47).view(np.int64)]], ~np.uint64(0)))

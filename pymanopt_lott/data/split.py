@@ -12,7 +12,10 @@ from pymanopt_lott.kernels.hashing import fingerprints
 
 
 class Split(Protocol):
-    """Chooses by the index alone, so repeats stay together and shards need not confer."""
+    """A rule that chooses samples by their index alone.
+
+    Repeats of an index thus stay together, and shards need not communicate.
+    """
 
     def contains(self, indices: IntArray) -> Mask:
         """Which of the indices are chosen."""
@@ -21,9 +24,11 @@ class Split(Protocol):
 @saved_as("arc")
 @dataclass(frozen=True)
 class Arc:
-    """Each index hashes onto a circle of length 1. This is the ``share`` of it from ``start``.
+    """A pseudo-random ``share`` of the indices.
 
-    Indices in one ``cell`` hash alike, so a cell may be a block or a whole fibre.
+    Each index is hashed to a point on a circle of length 1, and is chosen if it falls on the arc of
+    length ``share`` from ``start``. Indices in one ``cell`` have the same hash, so whole blocks or
+    fibres can be chosen.
     """
 
     seed: int
@@ -86,7 +91,7 @@ class Siblings(NamedTuple):
         return columns.T
 
     def whole(self, outliers: Mask) -> Mask:
-        """A mask of outliers, with all the parts of their entries. A rare category is none."""
+        """Extend a mask of outliers to all parts of their entries. Categories are left out."""
         starts, owners = np.unique(self.firsts, return_inverse=True)
         marks = np.moveaxis(outliers, self.mode, -1) & ~self.are_indicators
         return np.moveaxis(np.logical_or.reduceat(marks, starts, -1)[..., owners], -1, self.mode)
@@ -95,9 +100,10 @@ class Siblings(NamedTuple):
 @saved_as("any of")
 @dataclass(frozen=True)
 class AnyOf:
-    """The samples ``among`` some that any split chooses; or if ``inverted``, all the others.
+    """The samples that any of the ``splits`` chooses, or if ``inverted``, all the others.
 
-    Any ``siblings`` stay together, since one would give the others away.
+    If ``among`` is given, it must choose a sample too. ``siblings`` stay together, since one part
+    of an entry would give the others away.
     """
 
     splits: tuple[Split, ...]
@@ -120,7 +126,10 @@ def look_up(array: NDArray[Any], indices: IntArray) -> NDArray[Any]:
 
 
 def at_places(array: Any, places: Places) -> Any:
-    """The entries of a number, or of an array that broadcasts to the tensor. They broadcast too."""
+    """The entries at ``places`` of a number, or of an array that broadcasts to the tensor.
+
+    The result is not expanded: it only broadcasts to the shape of the places.
+    """
     if not np.ndim(array):
         return array
     pairs = zip(places, array.shape, strict=True)

@@ -91,7 +91,8 @@ def _lowest(hashes: NDArray[np.uint64]) -> tuple[int, NDArray[np.uint64]]:
     hashes.sort()
     is_first = np.append(True, hashes[1:] != hashes[:-1])
     distinct = int(np.count_nonzero(is_first))
-    front = _SKETCH + len(hashes) - distinct  # However many of them are repeats.
+    # This many suffice even if all the repeats are among them.
+    front = _SKETCH + len(hashes) - distinct
     return distinct, hashes[:front][is_first[:front]][:_SKETCH].copy()
 
 

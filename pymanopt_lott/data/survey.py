@@ -1,4 +1,4 @@
-"""The samples as the search takes them, and the way back to the data's own terms."""
+"""The samples as prepared for the search, and the way back to the data's units and order."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -24,7 +24,7 @@ class Survey(NamedTuple):
     """The samples inside any ``domain``, with their labels in order, and what is known of them.
 
     Attributes:
-        void: Entries that seem not to exist, though no ``domain`` says so.
+        void: An unobserved region whose entries seem not to exist, though no ``domain`` says so.
         outliers: The samples that were set aside, if any were.
         siblings: The slices that hold parts of the same entries, if any do.
         cells: If the source is only a sample, the shapes of the holes, each with its share.
@@ -48,7 +48,10 @@ class Survey(NamedTuple):
         return [mask for mask in (self.domain, void) if mask is not None]
 
     def whole_entries(self, outliers: Rows | None) -> Rows | None:
-        """The outliers with their siblings, if any are left. A rare category is no outlier."""
+        """The outliers with the other parts of their entries, or None if there are none.
+
+        Indicators of categories are dropped first, since a rare category is not an outlier.
+        """
         if outliers is None or self.siblings is None:
             return outliers
         indices = outliers.indices
@@ -60,7 +63,7 @@ class Survey(NamedTuple):
         return found
 
     def without(self, outliers: Rows) -> "Survey":
-        """The survey of the other samples. A repeat of an outlier's index stays."""
+        """The survey without these outliers. Other values at the same index stay."""
         every = join([self.outliers, outliers]) if self.outliers else outliers
         return self.of(without(self.source, outliers))._replace(outliers=every)
 
@@ -75,7 +78,7 @@ class Survey(NamedTuple):
         return self.ordering.to_data(self.units.to_data(cores, tolerance))
 
     def from_data(self, initial: Cores) -> list[Array] | None:
-        """A start as the search takes it; None for the zero tensor."""
+        """A user's start in the order and units of the fit, or None for the zero tensor."""
         return self.units.from_data(self.ordering.from_data(initial))
 
 
@@ -86,7 +89,7 @@ def survey_of(
     standardize: int | None = None,
     coordinates: Coordinates | None = None,
 ) -> Survey:
-    """Look the samples over."""
+    """Cut the samples to ``domain``, sort them by label, and find their units and any void."""
     source = select(source, ordering, domain)
     if domain is not None:
         domain = ordering.sort_mask(domain)
@@ -111,7 +114,7 @@ def select(source: Source, ordering: Ordering, domain: Mask | None) -> Source:
 
 
 def without(source: Source, outliers: Rows) -> Source:
-    """The other samples. A repeat of an outlier's index stays."""
+    """The samples without these outliers. Other values at the same index stay."""
     return source.transform(partial(_other_rows, np.sort(_marks(outliers))))
 
 
@@ -126,6 +129,7 @@ def _parts_of(rows: Rows, siblings: Siblings, marks: NDArray[np.uint64]) -> Rows
 
 
 def _marks(rows: Rows) -> NDArray[np.uint64]:
+    """A hash of each row's index and value."""
     return fingerprints(rows.indices, 0) ^ rows.values.view(np.uint64)
 
 

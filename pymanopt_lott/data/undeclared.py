@@ -10,8 +10,8 @@ import numpy as np
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 
-_MANY = 3  # A value that occurs less often is an outlier, and no marker.
-_MOST_MARKERS = 3  # So many are sought at each end.
+_MANY = 3  # A value that occurs less often is an outlier, not a marker.
+_MOST_MARKERS = 3  # At most this many are sought at each end of the range.
 # A marker lies at least this far from the other values, in multiples of their range:
 _FAR = 2.0
 _FAR_FOR_NINES = 0.5  # Values such as -999 are seldom measured.

@@ -18,11 +18,12 @@ from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 from pymanopt_lott.tensor.sweeps import left_orthogonalize, norm
 
 WIDELY = 0.7  # Slices differ widely in size if the logarithms of their sizes deviate by more.
-_FEWEST_FOR_A_MEDIAN = 20  # A slice needs so many samples for units that outliers cannot move.
-_LARGEST_SCORE = 8.0  # No value lies further than so many units from the centre of its slice.
+_FEWEST_FOR_A_MEDIAN = 20  # A slice needs this many samples for robust units of its own.
+_LARGEST_SCORE = 8.0  # No value lies further than this many units from the centre of its slice.
 _CONSTANT = 1e-15  # Below this share of its mean, a deviation is only rounding.
 _ROUNDED_MEAN = 1e-14  # The same for all the values together, whose mean is less exact.
-_FAR_OFF_CENTRE = 2.0  # A mean of fewer deviations is cheaper fitted than given a rank of its own.
+# A mean of fewer standard deviations is left for the train to fit, since centring costs a rank.
+_FAR_OFF_CENTRE = 2.0
 
 
 @saved_as("slice units")
@@ -36,12 +37,15 @@ class SliceUnits(NamedTuple):
 @saved_as("units")
 @dataclass(frozen=True)
 class Units:
-    """One unit for the values and one for the weights; and first, perhaps, one for each slice.
+    """The scaling from the data to the fit.
+
+    Values are divided by the unit of their slice, if there are ``slices``, and then by ``overall``.
+    Weights are divided by ``weight``.
 
     Attributes:
         means: The mean of the values in these units, or that of each slice.
-        centres: If given, what is taken from the values or from each slice's, last of all. That
-            adds 1 to the ranks of a train on its way back.
+        centres: If given, these are subtracted last: one number, or one for each slice. Adding them
+            back raises the ranks of a train by 1.
     """
 
     overall: float = 1.0
@@ -137,9 +141,10 @@ def find_units(source: Source, mode: int | None) -> tuple[Units, Summary]:
 
 
 def centred_units(source: Source, mode: int | None) -> tuple[Units, Summary]:
-    """`find_units`, but with the mean always taken off: that of each slice, or that of all.
+    """Like `find_units`, but the mean of each slice, or of all values, is always subtracted.
 
-    A slice that is constant but for rare events gets a larger unit, lest those decide the fit.
+    A slice that is constant except for rare events gets a larger unit, so that those events do not
+    dominate the fit.
     """
     units, summary = find_units(source, mode)
     if units.slices is not None:
@@ -157,7 +162,10 @@ def centred_units(source: Source, mode: int | None) -> tuple[Units, Summary]:
 
 
 def slice_units(source: Source, mode: int) -> tuple[SliceUnits, Any]:
-    """The standard deviation of each slice, or of a constant one its size; and its mean in that."""
+    """A unit for each slice, and the slice's mean in that unit.
+
+    The unit is the standard deviation, or for a constant slice its absolute value.
+    """
     unit = source.summary().rms or 1.0
     source = source.transform(Units(unit).apply)
     counts, sums, _ = source.reduce(_slice_sums, sum, mode, np.zeros(source.shape[mode]))
@@ -192,7 +200,10 @@ def standard_units(array: Array, mode: int | None) -> Units:
 
 
 def robust_units(rows: Rows) -> Units:
-    """Units from medians and trimmed sizes; for each slice, if those of some mode differ widely."""
+    """Units from medians and trimmed RMS values, which outliers do not affect.
+
+    If the slices of some mode differ widely in size, each gets its own unit.
+    """
     weight = 1.0 if rows.weights is None else float(rows.weights.mean())
     overall = bulk_size(np.abs(rows.values)) or 1.0
     units, widest = Units(overall, weight, None, np.median(rows.values) / overall), WIDELY
@@ -213,7 +224,7 @@ def _median_and_size(values: Array, otherwise: float) -> tuple[float, float]:
 
 
 def _never_zero(deviations: Array, means: Array) -> Array:
-    """A constant slice takes its own size for a unit, and one of zeros the largest unit."""
+    """The deviations, with zeros replaced by the absolute mean, or else by the largest unit."""
     sizes = np.where(deviations > _CONSTANT * np.abs(means), deviations, np.abs(means))
     return np.where(sizes > 0, sizes, sizes.max() or 1.0)
 

@@ -12,8 +12,10 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array
 
-Z_90 = 1.645  # So many deviations hold 90% of a Gaussian.
-_COVERED = (0.88, 0.92)  # Where the residuals' tails are not Gaussian, this much lies within Z_90.
+Z_90 = 1.645  # 90% of a Gaussian lies within this many standard deviations of its mean.
+# Even if the residuals are not Gaussian, the share within Z_90 standard errors is kept in this
+# range.
+_COVERED = (0.88, 0.92)
 _LEAST_RESIDUAL = 1e-12
 
 
@@ -27,13 +29,13 @@ class Calibration(NamedTuple):
 
 
 def calibrate(predictors: Array, residuals: Array, expected: Array, trust: Array) -> Calibration:
-    """Fit residuals of about unit size, each with a column of ``predictors``.
+    """Fit the log-linear model to residuals of about unit size.
 
     Args:
-        predictors: A row for each predictor.
-        residuals: The residuals.
-        expected: The coefficients that theory gives.
-        trust: For each coefficient, the number of residuals that the theory is worth.
+        predictors: A row for each predictor, and a column for each residual.
+        residuals: The held-out residuals.
+        expected: The prior mean of each coefficient, from theory.
+        trust: The strength of each coefficient's prior, as an equivalent number of residuals.
     """
     from scipy.optimize import minimize
 
@@ -43,7 +45,7 @@ def calibrate(predictors: Array, residuals: Array, expected: Array, trust: Array
     sizes = np.sqrt(centred.var(axis=1) + stiffness)  # In these units, the problem is well scaled.
 
     def loss(scaled: Array) -> tuple[float, Array]:
-        """The constant is at its best, and so drops out."""
+        """The negative log-posterior and its gradient, with the constant profiled out."""
         coefficients = scaled / sizes
         exponents = logarithms - coefficients @ centred
         ratios = np.exp(exponents - exponents.max())

@@ -1,4 +1,4 @@
-"""The one loop that tries the methods, and then lets those with a weight see all the samples."""
+"""Cross-validate the methods, and then refit those that earn a weight on all the samples."""
 
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -26,7 +26,7 @@ class Trials(NamedTuple):
 
     @classmethod
     def of(cls, study: Study, holes: Callable[[], Mask]) -> "Trials":
-        """Those of a study's folds, which stand for the real ``holes``."""
+        """The trials on a study's folds, whose held-out entries stand for the real ``holes``."""
         rests = (fold.widest.held_out for fold in study.folds)
         held_out = [rest.source.all_rows() for rest in rests if rest]
         return cls(fold_tiles(study), held_out, _strata(study, held_out, holes))
@@ -73,7 +73,7 @@ def finish(ensemble: Ensemble, tile: Tile) -> Iterator[Ensemble]:
         if k not in finals:
             _, candidate, _, _, start, retouches = ensemble.members[k]
             is_after = retouches and start is not None
-            own = tile.after(final(start or 0)) if is_after else going_on(candidate, tile)
+            own = tile.after(final(start or 0)) if is_after else with_mean_guess(candidate, tile)
             models[k] = models[k] if k in models else candidate.final(own)
             finals[k] = models[k].predict(own)
         return finals[k]
@@ -83,7 +83,7 @@ def finish(ensemble: Ensemble, tile: Tile) -> Iterator[Ensemble]:
         yield replace(ensemble, models=dict(models), finals=dict(finals))
 
 
-def going_on(candidate: Candidate, tile: Tile) -> Tile:
+def with_mean_guess(candidate: Candidate, tile: Tile) -> Tile:
     """The tile, with the mean of the candidate's estimates on the folds for its guess."""
 
     def mean() -> Estimate:
@@ -110,7 +110,7 @@ def _strata(study: Study, held_out: Sequence[Rows], holes: Callable[[], Mask]) -
 
 
 def _best_of_the_last(members: Sequence[Member]) -> int | None:
-    """Of the latest candidates that started alike, the one with the least error."""
+    """The member with the least error among those that had the same start as the last one."""
     alike = (k for k, each in enumerate(members) if each.start == members[-1].start)
     return min(alike, key=lambda k: np.linalg.norm(members[k].residuals), default=None)
 

@@ -1,9 +1,9 @@
-"""How alike the errors on a grid are, from entry to entry, as the held-out residuals show it.
+"""The correlation between the errors on a grid, estimated from the held-out residuals.
 
 The correlation at a lag ``h`` is a mixture of *components* ``Π_k a_k^|h_k|``, each with its own
-*decay* ``a_k`` in each mode: 0 leaves entries apart, and 1 moves whole fibres together. The shares
-fit the products of all pairs of residuals by least squares. Sums over pairs are autocorrelations,
-so the cost is a few transforms of the grid.
+*decay* ``a_k`` in each mode: 0 makes entries independent, and 1 moves whole fibres together. The
+components' shares are fitted to the products of all pairs of residuals by non-negative least
+squares. Sums over pairs are autocorrelations, so the cost is a few FFTs of the grid.
 """
 
 import itertools
@@ -24,9 +24,10 @@ from pymanopt_lott.tensor.ranks import Shape
 
 _DECAYS = (0.0, 1.0, 0.8, 0.5, 0.94)  # With many modes, each takes only the first few.
 _MOST_COMPONENTS = 700
-_LARGEST_RESIDUAL = 4.0  # In standard errors. Two larger neighbours would decide everything.
-_MEMORY = 3.0  # A block starts so many decay lengths early.
-_CHANCE = 1.0  # So many standard errors of a share are put down to chance.
+# Residuals are clipped to this many standard errors, or one large pair would dominate the fit.
+_LARGEST_RESIDUAL = 4.0
+_MEMORY = 3.0  # A block's autoregression is started this many decay lengths before the block.
+_CHANCE = 1.0  # Each share is shrunk by this many of its standard errors, to discount chance.
 
 
 @saved_as("correlation")
@@ -39,7 +40,7 @@ class Correlation(NamedTuple):
 
     @classmethod
     def of(cls, folds: Sequence[Rows]) -> "Correlation":
-        """From each fold's residuals, in units of their standard errors."""
+        """Fit the correlation to each fold's residuals, in units of their standard errors."""
         from scipy.linalg import solve_triangular
         from scipy.optimize import nnls
 
@@ -67,7 +68,7 @@ class Correlation(NamedTuple):
         return total
 
     def block(self, ranges: Sequence[range], seed: int) -> Array:
-        """A block of such a grid. Blocks agree on it without conferring, to about 5%."""
+        """One block of such a grid. Blocks drawn separately with one seed agree to about 5%."""
         total = np.zeros(tuple(map(len, ranges)))
         for number, (share, decays) in enumerate(zip(self.shares, self.decays, strict=True)):
             leads = [math.ceil(-_MEMORY / math.log(each)) if each % 1 else 0 for each in decays]
@@ -94,11 +95,16 @@ def _decays(shape: Shape) -> list[Array]:
 
 
 def _sums_over_pairs(rows: Rows, decays: Sequence[Array]) -> tuple[Array, Array]:
-    """Of the residuals' product times each component, and of the product of each two components."""
+    """The right side and the Gram matrix of the least-squares fit.
+
+    Both are sums over pairs of residuals: of their product times each component, and of the product
+    of each two components.
+    """
     values = rows.values.clip(-_LARGEST_RESIDUAL, _LARGEST_RESIDUAL)
     products = _autocorrelation(rows, values / (math.sqrt(np.mean(values**2)) or 1.0))
     gram = _autocorrelation(rows, np.ones(len(values)))
-    # A mode's lags give way to its pairs of decays, so the modes that shrink the most go first.
+    # Each step replaces a mode's lags by its pairs of decays. The modes that shrink most go first,
+    # to keep the array small.
     for mode in sorted(range(len(decays)), key=lambda k: len(decays[k]) ** 2 / rows.shape[k]):
         lags = np.arange(rows.shape[mode])
         curves = decays[mode][:, None] ** np.minimum(lags, len(lags) - lags)
@@ -110,7 +116,7 @@ def _sums_over_pairs(rows: Rows, decays: Sequence[Array]) -> tuple[Array, Array]
 
 
 def _autocorrelation(rows: Rows, values: Array) -> Array:
-    """At each circular lag but 0, the sum of the products of the values that lie so far apart."""
+    """For each circular lag except 0, the sum of the products of all pairs at that lag."""
     from scipy import fft
 
     grid = np.zeros(rows.shape)
@@ -121,7 +127,7 @@ def _autocorrelation(rows: Rows, values: Array) -> Array:
 
 
 def _autoregress(noise: Array, mode: int, decay: float) -> Array:
-    """Each slice keeps that share of the one before it, and its variance stays 1."""
+    """Turn white noise into an AR(1) process of unit variance along a mode."""
     from scipy.signal import lfilter
 
     fresh = math.sqrt(1 - decay**2)

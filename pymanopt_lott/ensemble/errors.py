@@ -30,12 +30,13 @@ from pymanopt_lott.grid.tiles import Grid, why_no_grid
 from pymanopt_lott.kernels.hashing import fingerprints
 
 _LEAST_ERROR = 1e-14  # Residuals of an exact fit count as having this size.
-_ENTRIES_A_SAMPLE = 50  # A train's error bars form no grid with more entries for each sample.
-_GROUPS = 4  # The size of a residual's slices is taken from the other groups of residuals.
-# Theory gives the first variance and each slice a coefficient of 1, and the others one of 0. It
-# counts as so many residuals for the first variance, and for each other predictor.
+_ENTRIES_A_SAMPLE = 50  # With more entries per sample, a train's standard errors use no grid.
+_GROUPS = 4  # The slices' factors are cross-validated over this many groups of residuals.
+# The prior expects a coefficient of 1 for the first variance and for the slices' factors, and of 0
+# for the other predictors. These are its strengths, as equivalent numbers of residuals: for the
+# first variance, and for each other predictor.
 _TRUST_IN_THE_VARIANCE, _TRUST = 25.0, 4.0
-# The many residuals of a few large holes say little, so theory counts as this share of them.
+# Residuals in a few large holes are many but correlated, so the prior counts as this share of them.
 _IN_LARGE_HOLES = 0.08
 
 
@@ -85,7 +86,8 @@ class StandardErrors(NamedTuple):
         coefficients, lows, highs, offset = self.calibration
         own = slice(len(table))
         logarithms = coefficients[own] @ table.clip(lows[own, None], highs[own, None]) + offset
-        if self.variances:  # Nothing held out was as ill determined as an empty slice.
+        # An empty slice has a larger variance than any held-out entry, so extrapolate.
+        if self.variances:
             logarithms += np.maximum(table[0] - highs[0], 0)
         if self.surroundings is not None:
             logarithms += self.surroundings[tuple(indices.T)]
@@ -93,7 +95,7 @@ class StandardErrors(NamedTuple):
 
 
 class CalibratedErrors:
-    """The `Errors` of an estimate from these samples, by the same estimate on some ``folds``."""
+    """The `Errors` of an estimate, calibrated on the held-out residuals of its ``folds``."""
 
     def __init__(
         self,
@@ -138,11 +140,11 @@ class CalibratedErrors:
 
     def _calibrated(self) -> tuple[StandardErrors, Array]:
         """The standard errors, and the residuals in units of theirs."""
-        apart, columns, start = self._factors_apart(), [], 0
+        held_out_factors, columns, start = self._cross_validated_factors(), [], 0
         for rows, estimate, known, *_ in self._parts:
             indices, own = rows.indices, slice(start, start := start + len(rows.values))
             variances = estimate.variances(known, self._error)
-            table = _predictors(estimate, self._unit, variances, apart[:, own], indices)
+            table = _predictors(estimate, self._unit, variances, held_out_factors[:, own], indices)
             grids = self._surroundings(estimate, known)
             columns.append([*table, *(grid[tuple(indices.T)] for grid in grids)])
         table, first = np.hstack(columns), len(variances)
@@ -150,7 +152,9 @@ class CalibratedErrors:
         calibration = calibrate(table, self._all.values, expected, trust)
 
         around = np.zeros(self._source.shape, np.float32) if any(self._smooth) else None
-        terms = zip(*(each[first + len(apart) + 1 :] for each in calibration[:3]), strict=True)
+        terms = zip(
+            *(each[first + len(held_out_factors) + 1 :] for each in calibration[:3]), strict=True
+        )
         for grid, term in zip(self._surroundings(self._estimate, self._source), terms, strict=True):
             around += np.float32(term[0]) * grid.clip(*term[1:])
         factors = self._slice_factors(np.ones(len(self._all.values), bool))
@@ -161,7 +165,7 @@ class CalibratedErrors:
         )
 
     def _theory(self, predictors: int, variances: int) -> tuple[Array, Array]:
-        """The coefficients to expect, and the number of residuals that each is worth."""
+        """The prior mean of each coefficient, and its strength as a number of residuals."""
         expected, trust = np.zeros(predictors), np.full(predictors, _TRUST)
         in_large_holes = sum(int(np.sum(~part.is_usual)) for part in self._parts)
         # A row of a map says nothing about the middle of a large hole that it crosses.
@@ -174,25 +178,28 @@ class CalibratedErrors:
         alike = math.sqrt(math.prod(self._parts[0].cell))
         return expected, trust * max(alike, in_large_holes * _IN_LARGE_HOLES / _TRUST)
 
-    def _factors_apart(self) -> Array:
-        """For each mode, the factor of each residual's slice, as those of other cells give it."""
+    def _cross_validated_factors(self) -> Array:
+        """For each mode, the factor of each residual's slice, estimated from other cells only."""
         rows, cell = self._all, np.array(self._parts[0].cell, np.uint32)
         groups = (fingerprints(rows.indices // cell, 1) >> 32) % _GROUPS
-        apart = np.ones((len(rows.shape), len(groups)))
+        held_out_factors = np.ones((len(rows.shape), len(groups)))
         for own in (groups == group for group in range(_GROUPS)):
             pairs = zip(self._slice_factors(~own), rows.indices[own].T, strict=True)
-            apart[:, own] = [factor[column] for factor, column in pairs]
-        return apart
+            held_out_factors[:, own] = [factor[column] for factor, column in pairs]
+        return held_out_factors
 
     def _slice_factors(self, chosen: Mask) -> list[Array]:
-        """A large hole would lend the size of its errors to the slices that it happens to cross."""
+        """The slices' factors from the ``chosen`` residuals, except those in large holes.
+
+        A large hole would inflate the factors of the slices that it happens to cross.
+        """
         rows = self._all.where(chosen & np.concatenate([part.is_usual for part in self._parts]))
         if not len(rows.values):
             return [np.ones(size) for size in rows.shape]
         return slice_factors(rows.indices, abs(rows.values), rows.shape)
 
     def _find_smooth_modes(self) -> list[bool]:
-        """The smooth modes, if neighbours are also alike in what a train leaves unexplained."""
+        """Which modes are smooth. For a train, none counts unless its residuals are smooth too."""
         source, distinct = self._source, self._summary.distinct
         is_train = bool(self._estimate.as_train())
         is_sparse = math.prod(source.shape) > _ENTRIES_A_SAMPLE * distinct

@@ -18,23 +18,26 @@ from pymanopt_lott.validation.depths import Strata
 
 # A member with a smaller mean weight is not worth its time, unless it leads at some depth.
 _LEAST_MEAN_WEIGHT = 0.03
-# Deep entries come from few holes, in which a poor model may cancel the others' errors by luck.
+# The `caution` of the stacking deep in the holes. Those entries come from few holes, in which a
+# poor model may cancel the others' errors by luck.
 _CAUTION = 1.0
-# A member may differ from the others up to this quantile of its held-out differences.
+# A train may differ from the members' median by this quantile of its held-out differences.
 _USUAL = 0.998
-_WORTH_ITS_TIME = 1.005  # On large data, a member stays if the error rises so much without it.
-_WORTH_A_MIXTURE = 0.98  # The first stands alone, unless the MAE or the RMSE falls by this factor.
+# On large data, a member stays only if dropping it raises the RMSE by this factor.
+_WORTH_ITS_TIME = 1.005
+# The first member is used alone unless stacking lowers the MAE or the RMSE by this factor.
+_WORTH_A_MIXTURE = 0.98
 
 
 class Member(NamedTuple):
     """A candidate that has been judged.
 
     Attributes:
-        name: That of its method.
-        residuals: Those at the held-out entries of all the folds.
+        name: The name of its method.
+        residuals: Its residuals at the held-out entries of all the folds.
         may_count: Whether it may have a weight. If not, it only serves as a start.
         start: The number of the member whose estimate it started from, if any.
-        retouches: Whether it needs that start at the end too.
+        retouches: Whether its final estimate also starts from that member's final estimate.
     """
 
     name: str
@@ -52,7 +55,7 @@ class Ensemble:
     Attributes:
         strata: The depths in the holes at which the members have weights of their own.
         models: By their numbers, what the members have learned from all the samples.
-        finals: The same for their estimates.
+        finals: By their numbers, the members' estimates from all the samples.
     """
 
     strata: Strata
@@ -66,7 +69,10 @@ class Ensemble:
         return replace(self, members=(*self.members, member)) if is_sound else self
 
     def pruned(self) -> "Ensemble":
-        """The ensemble without the members that gain too little. The first costs nothing more."""
+        """The ensemble without the members that gain too little.
+
+        The first member is never dropped, since it is already fitted.
+        """
         best = self
         for k in (k for k in reversed(self.used) if k):
             members = [
@@ -94,7 +100,7 @@ class Ensemble:
 
     @property
     def error(self) -> float:
-        """The root-mean-square error that the held-out entries foretell, or with none, NaN."""
+        """The RMSE in the holes, as cross-validation estimates it; NaN if nothing is held out."""
         return root_mean_square(self._stacked[1]) if len(self._stacked[1]) else np.nan
 
     @property
@@ -125,15 +131,19 @@ class Ensemble:
         return self._mix(estimates, self.strata.on_folds[fold], grids)
 
     def final(self) -> Estimate:
-        """The same from all the samples. For a member that has none yet, the first fold serves."""
+        """The weighted sum of the estimates from all the samples.
+
+        A member that has no such estimate yet contributes that of its first fold.
+        """
         firsts = [member.candidate.on_folds[0] for member in self.members]
         finals = [self.finals.get(k, first) for k, first in enumerate(firsts)]
-        return self._mix(finals, self.strata.final, self._reined_in(finals))
+        return self._mix(finals, self.strata.final, self._clipped_to_median(finals))
 
-    def _reined_in(self, estimates: Sequence[Estimate]) -> Iterator[Array]:
-        """The members in use, kept as near to their median as they were at held-out entries.
+    def _clipped_to_median(self, estimates: Sequence[Estimate]) -> Iterator[Array]:
+        """The estimates in use, with those of the first method clipped around the median.
 
-        Only the first method needs that: it extrapolates, and so can run wild in a few holes.
+        Only that method extrapolates, and so can be far off in a few holes. It is kept as near to
+        the members' median as it was at the held-out entries.
         """
         grids = [estimates[k].dense() for k in self.used]
         residuals = np.array([self.members[k].residuals for k in self.used])
@@ -158,7 +168,10 @@ class Ensemble:
 
     @cached_property
     def _stacked(self) -> tuple[Array, Array]:
-        """The weights at each level, and the sum's held-out residuals as far as each counts."""
+        """The stacking weights at each level, and the weighted sum's held-out residuals.
+
+        The residuals are scaled by the roots of `Strata.importances`.
+        """
         counted = np.flatnonzero([member.may_count for member in self.members])
         counted = counted if len(counted) else np.zeros(1, int)  # The run ended before any other.
         residuals = np.array([self.members[k].residuals for k in counted])
@@ -183,10 +196,10 @@ class Ensemble:
 
 @dataclass(eq=False)
 class Mixture(GridEstimate):
-    """A weighted sum, with the estimates whose variances tell of its errors."""
+    """A weighted sum of estimates. The variances of its ``parts`` predict its errors."""
 
     parts: Sequence[Estimate] = field(kw_only=True)
 
     def variances(self, known: Source, error: float) -> list[Variances]:
-        """Those of all the parts."""
+        """The variances of all the parts."""
         return [each for part in self.parts for each in part.variances(known, error)]

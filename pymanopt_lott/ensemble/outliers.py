@@ -1,4 +1,4 @@
-"""Outliers by the residuals of the models in use, which may be far smaller than a train's."""
+"""Finding outliers by the ensemble's residuals, which may be far smaller than a train's."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,7 +33,7 @@ _HARMLESS = 0.03  # Outliers with a smaller share of the squared residuals need 
 
 
 def find_outliers(study: Study, ensemble: Ensemble, tile: Tile) -> Rows | None:
-    """The outliers among the samples, by the heaviest member that can leave one entry out.
+    """The outliers, as judged by the member of most weight that has leave-one-out predictions.
 
     An outlier also makes its neighbours look wrong. So the suspects are hidden together, and
     judged as held-out entries are, by what the member then predicts for them.
@@ -62,7 +62,7 @@ def find_outliers(study: Study, ensemble: Ensemble, tile: Tile) -> Rows | None:
 
 
 def have_bent_the_fit(outliers: Rows, study: Study, ensemble: Ensemble) -> bool:
-    """Whether their squared residuals are a notable share of those of all the samples."""
+    """Whether the outliers have a large enough share of the squared residuals to need a refit."""
     squares = np.sum(residual_sizes(outliers, ensemble.final().at) ** 2)
     return bool(squares > _HARMLESS * study.summary.distinct * ensemble.error**2)
 

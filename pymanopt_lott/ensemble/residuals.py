@@ -15,7 +15,7 @@ from pymanopt_lott.data.split import AnyOf, Arc, Within
 from pymanopt_lott.grid.estimates import Estimate
 from pymanopt_lott.tensor.ranks import dimension, ranks_of
 
-_STAND_INS = 20_000  # With nothing held out, so many training residuals are used.
+_STAND_INS = 20_000  # With nothing held out, this many training residuals are used.
 _IGNORED_WEIGHT = 1e-4  # Below this share of the mean weight, a sample is meant to be ignored.
 
 
@@ -28,7 +28,7 @@ class FoldFit(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """Residuals like the fills' errors, of an estimate from ``known`` samples.
+    """Residuals that stand for the errors of the fills, of an estimate from ``known`` samples.
 
     Attributes:
         cell: The largest of the cells that were held out.
@@ -78,7 +78,10 @@ def stand_in(source: Source, estimate: Estimate, validation_error: float) -> Res
 
 
 def _residuals(rows: Rows, estimate: Estimate) -> Rows:
-    """A hole has no weight, so its error is that of any reading that is not too faint to count."""
+    """Unweighted residuals, without the samples of negligible weight.
+
+    A hole has no weight, so its error is taken to be like that of any sample that counts.
+    """
     if not len(rows.values):
         return rows
     rows = rows.trusted(_IGNORED_WEIGHT)._replace(weights=None)

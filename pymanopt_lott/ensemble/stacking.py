@@ -18,7 +18,8 @@ def weights(residuals: Array, caution: float = 0.0) -> Array:
     """The weights, none negative and 1 in all, that give the least Huber loss.
 
     Under plain least squares, a few rare events among the held-out entries would decide them.
-    With ``caution``, each model pays a ridge of that share of its excess over the best one.
+    With ``caution``, each model gets a further ridge penalty: that multiple of the amount by which
+    its squared error exceeds the best model's.
     """
     errors, found = np.linalg.norm(residuals, axis=1), np.zeros(len(residuals))
     kept = errors <= _HOPELESS * errors.min()
@@ -41,7 +42,7 @@ def _least_squares(residuals: Array, caution: float) -> Array:
     gram = residuals @ residuals.T
     gram /= gram.diagonal().min() or 1.0
     gram += np.diag(_RIDGE * gram.diagonal() + caution * (gram.diagonal() - 1).clip(0) + 1e-12)
-    # The least of wᵀ G w on the simplex lies along that of wᵀ G w - 2 Σ w over w ≥ 0.
+    # The minimiser of wᵀ G w on the simplex is a multiple of that of wᵀ G w - 2 Σ w over w ≥ 0.
     factor = np.linalg.cholesky(gram)
     found: Array = nnls(factor.T, np.linalg.solve(factor, np.ones(len(gram))))[0]
     return found / float(found.sum())

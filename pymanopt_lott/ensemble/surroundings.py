@@ -41,26 +41,30 @@ def predictors(
         yield -np.log(average(weights, width) + 0.02)
 
     roughness = sum(
-        (_bends(grid, mode) / units[mode] for mode in ordered), np.full_like(grid, 0.02)
+        (_curvatures(grid, mode) / units[mode] for mode in ordered), np.full_like(grid, 0.02)
     )
     yield np.log(roughness)
     yield np.log(average(roughness, _NEAR))
-    # Fills are smoother than the truth, so further off only the known entries are asked.
-    felt, usual = roughness * weights, roughness[known].mean()
-    yield np.log((average(felt, _AROUND) + 0.02 * usual) / (average(weights, _AROUND) + 0.02))
+    # Fills are smoother than the truth, so wider averages use only the known entries.
+    known_roughness, usual = roughness * weights, roughness[known].mean()
+    yield np.log(
+        (average(known_roughness, _AROUND) + 0.02 * usual) / (average(weights, _AROUND) + 0.02)
+    )
     for mode in modes:
-        sums, counts = (average(x.sum(mode, keepdims=True), _NEAR) for x in (felt, weights))
+        sums, counts = (
+            average(x.sum(mode, keepdims=True), _NEAR) for x in (known_roughness, weights)
+        )
         yield np.broadcast_to(np.log((sums + usual) / (counts + 1)), grid.shape)
 
 
 def usual_bends(fill: Grid, is_smooth: Sequence[bool]) -> list[float]:
     """For each smooth mode, the mean size of the second differences along it."""
-    means = [_bends(fill, mode).mean() if each else 1.0 for mode, each in enumerate(is_smooth)]
+    means = [_curvatures(fill, mode).mean() if each else 1.0 for mode, each in enumerate(is_smooth)]
     return [float(mean) or 1.0 for mean in means]
 
 
-def _bends(grid: Grid, mode: int) -> Grid:
-    """The sizes of the second differences along a mode."""
+def _curvatures(grid: Grid, mode: int) -> Grid:
+    """The absolute second differences along a mode."""
     padding = [(int(k == mode),) * 2 for k in range(grid.ndim)]
     return np.pad(np.abs(np.diff(grid, 2, axis=mode)), padding, "edge")
 

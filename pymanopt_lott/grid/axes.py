@@ -11,15 +11,15 @@ from pymanopt_lott.data.coordinates import Coordinates
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.grid.cycles import find_cycles
 
-# Along a smooth axis, neighbours differ less than distant entries do: by at least this share,
-# and by so many standard errors.
+# An axis is smooth if neighbours differ less than distant entries do, by at least the first number
+# as a share, and by at least the second in standard errors.
 _ALIKE, _SIGNIFICANT = 0.05, 4.5
 _MOST_PAIRS = 50_000  # More pairs of neighbours would cost time, and tell nothing new.
-_ALMOST_WHOLE = 0.12  # Steps that differ by less are even, as months are.
-# A map is so many entries wide, or this share of its length.
+_ALMOST_WHOLE = 0.12  # Steps that differ by less than this share count as even, as months do.
+# A matrix can be a map if its short side has this many entries, or this share of the long side.
 _WIDE_MAP, _NARROW_MAP = 64, 1 / 8
 _FEW_LAYERS = 10  # A stack of so few maps still counts as a map.
-_LONG = 3  # A mode that is so many times as long as any other is taken for time.
+_LONG = 3  # A mode that is this many times as long as any other is taken for time.
 
 
 class Axis(NamedTuple):
@@ -28,10 +28,10 @@ class Axis(NamedTuple):
     Attributes:
         size: The number of its slices.
         is_smooth: Whether it is ordered, and neighbours along it are alike.
-        uneven: If its steps are uneven, the rising positions of its slices, in usual steps.
+        uneven: If its steps are uneven, the rising positions of its slices, in median steps.
         sites: For scattered sites, a row of coordinates for each. Neighbours lie about 1 apart.
         wraps: Whether its last slice is a neighbour of its first.
-        cycles: The lengths of the cycles along it, in usual steps, from the strongest down.
+        cycles: The lengths of the cycles along it, in median steps, from the strongest down.
         is_cut: Whether tiles cut it, so that its slices are not the same in every tile.
     """
 
@@ -45,12 +45,12 @@ class Axis(NamedTuple):
 
     @property
     def line(self) -> Array:
-        """The position of each slice, in usual steps."""
+        """The position of each slice, in units of the median step."""
         return np.arange(self.size, dtype=float) if self.uneven is None else self.uneven
 
     @property
     def has_neighbours(self) -> bool:
-        """Whether other slices can tell of one that has no sample."""
+        """Whether a slice with no sample can be predicted from other slices."""
         return self.is_smooth or self.sites is not None or bool(self.cycles)
 
 
@@ -63,7 +63,7 @@ def find_axes(rows: Rows, coordinates: Coordinates) -> Axes:
 
 
 def axes_of(shape: Sequence[int], are_smooth: Sequence[bool], coordinates: Coordinates) -> Axes:
-    """The axes, but for their cycles."""
+    """The axes without their cycles, which `with_cycles` adds."""
     axes = list(map(Axis, shape, are_smooth))
     for mode, (values, period) in coordinates.items():
         if values.shape[1] > 1:
@@ -101,7 +101,7 @@ def spatial_modes(axes: Sequence[Axis]) -> list[int]:
 
 
 def is_a_map(axes: Sequence[Axis]) -> bool:
-    """Whether two modes are smooth. A third that is too short to bridge a hole may be so too."""
+    """Whether just two modes are smooth, or three of which one has only a few layers."""
     sizes = [axes[k].size for k in spatial_modes(axes)]
     return len(sizes) == 2 or (len(sizes) == 3 and sizes[2] <= _FEW_LAYERS)
 
@@ -126,6 +126,7 @@ def _along_a_line(axis: Axis, line: Array, period: float | None) -> Axis:
 
 
 def _in_spacings(sites: Array) -> Array:
+    """The sites, centred and in units of the median distance between nearest neighbours."""
     from scipy.spatial import KDTree
 
     distinct = np.unique(sites, axis=0)
@@ -134,7 +135,7 @@ def _in_spacings(sites: Array) -> Array:
 
 
 def smooth_modes(rows: Rows) -> list[bool]:
-    """For each mode, whether a value is nearer to the next one than to one far off."""
+    """For each mode, whether neighbouring values differ less than distant ones do."""
     places = np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
     order = np.argsort(places)
     places, anchors = places[order], order[:: 1 + len(order) // _MOST_PAIRS]

@@ -16,11 +16,12 @@ _MOST_SERIES, _MOST_CYCLES = 32, 3
 _FEWEST_REPEATS = 4
 _MOST_STEPS_A_SLICE = 8  # A series with longer gaps than this on average is not searched.
 _PEAK = 25.0  # Noise exceeds its median by this factor at one frequency in 30 million.
-_AROUND = 41  # The median is taken over so many frequencies.
-# A multiple above this one, with this share of the largest amplitude, is a cycle of its own. So
-# the day is found within the week.
+_AROUND = 41  # The median is taken over this many frequencies.
+# A harmonic above this order counts as a cycle of its own if it has this share of the largest
+# amplitude. That is how the day is found within the week.
 _HIGH_MULTIPLE, _STRONG = 4.5, 0.4
-_FINER, _MULTIPLES = 8, 6  # A length is refined on a grid so much finer, by so many multiples.
+# The periodogram is oversampled by this factor, and this many harmonics refine a cycle's length.
+_FINER, _MULTIPLES = 8, 6
 _NEARLY_AS_STRONG = 0.8  # A whole number of steps is preferred if it has this share of the power.
 
 
@@ -53,7 +54,7 @@ def slots_of(line: Array, cycle: float) -> IntArray:
 
 
 def _periodogram(rows: Rows, mode: int, line: Array) -> Array:
-    """The sum over some of the series, each of unit size."""
+    """The summed periodograms of some of the series, each differenced and standardized."""
     from scipy import fft
 
     others = [k for k in range(len(rows.shape)) if k != mode]
@@ -71,7 +72,7 @@ def _periodogram(rows: Rows, mode: int, line: Array) -> Array:
 
 
 def _length(frequencies: Array, excess: Array, cycles: list[float]) -> float:
-    """That of the strongest of these frequencies, or a round length that is nearly as strong."""
+    """The period of the strongest of these frequencies, rounded if that is nearly as strong."""
 
     def strength(frequency: float) -> float:
         places = frequency * np.arange(1, _MULTIPLES + 1) * 2 * (len(excess) - 1)

@@ -16,7 +16,7 @@ from pymanopt_lott.grid.variables import Variables, take
 
 @saved_as("decoding")
 class Decoding(NamedTuple):
-    """All that this takes. It holds no samples, so Dask can ship it.
+    """Everything needed to decode a forecast. It holds no samples, so Dask can send it cheaply.
 
     The means, their standard errors (``sizes``) and the drawn ``errors`` are in the units and the
     order of the fit. The ``places`` are in the data's order.
@@ -44,7 +44,7 @@ class Decoding(NamedTuple):
         return self.ask("fill", Forecast(mean, sizes), places)
 
     def errors(self, mean: Lookup, sizes: Lookup, places: Places) -> Array:
-        """Their error bars."""
+        """The error bars of the fills."""
         return self.ask("error", Forecast(mean, sizes), places)
 
     def draws(
@@ -60,7 +60,7 @@ class Decoding(NamedTuple):
         return np.unique((parts.entries(indices) if parts else indices).astype(np.int64), axis=0)
 
     def scores(self, mean: Lookup, sizes: Lookup, places: Places) -> Bounds:
-        """At a list of entries, the cuts as standard scores. Only numbers have any."""
+        """The ``cuts`` at a list of entries, as z-scores. They are infinite except for numbers."""
         low, high = (np.full(len(places[0]), side) for side in Bounds())
         for chosen, kind, (own, *_) in self._groups(places):
             if isinstance(kind, Number):
@@ -71,7 +71,7 @@ class Decoding(NamedTuple):
         return Bounds(low, high)
 
     def ask(self, question: str, forecast: Forecast, places: Places) -> Array:
-        """The answers to the method of `Kind` that has this name."""
+        """Call the method of `Kind` named ``question`` for each kind, and merge the results."""
         answers, units = [], self.variables.units
         for chosen, kind, part_places in self._groups(places):
             parts = [Part(forecast, units, self.ordering.sort_places(each)) for each in part_places]

@@ -13,7 +13,7 @@ from pymanopt_lott.data.source import Source
 
 
 class Variances(Protocol):
-    """A model's own account of its errors."""
+    """A model's own estimate of the variance of its errors."""
 
     def at(self, indices: IntArray) -> Array:
         """The variance of each entry's error, noise included, in any fixed unit."""
@@ -23,8 +23,8 @@ class Estimate(abc.ABC):
     """A value for every entry.
 
     Attributes:
-        error: The model's own guess of its root-mean-square error. It owes nothing to held-out
-            entries, so that a model which starts from this estimate can still be judged on them.
+        error: The model's own estimate of its RMSE. It does not use the held-out entries, so that
+            a model which starts from this estimate can still be judged on them.
     """
 
     error: float
@@ -46,11 +46,11 @@ class Estimate(abc.ABC):
         return None
 
     def variances(self, known: Source, error: float) -> list[Variances]:
-        """What its models can say of their errors, given these samples and this held-out error."""
+        """The error variances of its models, given the ``known`` samples and held-out RMSE."""
         return []
 
     def left_out(self) -> Array | None:
-        """Each known entry as the other entries predict it, if the model can tell that cheaply."""
+        """The leave-one-out prediction of each known entry, if the model gives it cheaply."""
         return None
 
 

@@ -74,9 +74,9 @@ class Number(NamedTuple):
     """Real numbers, perhaps fitted on ``powers``.
 
     Attributes:
-        bounds: Those to which the values at the places in question are clipped.
-        cuts: Those at which their distribution is truncated.
-        drift: The mean and the deviation of that distribution before the cut, as standard scores.
+        bounds: The bounds to which the values are clipped.
+        cuts: The bounds at which their distribution is truncated.
+        drift: The mean and standard deviation before truncation, as z-scores of the forecast.
     """
 
     powers: Powers | None
@@ -85,7 +85,7 @@ class Number(NamedTuple):
     drift: Sequence[Array | float] = (0.0, 1.0)
 
     def fill(self, parts: Sequence[Part]) -> Array:
-        """The mean on the scale of the fit. On a power, that is the values' median."""
+        """The mean on the scale of the fit, decoded. After a power, that gives the median."""
         (part,) = parts
         if self.cuts.is_open:
             return self._decode(part.mean.copy(), part)
@@ -171,7 +171,7 @@ class Angle(NamedTuple):
         return self._wrap(np.arctan2(parts[1].mean, parts[0].mean) * self.turn / (2 * math.pi))
 
     def error(self, parts: Sequence[Part]) -> Array:
-        """The error of the parts, as an arc of the circle. It is at most that of a blind guess."""
+        """The parts' standard error as an angle, at most that of a uniformly random guess."""
         cosine, sine = parts
         radians = np.hypot(cosine.size, sine.size) / np.hypot(cosine.mean, sine.mean).clip(1e-100)
         return np.asarray(np.minimum(radians / (2 * math.pi), 12**-0.5) * self.turn)
@@ -196,7 +196,7 @@ class Angle(NamedTuple):
 
 @saved_as("category")
 class Category(NamedTuple):
-    """One of some rising ``levels``, as an indicator of each. Of two levels, one will do."""
+    """One of the sorted ``levels``, one-hot encoded. Two levels need only one indicator."""
 
     levels: Array
 
@@ -218,14 +218,14 @@ class Category(NamedTuple):
         return np.asarray(1 - self._chances(parts).max(axis=0))
 
     def draw(self, parts: Sequence[Part]) -> Array:
-        """A level with its probability."""
+        """A level that is drawn at random with its predicted probability."""
         from scipy.special import ndtr
 
         is_past = self._chances(parts)[:-1].cumsum(axis=0) < ndtr(parts[0].error / parts[0].size)
         return np.asarray(self.levels[is_past.sum(axis=0)])
 
     def _chances(self, parts: Sequence[Part]) -> Array:
-        """The mean of an indicator is a probability, but for the errors of the fit."""
+        """The probability of each level: the mean of its indicator, clipped and normalised."""
         means = [1 - parts[0].mean] * (len(self.levels) == 2) + [part.mean for part in parts]
         chances = np.array(means).clip(1e-12)
         return np.asarray(chances / chances.sum(axis=0))

@@ -1,4 +1,4 @@
-"""Skewed positive values on a logarithm or a square root (Box and Cox, 1964)."""
+"""Box-Cox transforms (Box and Cox, 1964): a logarithm or square root for skewed values."""
 
 import math
 from typing import NamedTuple
@@ -11,10 +11,11 @@ from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.scatter import root_mean_square
 
 LOGARITHM, ROOT, PLAIN = 0.0, 0.5, 1.0
-WORTH_A_POWER = 0.95  # It must lower the held-out error by this factor.
+WORTH_A_POWER = 0.95  # A power is used only if it lowers the held-out error by this factor.
 
 _FEWEST = 30  # Fewer values do not show their shape.
-_SKEWED = 0.35  # By `_skewness`, a log-normal with a deviation of 0.45 has this, and a normal 0.
+# This is the `_skewness` of a log-normal with σ = 0.45. A normal distribution has 0.
+_SKEWED = 0.35
 _WIDE = 3.0  # Over a narrower ratio of values, any power is nearly a straight line.
 # Up to this share of zeros is taken for values that were too small to read. With more, as in
 # rain, a logarithm would tear them away from the others.
@@ -51,14 +52,14 @@ class Powers(NamedTuple):
         return rows._replace(values=self.encode(rows.values, list(rows.indices.T)))
 
     def encode(self, values: Array, places: Places) -> Array:
-        """The powers of some values. Below 0, which no sample is, they are minus infinity."""
+        """The transformed values. A power of a negative value is taken to be minus infinity."""
         exponents, shifts = self._at(places)
         with np.errstate(divide="ignore", invalid="ignore"):
             found = np.where(exponents == ROOT, np.sqrt(values), np.log(values + shifts))
         return np.where(exponents == PLAIN, values, np.where(values < 0, -np.inf, found))
 
     def decode(self, numbers: Array, places: Places) -> Array:
-        """The values that have these powers. None of them is negative."""
+        """The inverse of `encode`. A variable that has a power never comes back negative."""
         exponents, shifts = self._at(places)
         inverse = np.exp(numbers.clip(max=_LARGEST_LOGARITHM)) - shifts
         inverse = np.where(exponents == ROOT, (numbers * (exponents == ROOT)).clip(0) ** 2, inverse)
@@ -77,10 +78,11 @@ class Powers(NamedTuple):
 
 
 def error_ratio(old: Array, new: Array) -> float:
-    """The size of the new residuals over that of the old, or infinity if there are none.
+    """The size of the new residuals over that of the old, or infinity if the old are all zero.
 
-    It is the geometric mean for three measures: the median, which the many small values decide,
-    the mean, and the root mean square, which the few large ones decide.
+    It is the geometric mean of the ratios for three measures: the median absolute error, which the
+    many small values dominate, the mean absolute error, and the RMSE, which the few large ones
+    dominate.
     """
     if not old.any():
         return math.inf

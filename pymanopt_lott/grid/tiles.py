@@ -21,7 +21,7 @@ from pymanopt_lott.grid.estimates import Estimate
 
 Grid: TypeAlias = NDArray[Any]  # It holds float32, which halves the time of a transform.
 
-_FLOATS_PER_ENTRY = 24  # The estimates of all the models take so much memory together.
+_FLOATS_PER_ENTRY = 24  # The estimates of all the models together take this many floats per entry.
 _TREND_DEGREE = 3
 SPARSEST_GRID = 1000  # With more entries for each sample, a grid costs out of all proportion.
 
@@ -74,7 +74,7 @@ class Tile:
         return self.hiding(hidden)
 
     def hiding(self, hidden: Mask) -> "Tile":
-        """The same for the entries that are marked."""
+        """The tile with the marked entries as holes, which are wanted."""
         if not hidden.any():
             return self
         wanted = self.wanted | (hidden & ~np.isnan(self.values))
@@ -83,8 +83,8 @@ class Tile:
     def standardized(self, mode: int | None = None, rim: int = 0) -> "Standardized":
         """The tile with the guess in its holes, standardized whole or by the slices of a mode.
 
-        With a ``rim``, each mode that is cut is extended at both ends by so many holes. Such a tile
-        also loses its trend, since a model from another tile may know no such slope.
+        With a ``rim``, each smooth mode that tiles cut is padded at both ends by that many holes.
+        The tile is then detrended too, since a model from another tile may not expect its slope.
         """
         holes = np.isnan(self.values)
         filled = np.where(holes, self.guess().dense(), self.values)
@@ -109,9 +109,8 @@ def _polynomial_fit(grid: Grid, degrees: Sequence[int]) -> Grid:
     points = (np.linspace(-1, 1, size) for size in grid.shape)
     bases = [np.linalg.qr(np.vander(x, n + 1))[0] for x, n in zip(points, degrees, strict=True)]
     for matrix in *bases, *(basis.T for basis in bases):
-        grid = np.tensordot(
-            grid, matrix.astype(grid.dtype), (0, 0)
-        )  # The first mode becomes the last.
+        # Each product moves the first mode to the end.
+        grid = np.tensordot(grid, matrix.astype(grid.dtype), (0, 0))
     return grid
 
 
@@ -122,8 +121,8 @@ class Standardized(NamedTuple):
         grid: The values, without the modes of size 1.
         holes: Ones in the holes, and zeros elsewhere.
         wraps: For each mode of the grid, whether it closes to a circle.
-        inner: The part of the grid that is no rim.
-        trend: What was taken from that part.
+        inner: The part of the grid inside the rim.
+        trend: The polynomial trend that was subtracted from that part.
     """
 
     grid: Grid
@@ -149,7 +148,7 @@ class Standardized(NamedTuple):
 
 
 def why_no_grid(source: Source, distinct: int) -> str | None:
-    """Why the full array of so many distinct samples is not to be formed, if it is not."""
+    """The reason not to form the full array from these samples, or None if it may be formed."""
     entries = math.prod(source.shape)
     if not source.is_local:
         return "the data is on Dask"

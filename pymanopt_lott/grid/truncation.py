@@ -12,9 +12,9 @@ import numpy as np
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.bounds import Bounds
 
-_BEYOND_REACH = 40.0  # No Gaussian strays by so many deviations.
+_BEYOND_REACH = 40.0  # Beyond this many standard deviations, the Gaussian density is 0.
 _FARTHEST = 1e4  # From further off, the truncated distribution is a point on its bound.
-_MOST_SURPRISE = 4.0  # A hole that is censored further from its forecast counts as if only so far.
+_LARGEST_SCORE = 4.0  # A bound that is violated by more standard errors counts as only this many.
 _NODES, _ROUNDS = 12, 15
 
 
@@ -31,7 +31,7 @@ def truncated_mean(mean: Array, size: Array, bounds: Bounds) -> Array:
 
 
 def truncated_quantile(mean: Array, size: Array, bounds: Bounds, scores: Array | float) -> Array:
-    """Its values at the quantiles at which these ``scores`` lie in the standard normal."""
+    """The quantiles of that truncated normal, at the probabilities ``Φ(scores)``."""
     from scipy.special import log_ndtr, ndtri_exp
 
     signs, low, high = _in_the_lower_tail(mean, size, bounds)
@@ -41,14 +41,15 @@ def truncated_quantile(mean: Array, size: Array, bounds: Bounds, scores: Array |
 
 
 def tobit(groups: IntArray, scores: Bounds, known: Array) -> tuple[Array, Array]:
-    """For each group, the mean and the deviation of all its standard scores (Tobin, 1958).
+    """The Tobit model (Tobin, 1958): each group's mean and standard deviation, in z-scores.
 
-    A fit to the known values alone is biased if the holes are censored. Here a group has so many
-    ``known`` scores, with mean 0 and variance 1, and holes whose ``scores`` lie between bounds.
-    Expectation-maximisation finds the normal distribution under which both are most likely.
+    A fit to the known values alone is biased if the holes are censored. Here each group has
+    ``known`` z-scores with mean 0 and variance 1, and holes whose z-scores lie within the bounds
+    ``scores``. Expectation-maximisation finds the normal distribution under which both are most
+    likely.
     """
     counts = known + np.bincount(groups, minlength=len(known))
-    scores = Bounds(scores.low.clip(max=_MOST_SURPRISE), scores.high.clip(min=-_MOST_SURPRISE))
+    scores = Bounds(scores.low.clip(max=_LARGEST_SCORE), scores.high.clip(min=-_LARGEST_SCORE))
     nodes, weights = normal_rule()
     means, sizes = np.zeros(len(known)), np.ones(len(known))
     for _ in range(_ROUNDS):

@@ -57,7 +57,7 @@ class Parts:
         return (*shape[: self.mode], len(self.owners), *shape[self.mode + 1 :])
 
     def siblings(self, order: int) -> Siblings:
-        """The slices that belong together, for data with so many modes."""
+        """The slices that belong together, for data with ``order`` modes."""
         are_indicators = np.array([isinstance(kind, Category) for kind in self.kinds])
         mode = order if self.mode is None else self.mode
         return Siblings(mode, self.starts[self.owners], are_indicators[self.owners])
@@ -108,7 +108,7 @@ class Parts:
 
 
 def take(places: Places, mode: int | None, chosen: Any) -> Places:
-    """The places that an index along a mode chooses, be they a list of entries or a mesh."""
+    """The places that ``chosen`` selects, from a list of entries or along ``mode`` of a mesh."""
     is_list = places[0].ndim == 1
     return [each[chosen] if is_list or k == mode else each for k, each in enumerate(places)]
 

@@ -41,7 +41,11 @@ class Reordering(NamedTuple):
 
 
 class Folding(NamedTuple):
-    """A ``mode`` as two: for each of its slices, the number of its cycle and its slot in that."""
+    """A ``mode`` split in two, such as hours into days and hours of the day.
+
+    For each slice, ``repeats`` has the number of its cycle, and ``slots`` its step within the
+    cycle.
+    """
 
     mode: int
     repeats: IntArray
@@ -49,13 +53,13 @@ class Folding(NamedTuple):
 
     @classmethod
     def of(cls, mode: int, axis: Axis) -> "Folding":
-        """By the axis's strongest cycle."""
+        """The folding by the axis's strongest cycle."""
         repeats = np.unique((axis.line + 0.5) // axis.cycles[0], return_inverse=True)[1]
         return cls(mode, repeats, slots_of(axis.line, axis.cycles[0]))
 
     @property
     def sizes(self) -> tuple[int, int]:
-        """Those of the two modes."""
+        """The sizes of the two new modes."""
         return int(self.repeats.max()) + 1, int(self.slots.max()) + 1
 
     def rows(self, rows: Rows) -> Rows:

@@ -28,7 +28,9 @@ from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.validation.folds import Fold
 
 _LARGE = 250_000
-WORK_PER_ENTRY = 40  # On smaller tiles than this implies, threads would only wait for the GIL.
+# The work per entry, as `side_by_side` counts it. On small tiles, threads would only wait for the
+# GIL.
+WORK_PER_ENTRY = 40
 
 
 class Model(Protocol):
@@ -68,7 +70,7 @@ class Study:
 
     @property
     def folds(self) -> tuple[Fold, ...]:
-        """Those that the train was judged on. With none, one that holds nothing out."""
+        """The folds that the train was judged on, or else one that holds nothing out."""
         folds = self.task.folds[: len(self.state.on_folds)] if self.state.validated else ()
         return folds or (self.task.whole,)
 
@@ -89,7 +91,7 @@ class Study:
 
     @property
     def shape(self) -> Shape:
-        """That of a tile."""
+        """The shape of a tile."""
         return tuple(axis.size for axis in self.axes)
 
     @property
@@ -99,12 +101,12 @@ class Study:
 
     @property
     def is_a_map_with_large_holes(self) -> bool:
-        """Whether those holes lie in a map."""
+        """Whether the data is a map, and `has_large_holes`."""
         return self.has_large_holes and is_a_map(self.axes)
 
     @property
     def is_large(self) -> bool:
-        """Whether the models take so long that they do without what gains only about 1%."""
+        """Whether the data is so large that steps which gain only about 1% are skipped."""
         return math.prod(self.shape) > _LARGE
 
     @property
@@ -137,7 +139,7 @@ class Study:
         return [model for model, _ in found], [estimate for _, estimate in found]
 
     def tick(self) -> None:
-        """Count one step of work, and raise `Stop` if the run must end. One thread counts."""
+        """Raise `Stop` if the run must end. On the study's own thread, also count a step."""
         if get_ident() == self.thread:
             self.task.tracker.tick(self.state.best)
         else:
@@ -184,7 +186,7 @@ class Method:
         return True
 
     def retouches(self, study: Study) -> bool:
-        """Whether it only improves on the estimate of the method before it, also at the end."""
+        """Whether it refines the estimate of the method before it, in the final fit too."""
         return False
 
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:

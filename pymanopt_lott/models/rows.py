@@ -26,8 +26,8 @@ from pymanopt_lott.tensor.ranks import Shape
 
 _ROUNDS = 30
 _SETTLED = 1e-3  # The rounds end once no covariance moves by more.
-_PRIOR_ROWS = 1.0  # Even one imagined row keeps the covariance regular.
-_WORK = 5000  # A round may take so many operations for each known entry.
+_PRIOR_ROWS = 1.0  # A prior worth even one row keeps the covariance invertible.
+_WORK = 5000  # A round may take this many operations for each known entry.
 _NUMBERS_AT_ONCE = 2**21
 
 
@@ -63,7 +63,7 @@ class RowModel(NamedTuple):
 
 
 class Prior(NamedTuple):
-    """A model to start from, and the number of its rows that are imagined beside the real ones."""
+    """A model to start from and to shrink toward, and its strength as a number of rows."""
 
     model: RowModel
     rows: float = _PRIOR_ROWS
@@ -99,7 +99,7 @@ class TableModel(NamedTuple):
 
 
 class RowMethod(Method):
-    """It suits a narrow matrix, which has many rows to learn the columns' correlations from."""
+    """A multivariate normal, which suits a narrow matrix with many rows to learn from."""
 
     name, description = "rows", "a Gaussian model of the rows"
     needs_columns = True
@@ -134,14 +134,14 @@ def from_table(table: Array, mode: int, shape: Shape) -> Array:
 
 def fit_rows(table: Array, tick: Callable[[], None], prior: Prior | None = None) -> RowModel:
     """The model of a table with NaN in its holes, and columns of about unit size."""
-    model, imagined = prior or Prior(RowModel(np.zeros(table.shape[1]), np.eye(table.shape[1])))
-    imagined_squares = imagined * model.covariance
+    model, prior_rows = prior or Prior(RowModel(np.zeros(table.shape[1]), np.eye(table.shape[1])))
+    prior_squares = prior_rows * model.covariance
     for _ in range(_ROUNDS):
         tick()
         filled, uncertain = model.condition(table)
         deviations = filled - filled.mean(axis=0)
-        squares = deviations.T @ deviations + uncertain + imagined_squares
-        last, model = model, RowModel(filled.mean(axis=0), squares / (len(table) + imagined))
+        squares = deviations.T @ deviations + uncertain + prior_squares
+        last, model = model, RowModel(filled.mean(axis=0), squares / (len(table) + prior_rows))
         if np.abs(model.covariance - last.covariance).max() < _SETTLED:
             break
     return model
@@ -156,7 +156,11 @@ def is_affordable(known: IntArray, columns: int) -> bool:
 def _solve_blocks(
     matrix: Array, marked: Mask, sides: Array, diagonals: Array | None = None
 ) -> tuple[Array, Array]:
-    """Each row of ``sides`` over the block of the matrix that it marks; and the inverses' sum."""
+    """For each row, solve with the block of ``matrix`` that the row marks, and its ``sides``.
+
+    Returns the solutions, and the sum of the inverse blocks, each in its place in the matrix. Their
+    diagonals are written to ``diagonals``, if that is given.
+    """
     solutions, total = np.zeros(marked.shape), np.zeros(matrix.size)
     counts = marked.sum(axis=1)
     for count in np.unique(counts[counts > 0]).tolist():

@@ -34,8 +34,8 @@ from pymanopt_lott.tensor.sweeps import left_orthogonalize
 from pymanopt_lott.validation.folds import Fold, Subset
 
 _OTHER_ORDERS = 2  # Each costs a whole search.
-_MOST_MODES_TO_REORDER = 7  # The orders number half the factorial of the modes.
-_ENTRIES_TO_JUDGE_ORDERS = 2**16  # The orders are ranked by SVDs of so many entries.
+_MOST_MODES_TO_REORDER = 7  # There are d! / 2 orders of d modes.
+_ENTRIES_TO_JUDGE_ORDERS = 2**16  # The orders are ranked by SVDs of this many entries.
 
 
 class RearrangedTrain(NamedTuple):
@@ -50,7 +50,7 @@ class RearrangedTrain(NamedTuple):
 
 
 class TrainMethod(Method):
-    """Trains need no grid, but for those in other orders of the modes."""
+    """The tensor train. Only the candidates in other orders of the modes need the full grid."""
 
     name, needs_grid = "train", False
 
@@ -64,7 +64,7 @@ class TrainMethod(Method):
 
 
 class FoldedTrainMethod(Method):
-    """It suits data with a cycle. Days that are alike then make a train of low rank."""
+    """A train with time folded by its cycle. Days that are alike then need only a low rank."""
 
     name = "train"
 
@@ -77,7 +77,10 @@ class FoldedTrainMethod(Method):
 
 
 class ScaledTrainMethod(Method):
-    """It suits data whose noise grows with the values, so that a few large slices decide a fit."""
+    """A train of rescaled slices, for noise that grows with the values.
+
+    Without the scaling, a few large slices would dominate the fit.
+    """
 
     name = "train"
 

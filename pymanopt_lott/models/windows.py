@@ -28,7 +28,7 @@ _PASSES_A_TICK = 10
 
 
 class Windows(NamedTuple):
-    """It has nothing to learn. It holds the ``seed`` of its offsets, and its passes."""
+    """A model with nothing to learn: a ``seed`` for the offsets, and a threshold for each pass."""
 
     seed: int
     thresholds: Array
@@ -42,7 +42,7 @@ class Windows(NamedTuple):
 
 
 class WindowMethod(Method):
-    """It suits smooth data."""
+    """Sparse cosines in sliding windows, which suit smooth data."""
 
     name, worth_another_try = "windows", 0.6
 
@@ -55,7 +55,10 @@ class WindowMethod(Method):
         return True
 
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:
-        """Many passes gain over a few only where there are edges, and the windows lead."""
+        """A thorough variant, which on large data comes after a quick one.
+
+        Many passes beat a few only on data with edges, where the windows get most of the weight.
+        """
         for thresholds in [_QUICK] * study.is_large + [_THOROUGH]:
             name = "local windows" + ", in few passes" * (thresholds is _QUICK)
             yield study.candidate(name, tiles, partial(_windows, thresholds))

@@ -40,7 +40,7 @@ class Strata(NamedTuple):
 
     @classmethod
     def single(cls, count: int, folds: int) -> "Strata":
-        """Those in which so many held-out entries all count alike."""
+        """One stratum, in which all ``count`` held-out entries count equally."""
         zero = np.zeros((), np.float32)
         return cls(np.zeros(1), np.ones(1), np.zeros(count), [zero] * folds, zero)
 
@@ -62,7 +62,7 @@ class Strata(NamedTuple):
         )
 
     def importances(self) -> Array:
-        """Weights of mean 1, under which the held-out entries lie as deep as the real holes."""
+        """Importance weights of mean 1, which match the held-out depths to the real holes'."""
         parts = self.memberships()
         return np.asarray(self.shares / parts.sum(axis=1).clip(1e-9) @ parts * parts.shape[1])
 
@@ -82,7 +82,10 @@ def levels(known: Mask, axes: Axes) -> Grid:
 
 
 def depths(known: Mask, axes: Axes) -> IntArray:
-    """The steps to the nearest known entry, in the plane of smooth modes where they are most."""
+    """The number of steps from each entry to the nearest known one.
+
+    It is measured in each plane of two smooth modes, and the largest counts.
+    """
     from scipy.ndimage import distance_transform_cdt
 
     smooth, found = spatial_modes(axes)[:_MOST_SMOOTH_MODES], (~known).astype(np.int32)

@@ -46,7 +46,7 @@ class Subset:
 
 @dataclass(frozen=True)
 class JoinedSubset(Subset):
-    """The samples of several ``parts``. They need no layout of their own until they are fitted."""
+    """The samples of several ``parts``. Their joint misfit is built only if they are fitted."""
 
     parts: tuple[Subset, ...]
 

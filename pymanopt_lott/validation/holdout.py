@@ -26,16 +26,21 @@ _PLENTY_HELD_OUT = 50_000  # More would cost time, and tell nothing new.
 
 # Folds are added, at the cost of one more fit each, until they hold out enough samples and cells.
 _MOST_FOLDS, _ENOUGH_TO_CHOOSE, _ENOUGH_CELLS = 5, 1000, 200
-_SAMPLES_IN_ALL_FOLDS = 250_000  # Beyond so many training samples, fewer cells must do.
+# With more training samples in all folds, fewer cells are accepted.
+_SAMPLES_IN_ALL_FOLDS = 250_000
 
 # Nearly complete slices say little about the holes, so their entries are not held out.
 _FEW_HOLES = 0.05  # Such a slice has under this share of the holes of a typical one.
-_USUAL_HOLES = 10  # A typical one needs so many holes for the comparison to mean something.
-_ENOUGH_ELSEWHERE = 100  # The other slices need so many samples to choose from.
+_USUAL_HOLES = 10  # A typical one needs this many holes for the comparison to mean something.
+_ENOUGH_ELSEWHERE = 100  # The other slices need this many samples to choose from.
 
 
 def held_out_share(distinct: int, dimension: float, *, in_cells: bool = False) -> float:
-    """A twentieth as a rule, more of few samples or cells, and less where the fit needs all."""
+    """The share of the ``distinct`` samples that one fold holds out.
+
+    It is 5% as a rule. It is more for few samples, or for holes that come in cells, unless a fit
+    with ``dimension`` unknowns needs nearly all the samples. It is less for very many samples.
+    """
     if distinct < _FEWEST_SAMPLES:
         return 0.0
     least = _SHARE_IN_CELLS if in_cells else _LEAST_SHARE
@@ -45,7 +50,7 @@ def held_out_share(distinct: int, dimension: float, *, in_cells: bool = False) -
 
 
 def pattern_of(survey: Survey) -> list[Holes]:
-    """The kinds of holes. The parts of one entry go missing together, which is no pattern."""
+    """The kinds of holes. Parts of one entry always go missing together, so they count as one."""
     if survey.cells:
         return [Holes(*each) for each in survey.cells]
     if survey.siblings is None:
@@ -73,7 +78,10 @@ def _first_parts(mode: int, firsts: IntArray, shape: Shape, rows: Rows) -> Rows:
 
 
 def slices_with_holes(survey: Survey) -> Slices | None:
-    """If some slices of a mode have next to no holes, as a table's key has none, the others."""
+    """The slices to hold samples out from, or None for all.
+
+    Nearly complete slices of a mode, such as a table's key column, are left out.
+    """
     shape, summary = survey.source.shape, survey.summary
     if survey.masks or survey.cells or summary.count > summary.distinct:
         return None  # The counts would not tell the holes.
@@ -108,9 +116,9 @@ def make_folds(
             break
         folds.append(fold)
         count = sum(fold.held_out.summary.distinct for fold in folds if fold.held_out)
-        is_dear = (len(folds) + 1) * fold.training.summary.count > _SAMPLES_IN_ALL_FOLDS
+        is_costly = (len(folds) + 1) * fold.training.summary.count > _SAMPLES_IN_ALL_FOLDS
         has_cells = count / volume >= _ENOUGH_CELLS
-        if count >= _ENOUGH_TO_CHOOSE and (has_cells or is_dear):
+        if count >= _ENOUGH_TO_CHOOSE and (has_cells or is_costly):
             break
     return tuple(folds)
 

@@ -21,13 +21,16 @@ from pymanopt_lott.validation.folds import Fold
 from pymanopt_lott.validation.holdout import make_fold
 
 _LEAST_DENSITY = 0.02  # Among sparser samples, every hole is large.
-# A run of holes is worth a closer look if it is so long, and scattered ones form it so rarely.
+# A run of holes is worth a closer look if it is at least this long, and if scattered holes would
+# form it with less than this probability.
 _SHORTEST_RUN, _BY_CHANCE = 5, 1e-3
-# Cells show how models do up to this quantile of their depths, and on a map at most to this.
+# Held-out cells test the models down to this quantile of their depths, which is their reach. On a
+# map, the reach is at most this many steps.
 _REACH, _MOST_REACH = 0.98, 5
-_FAR_DEEPER, _MATERIAL = 2, 0.002  # Holes are large if this share lies so many times as deep.
+# There are large holes if entries deeper than this multiple of the reach make up this share.
+_FAR_DEEPER, _MATERIAL = 2, 0.002
 _SHARE = 0.12  # The copies hide at most this share of the samples in one fold,
-_MOST_COPIES = 8  # and there are at most so many of them.
+_MOST_COPIES = 8  # and there are at most this many of them.
 _SAMPLES_IN_ALL_FOLDS = 220_000  # Such folds hold out twice as much, so fewer of them will do.
 
 
@@ -53,13 +56,13 @@ def with_large_holes(
 
 
 def real_holes(known: Mask, survey: Survey, axes: Axes) -> Mask:
-    """The holes that are worth filling, without the empty slices that nothing can tell of."""
+    """The holes that are worth filling, without the empty slices that no model can predict."""
     hopeless = in_empty_slices(known, [not axis.has_neighbours for axis in axes])
     return np.asarray(reduce(np.logical_and, survey.masks, ~known & ~hopeless))
 
 
 def _could_be_large(holes: Mask) -> bool:
-    """A quick look that scattered holes fail, but for an empty slice."""
+    """A cheap first test: whether there is an empty slice, or an improbably long run of holes."""
     if in_empty_slices(~holes, [True] * holes.ndim).any():
         return True
     modes = [mode for mode, size in enumerate(holes.shape) if size >= _SHORTEST_RUN]
@@ -90,7 +93,10 @@ def _large(holes: Mask, known: Mask, training: Mask, axes: Axes) -> Mask:
 def _copies(
     large: Mask, known: Mask, axes: Axes, among: Slices | None, rng: np.random.Generator
 ) -> Mask:
-    """The samples under some shifted copies. The last is cut short along the longest mode."""
+    """The samples that randomly shifted copies of the ``large`` holes cover.
+
+    A copy that would hide too many samples is cut short along the longest mode.
+    """
     modes = [k for k in range(large.ndim) if among is None or k != among.mode]
     longest = max(modes, key=lambda k: (axes[k].is_smooth, axes[k].size))
     others = tuple(k for k in range(large.ndim) if k != longest)
@@ -110,7 +116,10 @@ def _copies(
 
 
 def _spared_ends(known: Mask, axes: Axes) -> Mask:
-    """The end slices of the modes with empty ones inside. There a copy would test extrapolation."""
+    """The end slices of the smooth modes whose empty slices are all interior.
+
+    Holding these out would test extrapolation, whereas the real holes need interpolation.
+    """
     spared = np.zeros_like(known)
     for mode in (k for k, axis in enumerate(axes) if axis.is_smooth):
         is_seen = np.asarray(np.moveaxis(known, mode, 0).any(tuple(range(1, known.ndim))))

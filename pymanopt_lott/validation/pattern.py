@@ -26,9 +26,12 @@ from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 _PROBES = 2000  # They measure a chance to about 0.01.
-_MOST_MODES = 12  # More modes share the probes of so many, so the cost is linear in the order.
-_SIGNIFICANT = 5.0  # By so many standard errors, random holes never pass for a pattern.
-_WIDENING = 1.5  # Held-out entries lie mostly in clear regions, which makes their cells easier.
+_MOST_MODES = 12  # With more modes, each gets fewer probes, so the cost is linear in the order.
+# At this many standard errors, random holes practically never pass for a pattern.
+_SIGNIFICANT = 5.0
+# Cells are widened by this factor, because held-out entries lie mostly in well-observed regions,
+# where a cell is easier to fill.
+_WIDENING = 1.5
 _MATERIAL = 0.1  # A kind of hole with a smaller share of them all is left out.
 
 
@@ -44,7 +47,7 @@ class _Chance(NamedTuple):
     trials: int
 
     def exceeds(self, other: "_Chance") -> bool:
-        """Whether this is larger beyond doubt. The arcsine evens out the variance."""
+        """Whether this is significantly larger. The arcsine transform stabilises the variance."""
         difference = math.asin(self.value**0.5) - math.asin(other.value**0.5)
         return 2 * difference > _SIGNIFICANT * math.sqrt(1 / self.trials + 1 / other.trials)
 
@@ -75,7 +78,7 @@ class _Grid(NamedTuple):
     rng: np.random.Generator
 
     def is_clustered(self, anchors: IntArray) -> bool:
-        """A quick look that random holes fail: whether some neighbour is known unusually often."""
+        """A cheap first test: whether neighbours of samples are known more often than by chance."""
         shape = self.source.shape
         density = _Chance(self.summary.distinct / math.prod(shape), sys.maxsize)
         near = [self.stepped(anchors, mode, 1) for mode in range(len(shape))]
@@ -139,7 +142,11 @@ class _Grid(NamedTuple):
     def chances(
         self, groups: list[IntArray], merged: tuple[int, ...], within: tuple[int, ...] = ()
     ) -> list[_Chance]:
-        """The share of each group that is known: of those that exist, in fibres ``within`` use."""
+        """The share of each group of probes that is known.
+
+        Only probes inside the domain, and in slices with samples, count. With ``within``, a probe's
+        fibre along those modes must have a sample too.
+        """
         probes = np.concatenate(groups)
         counts = zip(self.summary.slice_counts, probes.T, strict=True)
         tests = [seen[column] > 0 for seen, column in counts if not seen.all()]

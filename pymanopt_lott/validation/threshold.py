@@ -1,7 +1,7 @@
 """The threshold beyond which a residual is an outlier, for any model.
 
 Real data has heavy tails too, and busy slices beside quiet ones. So a residual is taken in units
-of its slices, and is gross only beyond the place where the tail of all the others thins out.
+of its slices, and is *gross* (an outlier) only beyond the place where the others' tail thins out.
 """
 
 from collections.abc import Callable
@@ -14,22 +14,22 @@ from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.scatter import bulk_size, product_at, slice_factors
 from pymanopt_lott.data.units import Units
 
-MOST_JUDGED = 100_000  # A threshold is set from so many residuals: more would barely move it.
+MOST_JUDGED = 100_000  # A threshold is set from this many residuals: more would barely move it.
 LEAST_SIZE = 1e-4  # No slice's noise is taken to be below this share of the error of the mean,
 LEAST_OF_ERROR = 0.3  # or below this share of the held-out error, as it would be in an overfit.
 # These two bound the threshold, in multiples of the trimmed root mean square of the residuals.
 LEAST_GROSS, ALWAYS_GROSS = 10.0, 30.0
 _TAIL, _BEYOND_TAIL = 0.999, 4.0  # Between them, it is this quantile of the rest times this factor.
-# Residuals beyond the threshold only continue the tail, unless they are so many times as
-# numerous as those just below it, or so many times as large.
+# Residuals beyond the threshold count as part of the ordinary tail, unless they outnumber those
+# just below it by the first factor, or a gap of the second factor separates them.
 _APART, _GAP = 2, 3.0
-# So many residuals beyond a dip in the histogram are outliers, even if they are smaller.
+# This many residuals beyond a dip in the histogram are outliers, even below the usual threshold.
 GROUP = 10
 _SECOND_PEAK = 6.0  # A group beyond this multiple of the trimmed size is worth a robust fit.
 _RECURRING = 0.01  # A value that this share of the samples have says little about the noise.
 _NEARLY_CONSTANT = 0.9  # A slice is nearly constant if this share of its values recur.
-_FARTHEST = 1e30  # Values are clipped to so many units, so that their squares stay finite.
-_VALLEYS = 40  # A dip is sought at so many places.
+_FARTHEST = 1e30  # Values are clipped to this many units, so that their squares stay finite.
+_VALLEYS = 40  # A dip is sought at this many places.
 
 Predictor = Callable[[IntArray], Array]
 
@@ -47,7 +47,7 @@ class Threshold(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows, predict: Predictor, floor: float) -> "Threshold":
-        """From some of the samples."""
+        """Estimate the factors and the limit from the residuals at these rows."""
         sizes = _floored_sizes(rows, predict, floor)
         factors = slice_factors(rows.indices, sizes, rows.shape)
         return cls(
@@ -57,7 +57,7 @@ class Threshold(NamedTuple):
     def finds_second_peak(self, rows: Rows) -> bool:
         """Whether some large residuals form a group apart, within the limit or not."""
         sizes = _floored_sizes(rows, self.predict, self.floor)
-        # A short slice takes one gross error for its own noise, so the plain sizes are asked too.
+        # In a short slice, one outlier inflates the factor, so test the unscaled sizes too.
         both = sizes / product_at(self.factors, rows.indices), sizes
         return any(_has_second_peak(np.sort(each)) for each in both)
 
@@ -86,7 +86,11 @@ def in_constant_slices(rows: Rows, indices: IntArray) -> Mask:
 
 
 def _floored_sizes(rows: Rows, predict: Predictor, floor: float) -> Array:
-    """A value that recurs, as zero does in counts, is fitted far within its slice's noise."""
+    """The absolute residuals, raised to ``floor``, or for recurring values to the trimmed RMS.
+
+    A value that recurs, as zero does in counts, is fitted so closely that it would understate the
+    noise of its slice.
+    """
     sizes = residual_sizes(rows, predict)
     return np.asarray(
         np.maximum(sizes, np.where(_recurs(rows), max(bulk_size(sizes), floor), floor))
@@ -115,15 +119,16 @@ def _end_of_tail(ratios: Array, bulk: float) -> float:
     near, beyond = np.searchsorted(ratios, [last / 2, last])
     if near == beyond or len(ratios) - beyond > _APART * (beyond - near):
         return float(last)
-    # Those beyond only continue the tail of those near, as far as its first gap.
+    # The residuals beyond the limit only continue the tail, so move the limit to their first gap.
     gaps = np.append(ratios[beyond:] > _GAP * ratios[beyond - 1 : -1], True)
     return float(_GAP * ratios[beyond - 1 + gaps.argmax()])
 
 
 def _has_second_peak(ratios: Array) -> bool:
-    """Least squares smears gross errors over the others, so that they stand out only as a group.
+    """Whether the largest of these sorted residuals form a separate group.
 
-    In any real tail, fewer lie beyond a size than between it and its half.
+    Least squares spreads gross errors over the other residuals, so they stand out only as a group.
+    In an ordinary tail, fewer residuals lie beyond a size than between it and its half.
     """
     starts = np.flatnonzero(ratios > _SECOND_PEAK * bulk_size(ratios))
     beyond, below = len(ratios) - starts, starts - np.searchsorted(ratios, ratios[starts] / 2)
@@ -136,6 +141,7 @@ def _residuals(rows: Rows, predict: Predictor) -> Array:
 
 
 def _recurs(rows: Rows) -> Mask:
+    """Which samples have a value that many others have too."""
     ordered, count = np.sort(rows.values), len(rows.values)
     often = max(5, int(count * min(_RECURRING, 0.25 / min(rows.shape))))
     return np.isin(rows.values, np.unique(ordered[often:][ordered[often:] == ordered[:-often]]))

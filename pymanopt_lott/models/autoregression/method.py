@@ -25,12 +25,11 @@ from pymanopt_lott.models.method import Method, Study
 from pymanopt_lott.models.rows import as_table, from_table
 
 _FEWEST_ROWS = 20
-_WIDEST_GROUP, _ROWS_A_COLUMN = (
-    48,
-    40,
-)  # A group has at most so many columns, each needing so many rows.
-_LEAST_ORDER, _PREDICTORS = 3, 12  # A narrow group looks further back, to have so many predictors.
-_MOST_ROWS_A_SLICE = 4  # Long gaps are shortened, so that absent steps add no more rows than this.
+# A group has at most this many columns, and needs this many rows for each.
+_WIDEST_GROUP, _ROWS_A_COLUMN = 48, 40
+# A narrow group gets a higher order, to reach this many predictors.
+_LEAST_ORDER, _PREDICTORS = 3, 12
+_MOST_ROWS_A_SLICE = 4  # Long gaps are shortened until there are at most this many rows per slice.
 _REWEIGHTINGS = 2
 
 
@@ -39,7 +38,7 @@ class Series(NamedTuple):
 
     Attributes:
         rows: The row of each slice of the ``mode``.
-        means: What was taken off, at those rows.
+        means: The cycles' means that were subtracted, at those rows.
     """
 
     table: Array
@@ -50,7 +49,7 @@ class Series(NamedTuple):
 
     @classmethod
     def of(cls, tile: Tile) -> "Series":
-        """Read a tile."""
+        """The table of a tile's values."""
         axis = tile.axes[mode := _mode(tile.axes)]
         values = as_table(tile.values, mode)
         units, means = standard_units(values, 1), np.zeros(values.shape)
@@ -91,7 +90,7 @@ class Autoregression(NamedTuple):
 
 
 class AutoregressionMethod(Method):
-    """It suits long series that are smooth or have cycles."""
+    """A vector autoregression, which suits long series that are smooth or have cycles."""
 
     name, description = "autoregression", "an autoregression"
     needs_columns = True
@@ -143,7 +142,7 @@ def interpolated(table: Array) -> Array:
 
 
 def correlated_groups(table: Array, most: int) -> list[IntArray]:
-    """The columns in groups of at most so many, by halving along their first principal axis."""
+    """Groups of at most ``most`` columns, by bisection along the first principal axis."""
     groups: list[IntArray] = []
     parts = [np.arange(table.shape[1])]
     while parts:

@@ -24,11 +24,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pymanopt_lott.base.types import Array, IntArray, Mask
 
 _ROUNDS = 6
-_RIDGE = 20.0  # So many imagined rows pull each column toward following only itself.
-_FREEDOM = 0.25  # This is the least variance of a row's innovations, as a share of the usual one.
-_SPELL = 1.5  # The size of the innovations is averaged over about so many rows either way.
-_SETTLED, _MOST_STEPS = 1e-2, 30  # Conjugate gradients end at this relative residual, or so late.
-_DRAWS = 40  # Variances come from so many draws, which gives a standard error to about 11%.
+_RIDGE = 20.0  # A ridge penalty worth this many rows pulls each column toward a random walk.
+_VARIANCE_OFFSET = 0.25  # This is added to a row's relative variance, which bounds its weight.
+# The variance of the innovations is averaged over about this many rows either way.
+_SMOOTHING_ROWS = 1.5
+# Conjugate gradients end at this relative residual, or after this many steps.
+_SETTLED, _MOST_STEPS = 1e-2, 30
+_DRAWS = 40  # Variances come from this many draws, which gives a standard error to about 11%.
 _LEAST_VARIANCE = 1e-10
 _HOLES_AT_ONCE = 2**13
 
@@ -61,7 +63,10 @@ class Process(NamedTuple):
 
         innovations = self.innovations(table)
         squares = np.mean(innovations @ np.linalg.inv(self.covariance) * innovations, axis=1)
-        return np.asarray((1 + _FREEDOM) / (_FREEDOM + gaussian_filter1d(squares, _SPELL)))
+        return np.asarray(
+            (1 + _VARIANCE_OFFSET)
+            / (_VARIANCE_OFFSET + gaussian_filter1d(squares, _SMOOTHING_ROWS))
+        )
 
 
 class Conditional:
@@ -80,14 +85,17 @@ class Conditional:
         self._factor = cholesky_banded(band.T, lower=True, overwrite_ab=True, check_finite=False)
 
     def fill(self, table: Array, rng: np.random.Generator | None = None) -> Array:
-        """The table with the mean in its holes, or with a draw. What they hold is only a start."""
+        """The table with the conditional mean in its holes, or given ``rng``, with a draw.
+
+        The values that the holes hold on entry only start the iteration.
+        """
         from scipy.linalg import cho_solve_banded
         from scipy.sparse.linalg import LinearOperator, cg
 
         def times(change: Array) -> Array:
             spread = np.zeros(self._shape)
             spread.reshape(-1)[self._places] = change
-            return self._pull(self._process.innovations(spread))
+            return self._gradient(self._process.innovations(spread))
 
         innovations, size = self._process.innovations(table), (len(self._places),) * 2
         if rng is not None:
@@ -96,14 +104,17 @@ class Conditional:
         solve = partial(cho_solve_banded, (self._factor, True), check_finite=False)
         system, inverse = (LinearOperator(size, each, dtype=float) for each in (times, solve))
         change, _ = cg(
-            system, self._pull(innovations), rtol=_SETTLED, maxiter=_MOST_STEPS, M=inverse
+            system, self._gradient(innovations), rtol=_SETTLED, maxiter=_MOST_STEPS, M=inverse
         )
         filled = table.copy()
         filled.reshape(-1)[self._places] -= change
         return filled
 
     def variances(self, rng: np.random.Generator) -> Array:
-        """Those of the holes, without the cycles; elsewhere, those of a lone hole."""
+        """The conditional variances in the holes, by Monte Carlo and ignoring the cycles.
+
+        A known entry gets the variance of its innovation, given the others in its row.
+        """
         from scipy.linalg.lapack import dtbtrs
 
         noise = rng.standard_normal((_DRAWS, len(self._places))).T
@@ -112,9 +123,9 @@ class Conditional:
         variances.reshape(-1)[self._places] = np.mean(draws**2, axis=1)
         return variances
 
-    def _pull(self, innovations: Array) -> Array:
-        pulls = self._process.adjoint(self._weights * (innovations @ self._precision))
-        return pulls.take(self._places)
+    def _gradient(self, innovations: Array) -> Array:
+        gradient = self._process.adjoint(self._weights * (innovations @ self._precision))
+        return gradient.take(self._places)
 
 
 def fit_process(
@@ -156,7 +167,7 @@ def regress(table: Array, weights: Array, order: int, cycle_lags: Sequence[int])
     process = Process(matrices, cycle_lags, coefficients[shared:], np.eye(width))
     innovations = (process.innovations(table) * roots)[order:]
     covariance = innovations.T @ innovations / max(rows - shared, rows / 2)
-    # One imagined row of independent innovations for each column keeps the covariance regular.
+    # A prior of one row of independent innovations per column keeps the covariance invertible.
     covariance += np.diag(covariance.diagonal() * width / rows + _LEAST_VARIANCE)
     return process._replace(covariance=covariance)
 

@@ -8,11 +8,11 @@ With variances ``V`` and the holes' mask ``H``, the holes' conditional mean solv
 
 Known entries screen the holes from each other, much as a constant added to ``V⁻¹`` would. So
 the preconditioner is ``H Uᵀ (V⁻¹ + 1/δ)⁻¹ U H``, with ``δ`` near the variance of the weakest
-coefficient that so many known entries can still determine.
+coefficient that this number of known entries can still determine.
 
-That suits the rims of the holes. Their depths are solved first, in stages with a larger ``δ``. A
-nugget in proportion to ``δ`` hides the fine scales from such a stage, which then converges in a few
-steps. This is continuation, as in multigrid.
+That suits the edges of the holes. Their interiors are solved first, in stages with a larger ``δ``.
+A nugget in proportion to ``δ`` hides the fine scales from such a stage, which then converges in a
+few steps. This is continuation, as in multigrid.
 
 The likelihood is stationary where the conditional mean has the same spectrum as that of a draw
 from the field, seen through the same holes. Each round multiplies ``V`` by their smoothed ratio,
@@ -32,21 +32,23 @@ from pymanopt_lott.kernels.threads import side_by_side
 from pymanopt_lott.models.field.bases import ProductBasis, principal_axes, waves
 from pymanopt_lott.models.field.spectrum import Smoother
 
-ROUNDS, _STEPS = 6, 8  # More gain under 1%, since every solve goes on from the one before.
+ROUNDS, _STEPS = 6, 8  # More would gain under 1%, since each solve continues from the last.
 LAST_STEPS, STAGES = 32, 4
 _LEARNING_ROUNDS = (1, 3)  # A basis that is learned more often comes to fit its own fills.
 _NUGGET = 2e-4  # This share of δ is added to the variances.
-_WIDTH, _RATIO_WIDTH = 0.25, 0.4  # Narrower follows peaks in the spectrum, and also its noise.
+# Narrower smoothing follows the peaks of the spectrum, but also its noise.
+_WIDTH, _RATIO_WIDTH = 0.25, 0.4
 _LARGEST_RATIO = 20.0
 _SCREENING = 10.0  # Among scattered holes, δ is this multiple of the weakest known variance.
-_WIDE = 2.0  # Holes that are so many times as wide as scattered ones have depths.
-# The largest δ lies midway, in ratio, to the δ that leaves this share of the variance undetermined.
+_WIDE = 2.0  # Holes count as wide at this multiple of the width of scattered ones.
+# The largest δ is the geometric mean of the smallest, and of the δ that leaves this share of the
+# variance undetermined.
 _DEPTH = 0.5
 _FLOOR = 1e-8  # Below this share of their mean, variances are lost to float32.
 
 
 class Field(NamedTuple):
-    """A basis, and the variance of each coefficient. ``error`` is that of its fills."""
+    """A basis, the variance of each coefficient, and the RMSE to expect of the fills."""
 
     basis: ProductBasis
     variances: Grid
@@ -57,7 +59,7 @@ class Field(NamedTuple):
     ) -> Grid:
         """Move the ``holes``, marked by ones, toward their conditional mean.
 
-        What conjugate gradients leave undone is smooth, so there the start has its say.
+        Conjugate gradients converge last on the smooth components, which stay near the start.
         """
         flat = self.variances.ravel()
         some = flat[np.arange(2003) * (len(flat) - 1) // 2002].astype(float)
@@ -80,7 +82,7 @@ class Field(NamedTuple):
         return self._replace(variances=variances)
 
     def left_out(self, grid: Grid) -> Grid:
-        """Each entry of a filled grid as all the others predict it, away from the edges."""
+        """The leave-one-out prediction of each entry of a filled grid, valid away from edges."""
         precisions = 1 / self.variances
         return grid - self.basis.filter(grid, precisions / precisions.mean())
 
@@ -106,10 +108,10 @@ class Field(NamedTuple):
 
 
 class Options(NamedTuple):
-    """How to fit a field. Every mode has cosines, which do no harm where it has no order.
+    """How to fit a field. By default every mode has cosines, which do no harm if it is unordered.
 
     Attributes:
-        learns: Whether the first mode has its principal axes in their place.
+        learns: Whether the first mode has its principal axes in place of cosines.
         keeps_depths: Whether the start is better than the field in the depths of the holes.
         wraps: For each mode, whether it closes to a circle, and so has sines too.
         rounds: How often the spectrum is renewed.
@@ -163,7 +165,7 @@ def _field(basis: ProductBasis, variances: Grid, error: float) -> Field:
 
 
 def are_wide(holes: Grid) -> bool:
-    """Whether the holes are long along two modes. A mere fibre has known neighbours."""
+    """Whether the holes are long along two modes. A missing fibre is long along only one."""
     by_chance = 2 * float(holes.var())
     edges = sorted(float(np.abs(np.diff(holes, axis=k)).mean()) for k in range(holes.ndim))
     return by_chance > _WIDE * edges[min(1, holes.ndim - 1)]

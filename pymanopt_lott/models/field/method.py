@@ -22,13 +22,14 @@ from pymanopt_lott.models.field.gaussian import (
 )
 from pymanopt_lott.models.method import Candidate, Method, Study
 
-_SAMPLES_FOR_A_UNIT = 30  # A slice needs so many for a standard deviation of its own.
+_SAMPLES_FOR_A_UNIT = 30  # A slice needs this many samples for its own standard deviation.
 _ROUNDS_FOR_TILES = 10  # The train of a sample is a poor start, which takes longer to forget.
-_STEPS_FOR_TILES = 20, 48  # Among scattered holes, and among wide ones. More gain under 1%.
-# Cosines mirror the data at a tile's edge, and on very smooth data that kink would ring through
-# the deep holes. A rim of so many holes lets the field bend freely.
+# The steps for scattered holes, and for wide ones. More would gain under 1%.
+_STEPS_FOR_TILES = 20, 48
+# Cosines mirror the data at a tile's edge, and on very smooth data that kink would cause ringing in
+# the deep holes. A rim of this many holes lets the field bend freely.
 _RIM = 4
-_FIBRES_TO_LEARN = 5  # A basis needs so many fibres for each vector, or it learns their noise.
+_FIBRES_TO_LEARN = 5  # A basis needs this many fibres for each vector, or it learns their noise.
 
 
 class FieldModel(NamedTuple):
@@ -54,16 +55,16 @@ class FieldModel(NamedTuple):
 
 
 class FieldMethod(Method):
-    """It suits smooth data, and any data with a mode that is short enough to learn a basis for."""
+    """A Gaussian field, which suits smooth data, or a mode short enough to learn a basis for."""
 
     name = "field"
 
     def suits(self, study: Study) -> bool:
-        """Whether either of its variants does."""
+        """Whether some mode is smooth, or a basis can be learned."""
         return any(axis.is_smooth for axis in study.axes) or _can_learn(study)
 
     def retouches(self, study: Study) -> bool:
-        """Kriging fills the depths of a map's large holes better. The field keeps to the rims."""
+        """In a map's large holes, kriging is better, so the field only refines their edges."""
         return study.is_a_map_with_large_holes
 
     def candidates(self, study: Study, tiles: Sequence[Tile]) -> Iterator[Candidate]:

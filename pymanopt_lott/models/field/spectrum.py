@@ -1,6 +1,6 @@
 """Smoothing over a spectrum, in the logarithm of each mode's index.
 
-Low frequencies so keep their own variances, and high ones share theirs widely. Averages are
+Low frequencies thus keep their own variances, and high ones are averaged widely. Averages are
 taken at a few *knots* and interpolated between them, so the cost is linear in the grid.
 """
 
@@ -44,7 +44,11 @@ class Smoother:
         return grid
 
     def variances(self, coefficients: Grid) -> Grid:
-        """The smoothed squares. Their geometric mean goes first, lest a steep spectrum leak."""
+        """The smoothed squares of the coefficients.
+
+        Their local geometric mean is divided out first, so that a steep spectrum does not leak into
+        the weak frequencies.
+        """
         squares = coefficients**2
         squares += 1e-9 * squares.mean() + 1e-30
         trend = np.exp(self.between_knots(self.at_knots(np.log(squares))))

@@ -1,4 +1,4 @@
-"""A covariance function, fitted by the approximate likelihood of Vecchia (1988).
+"""A Matérn covariance for kriging, fitted by the approximate likelihood of Vecchia (1988).
 
 The covariance at a distance ``r`` is a sum of Matérn kernels, each with its own variance and
 length, plus a nugget. The axes may be stretched and sheared against each other, which is known as
@@ -19,10 +19,8 @@ import numpy as np
 
 from pymanopt_lott.base.types import Array, IntArray, Mask
 
-_POINTS, _NEIGHBOURS = (
-    1200,
-    20,
-)  # The likelihood has up to so many points, each given so many others.
+# The likelihood uses up to this many points, each conditioned on this many neighbours.
+_POINTS, _NEIGHBOURS = 1200, 20
 THINNING = 4  # Each level of thinned data has this factor fewer points than the one before.
 _MOST_STEPS = 25
 _LEAST_NUGGET = 1e-6  # Kernels are evaluated in single precision, which resolves no less.
@@ -65,11 +63,11 @@ def fit_covariance(
 
     Args:
         points: A row of coordinates for each value.
-        values: They have mean 0.
-        groups: Values in different groups are independent.
+        values: The values, with mean 0.
+        groups: The group of each value. Values in different groups are independent.
         axes: For each coordinate, the number of its axis, counted from 0.
-        rng: It chooses the points.
-        tick: It is called before each step.
+        rng: Chooses the points that the likelihood uses.
+        tick: Called before each step.
     """
     from scipy.optimize import minimize
 
@@ -95,7 +93,10 @@ def fit_covariance(
 
 
 def covariance_of(parameters: Array, axes: IntArray) -> Covariance:
-    """From the logarithms of the variances, lengths, nugget and stretches, and then the shears."""
+    """The covariance with these parameters.
+
+    They are the logarithms of the variances, lengths, nugget and stretches, and then the shears.
+    """
     logarithms, shears = np.split(parameters, [7 + axes.max()])
     variances, lengths, (nugget,), stretches = np.split(np.exp(logarithms), [3, 6, 7])
     transform = np.eye(len(axes))

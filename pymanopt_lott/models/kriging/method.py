@@ -24,7 +24,7 @@ Modes = tuple[int, ...]
 
 _MOST_MODES = 3  # With more, the nearest known points would not surround a hole.
 _FEWEST_SAMPLES = 10
-_SMALL_TABLE = 10_000  # With so few entries, a spectrum is noisy, and three kernels do better.
+_SMALL_TABLE = 10_000  # Up to this many entries, a spectrum is noisy, and kriging does better.
 
 
 class Scatter(NamedTuple):
@@ -32,7 +32,7 @@ class Scatter(NamedTuple):
 
     Attributes:
         axes: For each column of the ``points``, the number of its axis.
-        values: They are without the ``trend``, in units of their ``size``, and NaN in the holes.
+        values: The values minus the ``trend``, divided by ``size``, with NaN in the holes.
     """
 
     points: Array
@@ -86,7 +86,7 @@ class Kriging(NamedTuple):
 
 
 class KrigingMethod(Method):
-    """It suits scattered sites, uneven steps and large holes."""
+    """Kriging, which suits scattered sites, uneven steps and large holes."""
 
     name = "kriging"
 
@@ -126,12 +126,15 @@ def learn_along(modes: Modes, tile: Tile, rng: np.random.Generator) -> Kriging:
 
 
 def _first(models: Sequence[Kriging], tile: Tile) -> Kriging:
-    """The few samples that were held out would hardly change a covariance."""
+    """The first fold's model. The few held-out samples would hardly change its covariance."""
     return models[0]
 
 
 def _choices(axes: Axes) -> list[Modes]:
-    """Sites alone, and with the smooth modes. Of too many, the uneven and the long ones count."""
+    """The sets of modes to krige along: the sites alone, and the sites with the smooth modes.
+
+    If too many modes are smooth, the uneven and then the long ones are preferred.
+    """
     order = sorted(range(len(axes)), key=lambda k: (axes[k].uneven is None, -axes[k].size))
     sites = [k for k in order if axes[k].sites is not None][:1]
     smooth = [k for k in order if axes[k].is_smooth][: _MOST_MODES - 2 * len(sites)]

@@ -12,10 +12,10 @@ import numpy as np
 from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.models.kriging.covariance import THINNING, Covariance, set_apart
 
-# By the number of coordinates: the most places that share a neighbourhood, the nearest known
-# points of each of its holes, and its points from each level of thinned data.
+# For each number of dimensions: the most points that share a neighbourhood, the number of nearest
+# known points for each hole, and the number of points from each level of thinned data.
 _SIZES = {1: (48, 12, 16), 2: (256, 8, 36), 3: (125, 10, 28)}
-_SMALL_GROUP = 200  # A group of up to so many places is kriged from all its known points.
+_SMALL_GROUP = 200  # A group of up to this many points is kriged from all its known ones.
 _MEAN_VARIANCE = 1.0  # The unknown local mean may be as large as the data.
 _BLOCKS_A_TICK = 200
 

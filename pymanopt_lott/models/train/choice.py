@@ -19,7 +19,7 @@ _AS_GOOD = 1.005  # A lower rank is worth a held-out error that is larger by thi
 
 
 def choose(task: Task, state: State) -> Iterator[State]:
-    """Of inexact data, keep the fit that predicts best, less the directions that add nothing."""
+    """For inexact data, keep the fit that predicts best, and drop directions that add nothing."""
     if task.is_solved(state.best):
         return
     (chosen, active, _), error, mean_error, replays = best_trial(task, state.trials)
@@ -43,10 +43,13 @@ def choose(task: Task, state: State) -> Iterator[State]:
 
 
 def best_trial(task: Task, trials: Sequence[Trial]) -> tuple[Trial, float, float, list[Cores]]:
-    """The best trial, its error and the mean's over all the folds, and its cores on the others.
+    """Choose among the trials by cross-validation.
 
-    The trials come from the first fold, and are replayed on the others. An error is only
-    known to about ``1 / √count``, so within that margin fewer parameters win.
+    Returns the best trial, its RMSE over all the folds, the baseline's RMSE over them, and its
+    cores on each fold after the first.
+
+    The trials come from the first fold, and are repeated on the others. An error is only known to
+    about ``1 / √count``, so within that margin fewer parameters win.
     """
     # A user's start has forgotten only the samples that the first fold holds out.
     folds = [task.fold, *(task.folds[1:] if task.request.initial is None else ())]

@@ -16,10 +16,10 @@ from pymanopt_lott.tensor.algebra import entries, to_dense
 from pymanopt_lott.tensor.ranks import feasible_ranks, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
 
-# The posterior keeps a matrix for each slice, so it uses at most this rank and so many numbers.
+# The posterior keeps a matrix for each slice, so its rank and its count of numbers are capped.
 _MOST_RANK, _MOST_NUMBERS = 32, 2**24
 _SAMPLES_FOR_NOISE = 20_000
-_LEAST_NOISE = 0.3  # However closely a fit follows its samples, they have this share of its error.
+_LEAST_NOISE = 0.3  # The training error counts as at least this share of the held-out error.
 
 
 @saved_as("train")
@@ -62,5 +62,5 @@ class Train(Estimate):
         cores = round_cores(self.cores, feasible_ranks((1, *[most] * (len(shape) - 1), 1), shape))
         rows = known.some(_SAMPLES_FOR_NOISE, known.summary().distinct)
         training = root_mean_square(rows.weighed(rows.values - entries(cores, rows.indices)))
-        # The noise lies midway, in ratio, between a fit's errors on its samples and on others.
+        # The noise is taken as the geometric mean of the training and the held-out error.
         return [Posterior.of(cores, known, math.sqrt(error * max(training, _LEAST_NOISE * error)))]

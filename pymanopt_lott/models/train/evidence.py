@@ -24,13 +24,16 @@ _UNEQUAL = 0.35  # Slices are unequal if the logarithms of their residuals' size
 # Below this share of the error of the mean, other models have nothing to add.
 _ALL_BUT_EXACT = 1e-3
 _CLEAR_GAP = 2.0  # The weakest direction of a true rank exceeds what noise explains by this factor.
-_DEAR_RANK = 48  # On smooth data the ranks stop here: other models gain more in the same time.
+_COSTLY_RANK = 48  # On smooth data the ranks stop here: other models gain more in the same time.
 
 
 def leaves_structure(task: Task, fit: Fit) -> bool:
-    """Whether slices differ in their residuals, singular values fade, or neighbours err alike.
+    """Whether the train leaves structure that other models might capture.
 
-    The few entries in a row of a narrow table always leave a train unsure.
+    The signs are residuals whose size differs by slice, singular values with no clear gap above the
+    noise, ranks that are too costly, and residuals that are alike between neighbours. A narrow
+    table counts too, unless the fit is nearly exact: its rows have too few entries to determine a
+    train.
     """
     if unequal_mode(task.whole.training.source, fit.cores) is not None:
         return True
@@ -41,7 +44,7 @@ def leaves_structure(task: Task, fit: Fit) -> bool:
     path = Path.start(task, fit.cores)._replace(soft_ranks=np.array(fit.rank))
     thresholds = path.penalty(fit.validation_error)[1]
     weakest = np.array([values[-1] for values in singular_values(fit.cores)])
-    if (weakest < _CLEAR_GAP * thresholds).any() or is_too_dear(task, fit.rank):
+    if (weakest < _CLEAR_GAP * thresholds).any() or is_too_costly(task, fit.rank):
         return True
     if task.no_grid:
         return False
@@ -56,11 +59,11 @@ def unequal_mode(source: Source, cores: Cores) -> int | None:
     return int(np.argmax(inequalities)) if max(inequalities) > _UNEQUAL else None
 
 
-def is_too_dear(task: Task, ranks: Ranks) -> bool:
+def is_too_costly(task: Task, ranks: Ranks) -> bool:
     """Whether a train of these ranks is slow, on smooth data that other models can take over."""
-    is_dear = max(map(operator.mul, ranks, ranks[1:])) > _DEAR_RANK**2
+    is_costly = max(map(operator.mul, ranks, ranks[1:])) > _COSTLY_RANK**2
     may_refine = task.request.refine and not task.request.fixed
-    return is_dear and may_refine and any(axis.is_smooth for axis in task.axes())
+    return is_costly and may_refine and any(axis.is_smooth for axis in task.axes())
 
 
 def _slice_residuals(rows: Rows, cores: Cores) -> Array:
@@ -72,7 +75,7 @@ def _slice_residuals(rows: Rows, cores: Cores) -> Array:
 
 
 def _inequality(counts: Array, sums: Array) -> float:
-    """The deviation of the logarithms of the slices' mean residuals, less its share of chance."""
+    """The standard deviation of the log of the slices' mean residuals, corrected for chance."""
     judged = (counts >= _FEWEST_IN_A_SLICE) & (sums > 0)
     if 2 * counts[judged].sum() < counts.sum():
         return 0.0

@@ -10,8 +10,8 @@ from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.rounding import round_cores
 from pymanopt_lott.validation.folds import Fold
 
-_FEW_SAMPLES = 300  # With up to so many, holding some out may hide an exact fit.
-_BEYOND_LUCK = 1e-8  # A fit with fewer unknowns than samples has no such residual by chance.
+_FEW_SAMPLES = 300  # With up to this many, holding some out may hide an exact fit.
+_BEYOND_LUCK = 1e-8  # With fewer unknowns than samples, so small a residual cannot be chance.
 
 
 def look_for_exact_fit(task: Task, state: State) -> Iterator[State]:

@@ -9,7 +9,7 @@ from pymanopt_lott.tensor.ranks import Ranks, Shape, ranks_of, shape_of
 from pymanopt_lott.validation.folds import Fold
 
 ROUNDING_ERROR = 1e-14  # No step can lower a relative error beyond this.
-# A fit within the tolerance is no overfit if its held-out error is below this multiple of the
+# A fit within the tolerance has not overfitted if its held-out error is below this multiple of the
 # tolerance, or below this floor.
 _SOLVED_SLACK, SOLVED_FLOOR = 3, 1e-5
 

@@ -1,4 +1,4 @@
-"""The path: fits under a penalty that falls stage by stage, with ranks that grow as needed.
+"""The regularisation path: a penalty that falls stage by stage, and ranks that grow as needed.
 
 A stage assumes that the data has noise of some size ``λ``. A new direction at bond
 ``k`` brings ``D_k = r_{k-1} n_k + n_{k+1} r_{k+1}`` parameters, so in ``m`` samples of ``N``
@@ -28,14 +28,14 @@ from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, shape_o
 from pymanopt_lott.tensor.rounding import singular_values
 
 FIRST_NOISE = 0.8  # The first stage takes this share of the error of the mean for noise.
-_SCOUTING_NOISE = 1.6  # Scouting takes more, so that only the strongest directions grow.
+_SCOUTING_NOISE = 1.6  # `Path.scout` assumes more, so that only the strongest directions grow.
 LEAN_NOISE = 0.6  # A fit with no spare directions needs only this share of a stage's noise.
 _COOLING, _SLOW_COOLING = 0.8, 0.9  # The noise falls by these factors from stage to stage.
 _SIGN_OF_STRUCTURE = 0.9  # It falls slowly until the error is below this share of the mean's.
 _MOST_NOISE = 1.5  # It skips down to this multiple of the held-out error, which bounds the noise.
 FRUITFUL = 0.99  # A stage has helped if it lowers the held-out error by this factor.
-# The path ends after so many stages that did not help, once the noise is below this share of
-# the held-out error.
+# The path ends after this many stages that did not help, once the noise is below this share of the
+# held-out error.
 _MOST_FRUITLESS, _LEAST_NOISE = 2, 0.4
 _MOST_STAGES = 150  # This bounds the time on hopeless data, and is ample for exact data.
 SPARE_SHARE = 0.3  # A bond of high rank has this share of spare directions.
@@ -45,7 +45,11 @@ _DEAD_DIRECTION = 1e-3  # Below this share of t, a direction is drawn anew.
 
 
 class Stage(NamedTuple):
-    """The fit at one noise, its active ranks, whether they fill a bond, and the path onward."""
+    """The outcome of one stage.
+
+    It is ``saturated`` if all the directions of some bond are active and that bond will grow.
+    ``onward`` is where the next stage starts.
+    """
 
     fit: Fit
     active: Ranks
@@ -54,9 +58,10 @@ class Stage(NamedTuple):
 
 
 class Path(NamedTuple):
-    """A place on the path. ``soft_ranks`` count the active directions smoothly, to set ``D_k``.
+    """A point on the path.
 
-    ``soft_sizes`` do so for the slices. In a completion, all are active.
+    ``soft_ranks`` count the active directions of each bond smoothly, to set ``D_k``. ``soft_sizes``
+    count the active slices of each mode likewise. In a completion, all slices are active.
     """
 
     task: Task
@@ -70,7 +75,7 @@ class Path(NamedTuple):
         return cls(task, cores, np.ones(len(cores) + 1), np.array(shape_of(cores)))
 
     def stages(self, noise: float) -> Iterator[Stage]:
-        """Lower the noise until that stops paying."""
+        """Run stages with ever less noise, until the held-out error stops falling."""
         path, lowest, fruitless = self, math.inf, 0
         sign = _SIGN_OF_STRUCTURE * self.task.mean_error
         for _ in range(_MOST_STAGES):

@@ -26,7 +26,7 @@ from pymanopt_lott.tensor.algebra import derivative, entries
 from pymanopt_lott.tensor.sweeps import left_unfolding
 
 _AT_ONCE = 2**14
-_WORTH_A_PRODUCT = 2000  # With more operations a slice, a matrix product beats gathering.
+_WORTH_A_PRODUCT = 2000  # With more operations per slice, a matrix product beats gathering.
 
 
 class SliceErrors(NamedTuple):
@@ -79,7 +79,11 @@ def _tangent_and_noise(tangent: Cores, noise: float, seed: int, indices: IntArra
 
 
 def _errors(core: Array, rest: Array, sums: list[Array], noise: float, share: float) -> SliceErrors:
-    """``rest restᵀ`` is the Gram matrix of the later cores. Only a ``share`` is not the gauge."""
+    """The posterior of one core's slices.
+
+    ``rest restᵀ`` is the Gram matrix of the later cores. ``share`` is the share of the core's
+    parameters that are not gauge freedom.
+    """
     counts, lefts, rights = sums
     slices, seen = core.swapaxes(0, 1), np.flatnonzero(counts)
     deviations = slices[seen] - slices[seen].mean(axis=0) * (len(seen) > 1)
@@ -94,14 +98,15 @@ def _errors(core: Array, rest: Array, sums: list[Array], noise: float, share: fl
     seen_squares = lambdas.clip(0)[:, :, None] * mus.clip(0)[:, None, :]
     seen_squares /= np.where(counts > 0, counts, 1)[:, None, None]
     unknown = np.ones_like(seen_squares)
-    # Kronecker factors credit a few samples with many directions. So there, as in any random
-    # design, what is still unknown acts as further noise.
+    # The Kronecker form overstates how many directions a few samples determine. To correct that,
+    # the undetermined part is treated as further noise, as in any random design.
     for _ in range(20 if min(slices.shape[1:]) > 1 else 0):
         more = np.sum(unknown * seen_squares, axis=(1, 2)) / np.where(counts > 0, counts, 1)
         unknown = 1 / (1 + seen_squares / (noise**2 + more)[:, None, None])
     if min(slices.shape[1:]) == 1:
         unknown = 1 / (1 + seen_squares / noise**2)
-    # The gauge is counted by the next core too, but a slice with no sample gains nothing by it.
+    # The next core counts the gauge directions too, so they are discounted here. A slice with no
+    # sample keeps its full variance.
     unknown *= np.maximum(share, unknown)
     if len(seen) < len(counts) and weighted.any():
         errors = best_guess(seen, (slices[seen] @ rest).reshape(len(seen), -1))[1]

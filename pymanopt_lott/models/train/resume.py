@@ -1,4 +1,4 @@
-"""Going on from a start that the user gave.
+"""Warm starts: continuing from a train that the user gave.
 
 Such a start may have been fitted to the entries that are now held out, and its held-out
 error would then flatter it. So it first runs stages that take that error for the noise,

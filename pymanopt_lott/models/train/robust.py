@@ -1,7 +1,7 @@
-"""A fit that gross errors cannot move, and the samples that it shows to be such.
+"""A robust fit of the train, and the outliers that it reveals.
 
-It follows the ordinary path, but in units, with errors and under a loss that all ignore the few
-residuals that are far beyond the others.
+It follows the ordinary regularisation path. Its units, its measure of error and its loss all ignore
+the few residuals that are far larger than the others.
 """
 
 from dataclasses import dataclass, replace
@@ -40,12 +40,12 @@ from pymanopt_lott.validation.threshold import (
 _CUTOFF = 4.0  # Residuals lose weight beyond this multiple of the error.
 _FAR_BETTER = 0.1  # An ordinary fit with this share of the robust fit's error overrules it.
 _LEAN_ENOUGH = 1.15  # A lower rank hides fewer outliers, and is worth this factor on the error.
-_ENOUGH_TO_TRIM = 10_000  # A trimmed error is taken from so many residuals.
+_ENOUGH_TO_TRIM = 10_000  # A trimmed error is taken from this many residuals.
 
 
 @dataclass(frozen=True)
 class TrimmedSubset(Subset):
-    """Samples whose error is that of the bulk of their residuals."""
+    """Samples whose error is the trimmed RMS of their residuals."""
 
     @cached_property
     def _judged(self) -> Rows:
@@ -92,16 +92,16 @@ def fit_robustly(task: Task, state: State) -> Rows:
     could_hide = len(gross.values) < GROUP and sum(state.best.rank) > sum(fit.rank)
     if len(gross.values) and not could_hide and units.slices is None:
         error = root_mean_square(residual_sizes(change(rows), predict)) / task.mean_error
-        if _are_only_hard(state, error):
+        if _ordinary_fit_predicts_them(state, error):
             return gross.where(np.zeros(len(gross.values), bool))
     return gross
 
 
-def _are_only_hard(state: State, robust_error: float) -> bool:
-    """Gross errors would show in the ordinary fit's held-out error.
+def _ordinary_fit_predicts_them(state: State, robust_error: float) -> bool:
+    """Whether the suspected outliers are only hard to fit, as near the pole of a function.
 
-    If that is far below the robust fit's plain one, the latter gave up on entries that can be
-    predicted, as near the pole of an exact function.
+    True outliers would show in the ordinary fit's held-out error. If that is far below the robust
+    fit's untrimmed error, the robust fit gave up on entries that can be predicted.
     """
     ordinary = state.best.validation_error / state.mean_error
     return ordinary < _FAR_BETTER * min(robust_error, _FAR_BETTER)
@@ -110,15 +110,18 @@ def _are_only_hard(state: State, robust_error: float) -> bool:
 def _leanest_good_fit(task: Task) -> Fit:
     """A good fit of the path, at the lowest ranks: in spare directions, gross errors can hide."""
     state = take_steps(task, State.at_the_mean(task), [follow_path, restart])
-    bar = _LEAN_ENOUGH * state.best.validation_error
-    near = [trial for trial in state.trials if trial.fit.validation_error <= bar]
+    limit = _LEAN_ENOUGH * state.best.validation_error
+    near = [trial for trial in state.trials if trial.fit.validation_error <= limit]
     best = Trial(state.best, state.best.rank)
     fit, active, _ = min(near, key=lambda t: (sum(t.active), t.fit.validation_error), default=best)
     return fit if active == fit.rank else task.repeat(fit, round_cores(fit.cores, active))
 
 
 def _lenient_in_thin_slices(task: Task, threshold: Threshold, fit: Fit, error: float) -> Threshold:
-    """Where a slice's samples cannot outvote each other, only the data's own spread judges them."""
+    """Raise the threshold in slices that have no more samples than unknowns.
+
+    A fit cannot tell which of those samples is wrong, so only the spread of the data judges them.
+    """
     counts, leeway = task.whole.training.summary.slice_counts, max(task.mean_error / error, 1)
     factors = [
         np.where(count <= len(core) * core.shape[2], leeway, 1) * factor

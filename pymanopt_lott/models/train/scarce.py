@@ -1,4 +1,4 @@
-"""Recovery from barely more samples than unknowns, where every descent overfits.
+"""Message passing, for barely more samples than unknowns, where every descent overfits.
 
 Message passing tells each sample only what the others say, so none can fit itself. The held-out
 error stays above the mean's for tens of sweeps, and then falls at once.
@@ -23,7 +23,7 @@ from pymanopt_lott.tensor.sweeps import left_orthogonalize
 _SCARCE = 3.0  # With more samples than this for each unknown, a failure has another cause.
 _MOST_WORK_A_SWEEP = 1e9  # With more operations in a sweep, the attempts would take minutes.
 _ATTEMPTS = (1.5, 1), (2.5, 0), (2.0, 0)  # The caution and the spare rank of each attempt.
-_MOST_SWEEPS = 400  # An attempt ends after so many.
+_MOST_SWEEPS = 400  # An attempt ends after this many sweeps.
 _SWEEP_NOISE, _DAMPING = 0.02, 0.5  # Less of either is quicker, until the messages oscillate.
 _BREAKTHROUGH = 0.7  # Below this share of the error of the mean, an attempt has found the tensor.
 _NOISE_OF_ERROR = 0.05  # The noise then falls to this share of the error, to sharpen the fit.
@@ -45,18 +45,24 @@ def needs_messages(task: Task, state: State) -> bool:
 
 
 def start_from_messages(task: Task, best: Fit) -> Fit | None:
-    """A fit that predicts the held-out samples, if any attempt finds one. It shows the ``best``."""
+    """A fit that predicts the held-out samples, if any attempt finds one.
+
+    Meanwhile, progress reports show the ``best`` fit so far.
+    """
     rows = task.fold.training.source.all_rows().trusted(FAINT_WEIGHT)
     for caution, spare in _ATTEMPTS:
         fits = _attempt(task, rows, best, caution, spare)
         found = min(fits, key=lambda fit: fit.validation_error, default=None)
-        if found and _is_through(task, found.validation_error):
+        if found and _has_broken_through(task, found.validation_error):
             return replace(found, cores=left_orthogonalize(found.cores))
     return None
 
 
-def _is_through(task: Task, error: float) -> bool:
-    """The held-out values may happen to be small, so only the mean's error on them will do."""
+def _has_broken_through(task: Task, error: float) -> bool:
+    """Whether a held-out error is clearly below the baseline's.
+
+    The held-out values may happen to be small, so the baseline is scored on those same values.
+    """
     return error < _BREAKTHROUGH * task.baseline.validation_error
 
 
@@ -67,19 +73,20 @@ def _attempt(task: Task, rows: Rows, best: Fit, caution: float, spare: int) -> I
     messages, lowest = Messages(rows.indices, rows.values, start), math.inf
     noise = _SWEEP_NOISE
     for _ in range(_MOST_SWEEPS // CHECK_EVERY):
-        if is_through := _is_through(task, lowest):
+        if has_broken_through := _has_broken_through(task, lowest):
             # Caution that helped to find the target would now keep it blurred.
             caution, noise = math.sqrt(caution), min(noise, _NOISE_OF_ERROR * lowest)
         for _ in range(CHECK_EVERY):
             task.tracker.tick(best)
             try:
                 cores = messages.sweep(noise, caution, _DAMPING)
-            except np.linalg.LinAlgError:  # They ran away, or grew too sure for double precision.
+            # The messages diverged, or their variances became too small for float64.
+            except np.linalg.LinAlgError:
                 return
         fit = score(task.fold, cores)
         if not math.isfinite(fit.validation_error):
             return
         yield fit
-        if is_through and fit.validation_error > FRUITFUL * lowest:
+        if has_broken_through and fit.validation_error > FRUITFUL * lowest:
             return
         lowest = min(lowest, fit.validation_error)

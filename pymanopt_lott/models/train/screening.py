@@ -32,15 +32,16 @@ _WILD = 5.0  # Before any fit, a value must exceed the threshold for outliers by
 
 
 def screen_values(task: Task, state: State) -> Iterator[State]:
-    """Values that dwarf all others would only make an ordinary search long and fruitless."""
+    """Look for extreme values before any fit, since they would make the search long and futile."""
     if task.request.robust is not False and _has_wild_values(task):
         yield _screened(task, state)
 
 
 def screen_residuals(task: Task, state: State) -> Iterator[State]:
-    """Look at the single train, and at the stage in which one residual stood out the most.
+    """Look for outliers in the residuals of the chosen train, and of one earlier stage.
 
-    A later stage may have given that sample a direction of its own.
+    That is the stage in which a residual stood out most. A later stage may have hidden that sample
+    by fitting it with a direction of its own.
     """
     if task.request.robust is False or state.is_screened:
         return
@@ -67,7 +68,10 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
 
 
 def _has_long_tail(rows: Rows, cores: Cores) -> bool:
-    """Gross errors that ruin a fit are partly absorbed by it, and leave no more than this."""
+    """Whether any residual is far beyond the trimmed RMS.
+
+    A fit that outliers have ruined absorbs them in part, so this may be their only trace.
+    """
     sizes = residual_sizes(rows, partial(entries, cores))
     return bool(sizes.max() > LEAST_GROSS * bulk_size(sizes))
 
@@ -83,7 +87,7 @@ def _peak(rows: Rows, cores: Cores) -> float:
 
 
 def _has_wild_values(task: Task) -> bool:
-    """The first look is at each shard alone, and costs next to nothing."""
+    """Whether any value is extremely far from the median. A cheap test per shard comes first."""
     if not task.source.reduce(_stands_out, any):
         return False
     rows = task.source.some(MOST_JUDGED, task.distinct)

@@ -74,7 +74,7 @@ def make_task(survey: Survey, request: Request, monitor: Monitor, rng: np.random
 
 
 def _axes(source: Source, coordinates: Coordinates, no_grid: str | None) -> Axes:
-    """With no grid, no model could use what the modes mean."""
+    """What each mode means. With no grid, no model could use that, so the axes stay plain."""
     if no_grid:
         return tuple(map(Axis, source.shape))
     return find_axes(source.all_rows().trusted(FAINT_WEIGHT), coordinates)
@@ -111,7 +111,8 @@ def _states(task: Task, state: State) -> Iterator[State]:
 def salvage(task: Task, state: State, latest: dict[Fold, Fit], *, has_data: bool = True) -> State:
     """The state with the best fit that may be returned, counting the descent that was cut.
 
-    With no data to score on, that descent's point stands in if no fit has beaten the mean.
+    If the data is lost, nothing can be scored. That descent's last point is then used only if it
+    was the final refit, or if no fit has beaten the mean.
     """
     on_the_fold = [fit for fold, fit in latest.items() if fold.held_out is task.fold.held_out]
     best, reached = state.unproven or state.best, on_the_fold[-1] if on_the_fold else None

@@ -36,7 +36,7 @@ def is_one_series(shape: Shape) -> bool:
 
 
 def interpolate(task: Task, state: State) -> Iterator[State]:
-    """The only step of the search."""
+    """Find any spikes, or else interpolate. For one series, this is the whole search."""
     if task.request.robust is not False and task.folds and (outliers := _spikes(task)):
         yield replace(state, outliers=outliers)
         return

@@ -19,8 +19,8 @@ _LEAST_SQUARES_STEPS = 1000  # Ill-conditioned exact problems need hundreds.
 _SCOUTING_STEPS = 6  # These turn random cores toward the data. More would slow easy problems.
 _LEAST_GAIN = 1e-3  # A descent has settled once a step gains less than this share of the misfit.
 _PATIENT_GAIN = 1e-4  # To leave a plateau, it must go on through smaller gains.
-_GAIN_WINDOW = 3  # The gain is averaged over so many steps, so one poor step ends nothing.
-CHECK_EVERY = 10  # Least squares measures the held-out error after so many steps.
+_GAIN_WINDOW = 3  # The gain is averaged over this many steps, so one poor step ends nothing.
+CHECK_EVERY = 10  # Least squares measures the held-out error at intervals of this many steps.
 _CHECK_GAIN = 0.9  # It ends unless two such checks lower that error by this factor.
 _OVERSHOOT = 1e-3  # Below this share of the tolerance, more steps cannot cure an overfit.
 
@@ -47,7 +47,7 @@ class Stopping(NamedTuple):
     Attributes:
         max_steps: It takes no more steps than this.
         least_gain: It ends once a step lowers the cost by less than this share of the misfit.
-        check_every: If given, it ends once held-out errors so many steps apart stop falling.
+        check_every: If given, it ends once the held-out error, checked this often, stops falling.
         tolerance: It ends at a fit that meets this.
     """
 
@@ -82,7 +82,7 @@ def conjugate_gradients(
     stopping: Stopping,
     preconditioner: Preconditioner | None = None,
 ) -> Fit:
-    """With its ``tracker`` bound, this is a `Solver`."""
+    """Riemannian conjugate gradients. With its ``tracker`` bound, this is a `Solver`."""
     # The vertical part of a direction changes no tensor, so a preconditioner need not pay for φ.
     manifold = TrustingQuotient(shape_of(start), ranks_of(start), transport="tangent", rng=0)
     total, (fold, penalty, _) = SumOfTerms(manifold, objective.terms, preconditioner), objective

@@ -11,7 +11,7 @@ from dataclasses import replace
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.data.split import Arc
 from pymanopt_lott.models.train.choice import choose
-from pymanopt_lott.models.train.evidence import is_too_dear
+from pymanopt_lott.models.train.evidence import is_too_costly
 from pymanopt_lott.models.train.few_samples import look_for_exact_fit
 from pymanopt_lott.models.train.fit import ROUNDING_ERROR, Fit, score
 from pymanopt_lott.models.train.path import FIRST_NOISE, LEAN_NOISE, Path
@@ -28,22 +28,22 @@ from pymanopt_lott.validation.folds import Subset
 RESTART_NOISE, RESTART_RANK = 0.7, 8  # A restart has less noise and more rank: slower, but surer.
 _WORTH_A_RETRY = 0.2  # The same ranks are tried again once the error has fallen by this factor.
 _NEGLIGIBLE = (10, 1)  # An exact fit is rounded at these multiples of its error, in turn.
-# Plentiful samples are first fitted in part. The part has so many samples for each unknown, and
-# so many at least. It is worth making only if it is under this share of them all.
+# Plentiful samples are first fitted on a subset. These are its samples per unknown, its least size,
+# and the largest share of all the samples at which it is worth making.
 _AMPLE, _LEAST_PART, _LARGEST_PART = 20, 50_000, 0.25
 
 Step = Callable[[Task, State], Iterator[State]]
 
 
 def take_steps(task: Task, state: State, steps: Iterable[Step]) -> State:
-    """The state after all the steps, in a search that has no use for those on the way."""
+    """Take all the steps, and return only the last state."""
     for step in steps:
         *_, state = state, *step(task, state)
     return state
 
 
 def try_least_squares(task: Task, state: State) -> Iterator[State]:
-    """With the rank given and no start, easy problems end here."""
+    """With a given rank and no start, try plain least squares. Easy problems end here."""
     if task.request.fixed and task.request.initial is None and not task.is_solved(state.best):
         yield state.offer(task, task.least_squares(_fit_to_a_part(task) or _scouted(task)))
 
@@ -152,7 +152,7 @@ def _walk_afresh(task: Task, state: State, rank: int, noise: float) -> Iterator[
 
 
 def walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:
-    """Whenever the active ranks hold still, try a lean fit at just those."""
+    """Follow the path. Whenever the active ranks stay the same, try a fit at just those ranks."""
     tried: dict[Ranks, float] = {}  # The error of the stage that each lean fit came from.
     trials, previous = [Trial(task.baseline, task.baseline.rank)], None
     for stage in path.stages(noise):
@@ -164,13 +164,13 @@ def walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:
             tried[ranks] = error
             trials.append(Trial(_lean_fit(task, stage.fit, ranks), ranks))
             yield (state := replace(state.offer(task, trials[-1].fit), trials=(*trials,)))
-        if task.is_solved(state.best) or is_too_dear(task, stage.active):
+        if task.is_solved(state.best) or is_too_costly(task, stage.active):
             return
         previous = stage.active
 
 
 def _lean_fit(task: Task, fit: Fit, ranks: Ranks) -> Fit:
-    """With no spare directions to suppress, little or no penalty is needed."""
+    """A fit at just these ranks. With no spare directions, it needs little or no penalty."""
     start = round_cores(fit.cores, ranks)
     if fit.validation_error < PROMISING * task.mean_error or not task.folds:
         return task.least_squares(start)

@@ -19,7 +19,7 @@ from pymanopt_lott.problems.penalty import Penalty
 from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks, full_ranks
 from pymanopt_lott.validation.folds import Fold
 
-SPARE_RANK = 3  # Each bond has so many directions beyond those in use, to escape local minima.
+SPARE_RANK = 3  # Each bond has this many directions beyond those in use, to escape local minima.
 PADDING_SIZE = 1e-3  # New directions have this share of the error of the mean, so they do no harm.
 # Below these shares of the error of the mean, a fit has clearly found the structure of the data,
 # or is near enough to exact that plain least squares is worth its many steps.
@@ -39,7 +39,7 @@ class Request(NamedTuple):
 
 @dataclass(frozen=True)
 class Task:
-    """The request, the data and the means, in the units of the fit.
+    """The request, the data and the tools of one search, in the units of the fit.
 
     Attributes:
         fold: The fold to work on: the first of the ``folds``, or with none, the ``whole``.
@@ -68,7 +68,7 @@ class Task:
 
     @property
     def mean_error(self) -> float:
-        """The error of the baseline, against which all others are judged."""
+        """The RMSE of predicting the mean everywhere, against which all errors are judged."""
         return max(self.baseline.validation_error, self.baseline.training_error)
 
     @property
@@ -127,7 +127,10 @@ class Task:
 
 
 def with_centres(request: Request, units: Units, shape: Shape) -> tuple[Request, Units]:
-    """Units with centres, and a request that leaves a rank for them, if the ranks are free."""
+    """The request and the units after centring, if that is needed and the ranks allow it.
+
+    Adding the centres back takes one rank, so the request's highest ranks are lowered by 1.
+    """
     pairs = zip(request.max_ranks, full_ranks(shape), strict=True)
     lowered = [rank - (rank < most) for rank, most in pairs]
     if request.fixed or not all(lowered) or units.centred().centres is None:

@@ -17,10 +17,11 @@ from pymanopt_lott.data.split import Slices
 from pymanopt_lott.tensor.sweeps import left_orthogonalize, right_orthogonalize
 from pymanopt_lott.validation.folds import Subset
 
-# A slice is thin if it has under so many samples for each unknown, and under this share of the
-# median slice's samples.
+# A slice is thin if it has fewer than this many samples per unknown, and less than this share of
+# the median slice's samples.
 _THIN_MULTIPLE, _THIN_SHARE = 4, 0.2
-# The same for a cycle. Kriging a slice takes time in the cube of its samples.
+# A cycle is also thin below both this many samples and this share of the median. The number is
+# capped because kriging a slice takes time cubic in its samples.
 _MOST_TO_KRIGE, _PART_OF_A_CYCLE = 200, 0.8
 _FEWEST_TO_INTERPOLATE = 6  # Fewer slices cannot show whether their mode has an order.
 _WORTH_INTERPOLATING = 0.8  # Interpolation must err by less than this share of what the mean does.
@@ -99,7 +100,7 @@ def _line(places: IntArray, parts: Array, wanted: IntArray) -> Array:
 
 
 def _spline(places: IntArray, parts: Array, wanted: IntArray) -> Array:
-    """Over a wide gap, or past the ends, a spline would swing far: there it is the line."""
+    """A cubic spline. Over wide gaps and past the ends it would swing, so `_line` is used there."""
     from scipy.interpolate import CubicSpline
 
     after = np.searchsorted(places, wanted).clip(1, len(places) - 1)
@@ -112,7 +113,10 @@ def _spline(places: IntArray, parts: Array, wanted: IntArray) -> Array:
 def _correct(
     parts: Array, rows: Rows, cores: Cores, mode: int, errors: Array, noise: float
 ) -> None:
-    """Kriging, in place, with a covariance that is half the errors' own and half its diagonal."""
+    """Correct the guessed ``parts`` in place, by kriging from their slices' samples.
+
+    The covariance is that of the ``errors``, shrunk halfway toward its diagonal.
+    """
     root = np.asarray(np.linalg.qr(errors, "r")) / math.sqrt(len(errors))
     variances, stacks = np.mean(errors**2, axis=0), [core.swapaxes(0, 1) for core in cores]
     noises = noise**2 / (np.ones(len(rows.values)) if rows.weights is None else rows.weights)

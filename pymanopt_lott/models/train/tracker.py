@@ -24,7 +24,7 @@ class Tracker:
             self.monitor.record(fit.cores, fit.training_error, math.nan)
 
     def tick(self, best: Fit) -> None:
-        """Allow one step of work that has no train to show, and report the ``best`` for it."""
+        """Count a step that has no train of its own, and report the ``best`` fit in its place."""
         self.check_budget()
         self.monitor.step(best.cores, best.training_error)
 
@@ -42,9 +42,9 @@ class Tracker:
 
 
 class SideTracker(Tracker):
-    """Follows a search in other modes or units, whose trains and errors the user cannot read.
+    """Follows a search in another order or other units, whose fits mean nothing to the user.
 
-    Its steps count in the run, which shows the ``best`` fit for them.
+    Its steps count toward the main ``run``, which reports the ``best`` fit in their place.
     """
 
     def __init__(self, run: Tracker, best: Fit) -> None:
