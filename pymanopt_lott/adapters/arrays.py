@@ -47,7 +47,7 @@ class SparseTemplate(Template):
         return self.kind(coo_array((values, stored), shape=array.shape))
 
     def fill(self, filling: Filling) -> Any:
-        """The indices take more room than the values."""
+        """Check the memory first, since the indices take more of it than the values."""
         floats = math.prod(self.source.shape) * (2 + len(self.source.shape))
         require_memory(floats, "The filled sparse array", READ_SOME)
         return super().fill(filling)
@@ -60,7 +60,7 @@ def read_array(data: Any, observed: Any, declared: Declared) -> Data:
 
 
 def read_numbers(data: Any, observed: Any) -> Data:
-    """The same for an array of plain numbers."""
+    """The samples in an array of plain numbers, with no unit or text."""
     is_sparse = is_instance(data, "scipy.sparse.sparray", "scipy.sparse.spmatrix")
     if observed is not None and (is_sparse or isinstance(data, Source)):
         raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")

@@ -23,7 +23,7 @@ def is_time(column: Any) -> bool:
 
 
 def from_native(column: Any, name: str, kind: str | None) -> tuple[Array, Storage]:
-    """The column as floats, with NaN in its holes, and how it was held."""
+    """The column as floats with NaN in its holes, and the `Storage` that restores its dtype."""
     from pandas.api.types import infer_dtype
 
     native = column.dtype
@@ -79,7 +79,7 @@ def as_floats(data: Any, name: str) -> Array:
 
 
 def _cause(column: Any) -> str:
-    """The cell that keeps a column from being numbers, and what to do about it."""
+    """The end of an error message: which cell is not a number, and what to do about it."""
     import pandas
 
     cells = column.to_numpy(object)

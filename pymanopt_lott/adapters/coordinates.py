@@ -87,7 +87,7 @@ def time_axis(columns: Sequence[tuple[Hashable, Array | None]]) -> dict[int, Pos
 
 
 def in_order(ordering: Ordering, coordinates: Coordinates) -> Ordering:
-    """The ordering, in which each mode that lies along a line follows its positions."""
+    """The ordering, changed so that each mode with positions along a line is sorted by them."""
     sorters = {k: each for k, each in ordering.sorters.items() if k not in coordinates}
     for mode, (values, period) in coordinates.items():
         if values.shape[1] == 1 and (sorter := _sorter(values[:, 0], period)) is not None:
@@ -96,7 +96,7 @@ def in_order(ordering: Ordering, coordinates: Coordinates) -> Ordering:
 
 
 def _sorter(line: Array, period: float | None) -> IntArray | None:
-    """A circle is cut open at its widest gap, unless the positions already run along it."""
+    """The order of the positions, or None to keep it. A circle starts after its widest gap."""
     is_circle = period is not None and np.ptp(line) <= period
     steps = np.diff(np.unwrap(line, period=_CIRCLE) if is_circle else line)
     is_sorted = (steps >= 0).all() or (steps <= 0).all()

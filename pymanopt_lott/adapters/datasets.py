@@ -30,10 +30,10 @@ _REFERENCES = "grid_mapping", "bounds", "climatology", "formula_terms"  # These 
 @saved_as("dataset")
 @dataclass(frozen=True)
 class DatasetTemplate(Template):
-    """A ``Dataset`` in which the variables of these ``names`` are blank, and the others whole.
+    """A ``Dataset`` whose fitted variables, the ``names``, are kept without their values.
 
     Attributes:
-        chunks: Those of each such variable that came in chunks.
+        chunks: The Dask chunks of each fitted variable, or None if it had none.
     """
 
     blank: Any
@@ -70,7 +70,7 @@ class DatasetTemplate(Template):
 
 
 def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
-    """The largest group of variables that share their dimensions, and have holes if any do."""
+    """Read the largest group of variables with the same dimensions, preferring one with holes."""
     import pandas
 
     _check_observed(observed, dataset)
@@ -140,7 +140,7 @@ def _copied(dataset: Any, blanks: list[Hashable]) -> Any:
 
 
 def _is_measured(variable: Any, is_category: bool) -> bool:
-    """Times are passed through as they are. So are flags and text, unless declared categories."""
+    """Whether a variable can be fitted. Times cannot, nor flags and text unless categories."""
     if is_category:
         return bool(variable.ndim and variable.dtype.kind not in "mM")
     if variable.dtype == object:

@@ -72,7 +72,7 @@ class Columns(NamedTuple):
         return [storage.kind for storage in self.storages]
 
     def parts(self, source: Source) -> Parts | None:
-        """The parts into which the samples are split, if any variable is no number."""
+        """How angles and categories are encoded as real parts, or None if there are none."""
         if {*self.kinds} <= {None, "real"}:
             return None
         if source.is_complex:
@@ -104,7 +104,7 @@ def _kind(name: Hashable, storage: Storage, lowest: Array) -> Angle | Category |
 
 
 def _lowest_values(rows: Rows, mode: int | None, kinds: Sequence[str | None]) -> list[Array]:
-    """Each variable's lowest distinct values, as far as its kind needs them."""
+    """Each variable's sorted levels if it is a category, or its minimum if its kind needs that."""
 
     def lowest(number: int, kind: str | None) -> Array:
         if kind in (None, "real"):

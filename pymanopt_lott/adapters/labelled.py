@@ -48,7 +48,7 @@ class DataArrayTemplate(Template):
 
 
 def with_units_only(array: Any) -> Any:
-    """A ``DataArray`` with no attributes but its units, any packing's factor, and its map."""
+    """A ``DataArray`` with only the attributes that also hold for its standard errors."""
     kept, array = ("units", "scale_factor", "grid_mapping"), array.copy(deep=False)
     array.attrs = {key: array.attrs[key] for key in kept if key in array.attrs}
     return array
@@ -96,16 +96,16 @@ def blank_copy(array: Any) -> Any:
     return blank
 
 
-def aligned_mask(mask: Any, array: Any, name: str = "observed") -> Any:
+def aligned_mask(mask: Any, array: Any) -> Any:
     """A mask as an array in the order of a ``DataArray``. One with labels is matched by them."""
     import xarray
 
     if is_instance(mask, "pandas.Series", "pandas.DataFrame"):
-        raise TypeError(f"{name} is a pandas object, and data is not: pass it as a DataArray.")
+        raise TypeError("observed is a pandas object, and data is not: pass it as a DataArray.")
     if not isinstance(mask, xarray.DataArray):
         return mask
     try:
         mask = xarray.align(array, mask, join="exact", copy=False)[1]
         return mask.broadcast_like(array).transpose(*array.dims).data
     except ValueError as error:
-        raise ValueError(f"{name} must have the labels of data: {error}") from None
+        raise ValueError(f"observed must have the labels of data: {error}") from None

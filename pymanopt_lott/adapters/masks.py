@@ -13,7 +13,7 @@ from pymanopt_lott.tensor.ranks import Shape
 
 
 def as_domain(where: Any, shape: Shape, labels: Labels | None) -> Mask:
-    """A copy of ``where`` with every mode, of which some may have size 1."""
+    """``where`` as a boolean copy with an axis for every mode, some perhaps of size 1."""
     if is_instance(where, "xarray.Dataset"):
         raise TypeError(
             'where is a Dataset: give one mask, such as where.to_dataarray("variable").'
@@ -32,7 +32,7 @@ def has_labels(given: Any) -> bool:
 def broadcastable(
     array: NDArray[Any], given: Any, name: str, shape: Shape, labels: Labels | None
 ) -> NDArray[Any]:
-    """The ``array`` of an argument with every mode, by the labels that it was ``given`` with."""
+    """``array`` with an axis for every mode, aligned by any labels that ``given`` has."""
     if labels and has_labels(given):
         array = _by_label(given, array, name, labels)
     padded = (1,) * (len(shape) - array.ndim) + array.shape

@@ -13,7 +13,7 @@ from pymanopt_lott.data.domain import Ordering
 # These are patterns of text in which each digit has been replaced by 0.
 _YEAR_FIRST = re.compile(r"0000\D.*")
 _NUMBER_OR_CLOCK = re.compile(r"0+(\.0+)?|00(:00)+")
-_SHUFFLED = 0.25  # Shuffled labels fall at half of their steps, and ones like 12.2010 at few.
+_SHUFFLED = 0.25  # Shuffled labels decrease at half of their steps, dates like 12.2010 rarely.
 
 
 def ordering_of(labels: Labels | None) -> Ordering:
@@ -44,7 +44,7 @@ def _ordering(sorters: list[IntArray | None]) -> Ordering:
 
 
 def _sorter(index: Any) -> IntArray | None:
-    """Names keep the order given, which may well mean more than the alphabet's."""
+    """The order that sorts an index, or None to keep it. Names are not sorted alphabetically."""
     if index.nlevels > 1 or index.is_monotonic_increasing or index.is_monotonic_decreasing:
         return None
     known = index.dropna()
@@ -69,7 +69,7 @@ def _has_pattern(texts: Any, pattern: re.Pattern[str]) -> bool:
 
 
 def _sequence(before: IntArray, after: IntArray, labels: Any) -> IntArray | None:
-    """An order of the labels in which every step goes forward, unless theirs is one or none is."""
+    """A topological order for steps from ``before`` to ``after``; None if needless or cyclic."""
     if (before < after).all():
         return None
     graph: dict[int, list[int]] = {code: [] for code in range(len(labels))}

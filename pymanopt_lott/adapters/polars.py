@@ -23,7 +23,7 @@ class PolarsTemplate(Template):
     """A frame with the fitted columns of these ``names``, in the ``order`` of all its columns.
 
     Attributes:
-        times: By their names, the integers and the dtypes of any columns of dates or times.
+        times: For each column of dates or times, by name, its values as integers and its dtype.
     """
 
     order: list[str]

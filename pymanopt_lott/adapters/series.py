@@ -25,7 +25,7 @@ class OneSeries(Template):
     name: Any = None
 
     def fill(self, filling: Filling) -> Any:
-        """The table's column."""
+        """Fill the table, and return its only column."""
         filled = replace(self.table, domain=self.domain, storages=self.storages).fill(filling)
         if is_instance(filled, "polars.DataFrame"):
             return filled.to_series()
@@ -37,7 +37,7 @@ class OneSeries(Template):
 def read_one_series(
     read: Callable[[Any, Any, Declared], Data], series: Any, observed: Any, declared: Declared
 ) -> Data:
-    """A named object of one dimension, by the function that reads a table."""
+    """Read a named one-dimensional object as a table of one column, with the reader ``read``."""
     data = read(as_column(series), as_column(observed), Declared(declared(series.name)))
     storages = data.template.storages
     template = OneSeries(data.source, data.template, series.name, storages=storages)

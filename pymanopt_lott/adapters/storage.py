@@ -57,7 +57,7 @@ class Storage(NamedTuple):
         return array if self.unit is None else _quantity(array, self.unit)
 
     def cast(self, values: Array, has_holes: bool) -> NDArray[Any]:
-        """The values in the dtype. With holes, one that has no NaN gives way to one that has."""
+        """The values in the original dtype, or in floats or objects if holes remain in them."""
         if self.labels is not None:
             found = np.array([*self.labels, None], object)[
                 np.nan_to_num(values, nan=-1).astype(int)
@@ -73,7 +73,7 @@ class Storage(NamedTuple):
         return cast if self.exact is None else np.where(self.exact == values, self.exact, cast)
 
     def for_errors(self) -> "Storage":
-        """Errors are floats, in the unit of a difference: that of 20 °C and 19 °C is not 1 °C."""
+        """The storage of standard errors: floats, in the unit of a difference (Δ°C for °C)."""
         if self.unit is None:
             return Storage()
         return Storage(unit=(_quantity(1.0, self.unit) - _quantity(0.0, self.unit)).units)
@@ -88,7 +88,7 @@ class Storage(NamedTuple):
 
 
 def take_apart(values: Any, kind: str | None) -> tuple[Any, Storage]:
-    """An array without any pint unit, and if it is of categories without text; and its storage."""
+    """Split an array into plain numbers, with no unit and with codes for text, and its storage."""
     unit, labels, turn = None, None, 360.0
     if is_instance(values, "pint.Quantity"):
         turn = type(values)(1.0, "turn").m_as(values.units) if kind == "angle" else turn

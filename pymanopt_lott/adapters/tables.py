@@ -40,7 +40,7 @@ class FrameTemplate(Template):
     times: tuple[tuple[int, Any], ...] = ()
 
     def fitted_part(self, argument: Any, name: str) -> Any:
-        """A frame is matched by its labels later."""
+        """The argument without the columns of times. A frame is aligned by its labels later."""
         if is_instance(argument, "pandas.DataFrame"):
             return argument.drop(columns=[each.name for _, each in self.times], errors="ignore")
         is_whole = isinstance(argument, np.ndarray) and argument.shape[-1:] == self.columns.shape
@@ -84,7 +84,7 @@ class SeriesTemplate(Template):
         return self._series(array, known, self.storage(), filling.keeps_dtype)
 
     def _are_outliers(self, array: Array, outliers: IntArray) -> Mask:
-        """The rows at the outliers' indices, but for repeats that lie far nearer to the fit."""
+        """Which rows are outliers. Of repeats at one index, those much nearer the fit are not."""
         codes, worst = tuple(self.known.index.codes), np.full(array.shape, np.inf)
         distances = np.nan_to_num(np.abs(self.known.to_numpy() - array[codes]))
         worst[tuple(outliers.T)] = 0
@@ -159,7 +159,7 @@ def read_frame(frame: Any, observed: Any, declared: Declared) -> Data:
 
 
 def read_series(series: Any, observed: Any, declared: Declared) -> Data:
-    """Each level is a mode, with its labels sorted, so the order of the rows is of no account."""
+    """Read a series. Each level of a ``MultiIndex`` is a mode, with its labels sorted."""
     import pandas
 
     if series.index.nlevels < 2:

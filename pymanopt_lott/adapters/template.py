@@ -1,4 +1,4 @@
-"""The seam between a user's container and the search."""
+"""Templates, which remember a user's container and put a filled array back into it."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
@@ -40,11 +40,11 @@ class Template:
         return self.storage(variable).restore(values, keeps_dtype, self.domain is not None)
 
     def storage(self, variable: int = 0) -> Storage:
-        """How a variable was held. Pickles of earlier releases do not tell."""
+        """How a variable was held, or plain floats for a pickle of an earlier release."""
         return self.storages[variable] if self.storages else Storage()
 
     def fitted_part(self, argument: Any, name: str) -> Any:
-        """An argument that may be shaped like the container, without what is not fitted."""
+        """An argument such as ``where=``, without any columns that are not fitted."""
         return argument
 
     def fill(self, filling: Filling) -> Any:
@@ -53,7 +53,7 @@ class Template:
         return template.wrap(self.source.fill(filling, self.domain), filling.keeps_dtype)
 
     def for_errors(self) -> Self:
-        """The template without what is true of the values, and would not be of their errors."""
+        """The template for standard errors, without the dtypes and metadata of the values."""
         return replace(self, storages=tuple(each.for_errors() for each in self.storages))
 
 
@@ -62,7 +62,7 @@ class Data(NamedTuple):
 
     Attributes:
         variables: The mode, if any, whose slices are variables in units of their own.
-        warning: What the user must know of the reading.
+        warning: A warning about how the container was read, if one is due.
         ordering: The order of each mode, if the labels alone do not tell it.
         coordinates: The positions of the slices, where the labels alone do not tell them.
         columns: The variables, if the container has names for them.

@@ -18,7 +18,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 
 class _Shard(cluster.Held):
-    """A shard was a `Samples`, which might be empty."""
+    """Loads a shard of release 0.1, which held a possibly empty `Samples` in place of `Rows`."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         held = state["value"]

@@ -64,7 +64,7 @@ def _shares(chosen: str | None) -> dict[str, float]:
 
 
 def _ordering(labels: Any) -> Ordering:
-    """Outliers and folds were saved in this order, which sorted more kinds of text."""
+    """The order in which release 0.2 saved outliers and folds. It sorted more kinds of text."""
     sorters: dict[int, Any] = {}
     for mode, index in enumerate((labels or {}).values()):
         if index.nlevels > 1 or index.is_monotonic_increasing or index.is_monotonic_decreasing:

@@ -1,1 +1,1 @@
-"""The door: `complete`, its options, its result and the diagnosis."""
+"""The function `complete`, with its options, its result and its warnings."""

@@ -1,4 +1,4 @@
-"""What a fit has found."""
+"""The fitted estimate, from which a result computes its fills, standard errors and draws."""
 
 import math
 from dataclasses import dataclass, replace
@@ -25,13 +25,14 @@ from pymanopt_lott.kernels.blas import serial_blas
 @saved_as("answer")
 @dataclass(eq=False)
 class Answer:
-    """The estimate, in the units and the order of the fit, and what its error bars come from.
+    """The estimate, in the units and the order of the fit, and the data for its standard errors.
 
     Attributes:
-        outliers: The samples that were set aside, in that order.
-        folds: The estimate as each fold gave it.
+        decoding: The way back to the data's units and order.
+        outliers: The samples that were set aside, indexed in the order of the fit.
+        folds: The estimate from each cross-validation fold.
         axes: What the modes mean, if that was worked out.
-        calibrated: The errors, once they have been asked for.
+        calibrated: The calibrated standard errors, once they have been asked for.
     """
 
     estimate: Estimate
@@ -43,7 +44,7 @@ class Answer:
     calibrated: Errors | None = None
 
     def errors(self, template: Template) -> Errors:
-        """The errors of the estimate, which was made from the template's samples."""
+        """The standard errors, calibrated once on the template's samples and then cached."""
         if self.calibrated is None:
             with serial_blas():
                 samples, error = self._samples(template), self.validation_error
@@ -53,7 +54,7 @@ class Answer:
         return self.calibrated
 
     def lookup(self, question: str, template: Template, rng: Seed = None) -> Lookup:
-        """The answers to the method of `Kind` that has this name."""
+        """A function from places to values. ``question`` is "fill", "error" or "draw"."""
         forecast = Forecast(self.estimate)
         if question != "fill" or not self.decoding.cuts.is_open:
             forecast = forecast._replace(sizes=self.errors(template).sizes)
@@ -65,24 +66,24 @@ class Answer:
     def filling(
         self, question: str, template: Template, rng: Seed = None, replaces: bool = False
     ) -> Filling:
-        """The same for the whole array. If it ``replaces``, the outliers count as holes."""
+        """As `lookup`, for the whole array. With ``replaces``, the outliers count as holes."""
         replaced = self.outlier_indices(template) if replaces else None
         return Filling.of(
             self.lookup(question, template, rng), is_error=question == "error", replaced=replaced
         )
 
     def outlier_indices(self, template: Template, among: IntArray | None = None) -> IntArray:
-        """Where the outliers lie in the data. Those that are not ``among`` some may be left out."""
+        """The outliers' indices in the data. A subclass may return only those ``among`` some."""
         if self.outliers is None:
             return np.empty((0, len(template.source.shape)), np.int64)
         return self.decoding.entries(self.outliers.indices)
 
     def train(self) -> Cores | None:
-        """The train that stands for the estimate, if the full grid is not to be rounded to one."""
+        """The cores for ``result.tensor``, or None if it must be compressed from the full grid."""
         return self.estimate.as_train()
 
     def for_saving(self, template: Template) -> "Answer":
-        """A train keeps its small folds. A grid keeps its error bars in place of its folds."""
+        """The answer to pickle. Folds of a full grid are large, so its errors replace them."""
         if self.estimate.as_train():
             return replace(self, axes=None, calibrated=None)
         errors = self.errors(template)

@@ -1,4 +1,4 @@
-"""`complete`: the one call."""
+"""`complete`, which fills the gaps in an array or a table in one call."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -48,67 +48,100 @@ def complete(
     callback: Callable[[Progress], object] | None = None,
     rng: Seed = None,
 ) -> Completion:
-    """Fit a tensor train to the known entries of a tensor, to predict the others.
+    """Fill the gaps in an array or a table, by fitting models to its known entries.
 
-    Entries that are held out, in the pattern of the holes, choose the ranks and all else. The
-    final fit uses all entries. A run that is cut short, also by Ctrl-C or by a lack of memory,
-    returns its best fit so far.
+    A tensor train, a low-rank model of the whole array, is fitted first. Unless it matches the
+    data exactly or ``rank`` is given, other models such as kriging are tried too, and their
+    predictions are combined by stacking. Ranks, models and weights are chosen by
+    cross-validation: some known entries are held out, in the same pattern as the real holes.
+    The final fit then uses those entries too. A run that is cut short, also by Ctrl-C or by a
+    lack of memory, returns its best fit so far.
+
+    Below, a *mode* is an axis of the data, ``d`` is the number of modes, and a *slice* is all
+    the entries with one index along a mode. A *sample* is a known entry. The train has one
+    *rank* between each two neighbouring modes, and higher ranks can express more structure.
 
     Args:
-        data: An array whose holes are NaN, masked or declared in its attributes; `Samples`; a
-            SciPy sparse array (its stored entries are the known ones); an xarray ``DataArray``
-            or ``Dataset``; a pandas or Polars ``DataFrame`` or ``Series``; a pint quantity; or on
-            Dask, a chunked array or `DistributedSamples`. One long series is fitted as a table of
-            one column.
-        rank: Fixes the rank: one int, the inner ranks, or all ``d + 1``. By default the
-            rank of each bond is found from the data.
-        observed: For an array, a boolean array that is true at the known entries.
-        where: A boolean array that broadcasts to the data, by name if both have labels. It is
-            true where entries exist at all, such as the sea. The others are ignored, and
-            ``filled()`` leaves them as they came.
-        coordinates: For any mode, by number or name, where its slices lie: ``(n,)`` numbers or
-            times along a line, or ``(n, k)`` for scattered sites. Labelled data brings its own.
-        kinds: ``"real"``, ``"positive"``, ``"angle"`` (in degrees) or ``"category"``, for all the
-            data or as a mapping by variable. A variable is a column of a table, a variable of a
-            ``Dataset``, or a slice of the mode in ``standardize``. By default the dtypes, CF's
-            attributes and the held-out error decide.
-        bounds: ``(low, high)``, or a mapping from variables to such pairs. Each side is None, a
-            number, or an array that broadcasts to the data. Fills and draws stay inside, and a
-            known entry outside is an error. One pair of numbers clips them; under any other
-            form they follow the truncated distribution.
-        refine: Also try other models on inexact data, and combine them with the train. It is
-            ignored if ``rank`` is given.
-        models: The names of the models to try, out of ``"train"``, ``"rows"``, ``"field"``,
-            ``"windows"``, ``"autoregression"`` and ``"kriging"``. By default, all that suit the
-            data. One that cannot run on this data is skipped. A train is always fitted as a
-            start, but has a weight only if it is named.
-        robust: Whether gross errors among the known entries are set aside, and listed in the
-            result's ``outliers``. By default they are sought if the residuals hint at any.
-        max_rank: Caps the ranks of the trains and of the result's ``tensor``; by default at 512.
-        initial: A `Completion`, a `TensorTrain` or any cores, to start or resume from.
-        standardize: A mode, by number or name, whose slices are variables of different size.
-            Each slice is fitted from its own mean and in units of its own standard deviation,
-            so that all count alike. The errors are in those units, and the fit is in the data's.
-        tolerance: The relative residual on the samples at which to stop.
-        max_iterations: The most steps to take, over all stages.
-        max_time: The seconds after which to return the best fit so far, compilation aside.
-        threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
+        data: The data with its holes (missing entries). It may be an array whose holes are NaN,
+            masked, or declared by an attribute such as ``_FillValue``; `Samples`; a SciPy sparse
+            array, whose stored entries are the known ones; an xarray ``DataArray`` or
+            ``Dataset``; a pandas or Polars ``DataFrame`` or ``Series``; a pint quantity; a Dask
+            array; or `DistributedSamples`. A single series is fitted as a table of one column.
+        rank: Fit only a tensor train, with these ranks. Give one integer for all, the ``d - 1``
+            inner ranks, or all ``d + 1`` with a 1 at each end. By default the ranks are chosen
+            from the data. If the data has angles or categories, it only limits the ranks.
+        observed: A boolean array of the data's shape that is true at the known entries. The
+            others are treated as holes. It cannot be used with samples or sparse arrays.
+        where: A boolean array that is true where entries exist at all, such as the sea but not
+            the land. It must broadcast to the data, by name if both have labels. The other
+            entries are ignored, and ``filled()`` returns them unchanged.
+        coordinates: A mapping from a mode, by number or name, to the positions of its ``n``
+            slices: ``n`` numbers or times along a line, or an ``(n, k)`` array for scattered
+            sites. By default, the labels of xarray or pandas data are used.
+        kinds: The type of the values: ``"real"``, ``"positive"``, ``"angle"`` (in degrees) or
+            ``"category"``. Give one for all the data, or a mapping from variables to kinds. A
+            variable is a column of a table, a variable of a ``Dataset``, or a slice of the mode
+            in ``standardize``. By default the kinds are inferred from the dtypes, the attributes
+            of the CF conventions, and the error on held-out entries.
+        bounds: The range of possible values, as ``(low, high)`` or as a mapping from variables
+            to such pairs. Each side is None, a number, or an array that broadcasts to the data.
+            Filled and drawn values stay inside, and a known entry outside raises an error. With
+            one pair of numbers, predictions are clipped. With any other form they come from a
+            distribution that is truncated at the bounds, except at a bound on which over 1% of
+            the known values lie, where they are clipped too.
+        refine: Whether to try other models as well if the train does not match the data exactly,
+            and combine them with the train. It is ignored if ``rank`` is given.
+        models: The names of the models to try, out of ``"train"`` (tensor trains), ``"rows"``
+            (a multivariate normal model of a table's rows), ``"field"`` (a Gaussian random
+            field), ``"windows"`` (denoising in small windows), ``"autoregression"`` and
+            ``"kriging"``. By default, all that suit the data are tried. One that cannot run on
+            this data is skipped, and it is an error if none can. A train is always fitted as
+            the starting point, but gets a weight only if it is named. With ``rank`` or
+            ``refine=False``, only ``"train"`` may be named.
+        robust: Whether to look for outliers (gross errors) among the known entries, leave them
+            out of the fit, and list them in the result's ``outliers``. By default this is done
+            only if the residuals suggest that there are some.
+        max_rank: An upper limit on the ranks of the trains and of the result's ``tensor``, in
+            any form that ``rank`` takes. The default is 512.
+        initial: A `Completion`, a `TensorTrain` or a list of cores to start or resume from. It
+            is not used if the data has angles or categories.
+        standardize: A mode, by number or name, whose slices are variables on different scales.
+            Each slice is centred on its mean and divided by its standard deviation for the fit,
+            so that all count equally. The result's ``training_error`` and ``validation_error``
+            refer to the standardized values, and its predictions are in the data's units.
+        tolerance: Stop once the norm of the residuals on the samples is below this fraction of
+            the norm of the samples.
+        max_iterations: The largest number of optimizer steps, summed over the whole run.
+        max_time: The number of seconds after which to return the best fit so far. Compiling the
+            library's kernels on first use does not count.
+        threads: The number of threads. By default it is ``NUMBA_NUM_THREADS``, or one per core.
         progress: Whether to show a progress bar. By default, one appears after two seconds
             on a terminal or in a notebook.
-        callback: Called with a `Progress` after each step. Return True to stop the run.
-        rng: A seed or generator. With it and ``threads`` fixed, a run repeats exactly.
+        callback: A function that is called with a `Progress` after each step. If it returns
+            True, the run stops.
+        rng: A seed or a NumPy random generator. With the same seed and ``threads``, a run is
+            exactly reproducible.
 
     Returns:
-        A `Completion`, whose ``filled()`` gives the data back without its holes.
+        A `Completion`. Its ``filled()`` returns the data with the holes filled.
 
     Raises:
         TypeError, ValueError: If an argument is invalid or ambiguous, before any fitting.
-        MemoryError: If the fit could not be held in memory.
-        DataLostError: If the cluster that holds the samples goes away.
+        MemoryError: If the fit would not fit in memory.
+        DataLostError: If the Dask cluster that holds the samples is lost.
 
     Warns:
-        CompletionWarning: If the fit did not recover the tensor, a slice has no sample, the
-            samples are fewer than the fit's dimensions, or a value looks like a mark for holes.
+        CompletionWarning: If the fit predicts the held-out entries poorly, a slice or a region
+            has no sample, the samples are fewer than the train's free parameters, or a repeated
+            value such as -999 looks like a code for missing data.
+
+    Example:
+        >>> import numpy as np, pymanopt_lott as lott
+        >>> table = np.outer(np.arange(1.0, 11), np.arange(1.0, 11))  # A multiplication table.
+        >>> table[2, 3] = table[6, 7] = np.nan
+        >>> result = lott.complete(table, rng=0)
+        >>> result.filled()[2, :5].round(2).tolist()
+        [3.0, 6.0, 9.0, 12.0, 15.0]
     """
     watch = as_watch(
         max_iterations, max_time, callback, progress, lambda: options.compile_ahead(rank)

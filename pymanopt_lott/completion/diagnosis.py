@@ -1,4 +1,4 @@
-"""Saying plainly when the samples or the fit fall short."""
+"""The stop reason, and the warnings about too few samples or a poor fit."""
 
 import math
 from collections.abc import Collection
@@ -19,11 +19,11 @@ from pymanopt_lott.models.train.task import Request
 from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.tensor.ranks import Ranks, dimension
 
-# A fit failed if, for any one pair, its held-out error is more than that share of the
-# mean's, and more than that multiple of its training error.
+# Pairs of (share, ratio). A fit failed if, for any pair, its held-out error exceeds both that share
+# of the error of predicting the mean, and that multiple of its training error.
 _FAILURES = ((0.9, 0.0), (0.7, 1.5), (0.3, 2.5), (0.1, 5.0), (1e-3, 10.0))
-_MOSTLY_KNOWN = 0.6  # With more known, a good fit may match the samples far more closely still.
-_COSTLY_TRUNCATION = 1.5  # A smaller factor on the error is not worth a warning.
+_MOSTLY_KNOWN = 0.6  # With more known, even a good fit can have a high ratio: use the first pair.
+_COSTLY_TRUNCATION = 1.5  # Warn if the limit on the rank raises the error by more than this factor.
 
 
 def diagnose(
@@ -35,14 +35,14 @@ def diagnose(
     if reason is StopReason.OUT_OF_MEMORY:
         return reason, _advice(reason, state)
     if not state.validated and (shortage := too_few_samples(summary, ranks)):
-        return reason, None if request.fixed else shortage  # A given rank was warned of at once.
+        return reason, None if request.fixed else shortage  # A given rank warns before the fit.
     return reason, _advice(reason, state)
 
 
 def _judge(state: State, tolerance: float, summary: Summary) -> StopReason:
     error = state.best.validation_error
     if not state.validated and too_few_samples(summary, state.best.rank):
-        return StopReason.NOT_RECOVERED  # Any values could have been matched as well.
+        return StopReason.NOT_RECOVERED  # So few samples are matched whatever their values.
     if state.best.meets(tolerance):
         return StopReason.TOLERANCE
     if state.truncation_ratio > _COSTLY_TRUNCATION and error > 1e-3 * state.mean_error:
@@ -87,12 +87,13 @@ def _advice(reason: StopReason, state: State) -> str | None:
     return None
 
 
-def doubts(
+def data_warnings(
     survey: Survey, request: Request, variables: int | None, table: int | None, is_split: bool
 ) -> list[str | None]:
-    """The messages that the data deserves before any fit. Complex data ``is_split`` in two.
+    """The warnings that the data deserves before any fit, with None for each check that passes.
 
-    The modes are those of any ``variables`` in units of their own, and of a ``table``'s columns.
+    ``variables`` is the mode whose slices have units of their own, and ``table`` is the mode of a
+    table's columns. ``is_split`` says that complex data was split into real and imaginary parts.
     """
     shortage = too_few_samples(survey.summary, request.max_ranks) if request.fixed else None
     source = survey.source
@@ -100,10 +101,10 @@ def doubts(
         source = source.select(Slices(len(source.shape) - 1, np.array([True, False])))
         shortage = shortage and f"{shortage} These figures count the real and imaginary parts."
     markers = undeclared_holes(source, variables, table, "leave them out with observed=")
-    return [markers, _void(survey), _islands(survey), shortage]
+    return [markers, _unobserved_region(survey), _disconnected_groups(survey), shortage]
 
 
-def _void(survey: Survey) -> str | None:
+def _unobserved_region(survey: Survey) -> str | None:
     if survey.void is None:
         return None
     mode = next(k for k, size in enumerate(survey.source.shape) if survey.void.shape[k] < size)
@@ -114,7 +115,7 @@ def _void(survey: Survey) -> str | None:
     )
 
 
-def _islands(survey: Survey) -> str | None:
+def _disconnected_groups(survey: Survey) -> str | None:
     if len(survey.source.shape) != 2 or (count := count_islands(survey.source, survey.summary)) < 2:
         return None
     return (
@@ -126,7 +127,7 @@ def _islands(survey: Survey) -> str | None:
 def undeclared_holes(
     source: Source, variables: int | None, table: int | None, remedy: str
 ) -> str | None:
-    """A message if some repeated value is far from all the others, or from its variable's."""
+    """A warning if a repeated value, like -999, is far from the other values of its variable."""
     parts = [source]
     if variables is not None:
         parts = [
@@ -134,7 +135,7 @@ def undeclared_holes(
             for one in np.eye(source.shape[variables], dtype=bool)
         ]
     markers = [marker for part in parts for marker in likely_markers(part).items()]
-    if markers and table is not None:  # A column that holds nothing else, like a year, is data.
+    if markers and table is not None:  # A column of only such values, like years, is real data.
         least, most = np.isin(extremes(source, table)[1:], [x for x, _ in markers])
         if (is_apart := least & most).any():
             return undeclared_holes(

@@ -1,4 +1,4 @@
-"""Other encodings of the data, in which it may be worth fitting again.
+"""Other encodings of the data (standardized, or power-transformed) that may give a better fit.
 
 The first fit is in the data's own units, where data of low rank has its lowest ranks and needs
 the fewest samples. But least squares then neglects a variable that is small beside the others,
@@ -21,17 +21,17 @@ from pymanopt_lott.models.train.fit import SOLVED_FLOOR
 from pymanopt_lott.tensor.algebra import entries
 from pymanopt_lott.tensor.ranks import Shape
 
-_SAMPLES = 20_000  # The decision rests on so many.
-_FEWEST_IN_A_SLICE = 10  # A typical variable needs so many samples for a mean and a deviation.
-_MOST_MODES = 4  # Arrays with more modes are functions on a grid, whose slices are no variables.
+_SAMPLES = 20_000  # The choice of an encoding looks at about this many samples.
+_FEWEST_IN_A_SLICE = 10  # A typical variable needs this many samples to be standardized.
+_MOST_MODES = 4  # Arrays with more modes are functions on a grid, and not sets of variables.
 # The slices of a mode are variables if they differ by this factor, in size or in their offsets.
-# In an array of more than two modes, there are at most so many of them.
+# In an array of more than two modes, only a mode with at most this many slices qualifies.
 _FAR_APART, _MOST_VARIABLES = 30.0, 16
-# A matrix with up to so many columns is a table, and a smaller factor will do. From a smaller one
-# still, standard units are tried, and the held-out entries decide.
+# A matrix with few columns is a table, which is standardized at a smaller factor. Above the still
+# smaller factor _UNEQUAL, standardizing is tried, and the held-out error decides.
 _MOST_COLUMNS, _FAR_APART_IN_A_TABLE, _UNEQUAL = 64, 8.0, 2.0
-_HUGE_OFFSET = 1e4  # A mean of so many deviations costs the fit half of its digits.
-_SLACK = 100.0  # An exact variable may err by this multiple of the tolerance.
+_HUGE_OFFSET = 1e4  # A mean of this many standard deviations costs the fit half of its digits.
+_SLACK = 100.0  # A variable counts as exactly fitted within this multiple of the tolerance.
 
 
 class Slices(NamedTuple):
@@ -57,13 +57,13 @@ def table_mode(shape: Shape) -> int | None:
 
 
 def standardized(survey: Survey, mode: int | None) -> Survey:
-    """The survey with the mean and the deviation of each slice, or of all, taken off."""
+    """The survey with each slice of ``mode`` standardized, or with no mode the data as a whole."""
     units, summary = centred_units(survey.source, mode)
     return survey._replace(units=units, summary=summary)
 
 
 def in_needed_units(survey: Survey, study: Study, slices: Slices) -> Survey | None:
-    """The survey in standard units, if its variables are so unlike that it needs them."""
+    """The standardized survey, if very unequal variables or a huge offset require it."""
     task, best = study.task, study.state.best
     if survey.units.slices or survey.units.centres is not None or task.request.fixed:
         return None
@@ -90,7 +90,7 @@ def in_needed_units(survey: Survey, study: Study, slices: Slices) -> Survey | No
 
 
 def in_standard_units(survey: Survey, study: Study, slices: Slices) -> Survey | None:
-    """The survey of a table in standard units, if its columns are unequal enough to try them."""
+    """The standardized survey of a table, if its columns are unequal enough to make it a rival."""
     mode = slices.mode if slices.have_names else table_mode(survey.source.shape)
     if survey.units.slices or mode is None or not study.summary.slice_counts[mode].all():
         return None
@@ -100,7 +100,7 @@ def in_standard_units(survey: Survey, study: Study, slices: Slices) -> Survey | 
 
 
 def on_powers(survey: Survey, units: Units, slices: Slices) -> tuple[Survey, Powers] | None:
-    """The survey with its skewed variables on a power, given the best ``units`` so far.
+    """The survey with its skewed variables power-transformed, given the best ``units`` so far.
 
     Variables that share their units also share a power, if they are skewed when taken together.
     """
@@ -123,7 +123,7 @@ def on_powers(survey: Survey, units: Units, slices: Slices) -> tuple[Survey, Pow
 
 
 def _least(rows: Rows) -> float:
-    """A value that was not among those sampled may have no power."""
+    """The minimum, which is not finite if some value lies outside the domain of its transform."""
     return float(rows.values.min(initial=0))
 
 
@@ -149,7 +149,7 @@ def variable_mode(rows: Rows, slices: Slices) -> int | None:
 
 
 def _disparity(slices: Array, values: Array) -> float:
-    """The largest factor between a slice's deviation or offset and the usual deviation."""
+    """How unequal the slices are, in scale or in mean, relative to their median deviation."""
     is_judged = np.bincount(slices) >= _FEWEST_IN_A_SLICE
     means, deviations = (each[is_judged] for each in _moments(slices, values))
     if len(varying := deviations[deviations > 0]) < 2:

@@ -25,8 +25,8 @@ from pymanopt_lott.tensor.ranks import ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 _MOST_SCREENINGS = 3  # Each fit may uncover smaller outliers than the one before.
-# Standard units are kept unless they raise the held-out error by more than this factor, since the
-# other models gain from them.
+# Standardizing is kept unless it raises the held-out error by more than this factor, since the
+# other models gain from it.
 _FOR_STANDARD_UNITS = 1.05
 
 
@@ -34,7 +34,7 @@ class Attempt(NamedTuple):
     """A search for the train in one encoding.
 
     Attributes:
-        survey: The samples on any ``powers``, without the outliers, and the units of the fit.
+        survey: The samples, transformed by any ``powers`` and without outliers, and their units.
         screenings: How often outliers have been set aside.
         reported: The units in which the errors are reported, if not those of the fit.
     """
@@ -53,23 +53,23 @@ class Attempt(NamedTuple):
         if state.validated and not math.isnan(state.best.validation_error):
             on_folds = state.on_folds if state.is_final else [state.best.cores]
             for fold, cores in zip(task.folds, on_folds, strict=False):
-                ranks = task.returnable(ranks_of(cores))  # Later folds were fitted past any limit.
+                ranks = task.returnable(ranks_of(cores))  # Later folds may exceed the rank limit.
                 train = Train(cores if ranks == ranks_of(cores) else round_cores(cores, ranks))
                 folds += [FoldFit(fold.split, train)] if fold.split else []
         return tuple(folds)
 
     def values(self, numbers: Array, rows: Rows) -> Array:
-        """Numbers on any powers as values of the data, at the indices of some rows."""
+        """Undo any power transform of ``numbers``, which lie at the indices of ``rows``."""
         return numbers if self.powers is None else self.powers.decode(numbers, list(rows.indices.T))
 
     def predictions(self, estimate: Estimate, rows: Rows) -> Array:
-        """What an estimate in the units of the fit says of the data's values there."""
+        """The estimate's predictions at the indices of ``rows``, in the data's units."""
         numbers = self.survey.units.decode(estimate.at(rows.indices), list(rows.indices.T))
         return self.values(numbers, rows)
 
 
 class Search:
-    """Searches for the train. ``request`` is in the data's terms.
+    """Runs the searches for the train. ``request`` is in the data's units and order.
 
     Every search starts from the same random numbers, and so holds out the same entries. If
     the survey is of a sample, ``expand`` turns its trains into those of the whole array.
@@ -95,7 +95,7 @@ class Search:
         return best._replace(ending=ending) if ending.reason else best
 
     def without(self, attempt: Attempt, outliers: Rows | None) -> Attempt:
-        """The attempt again without these outliers; or if none is left, with no search for any."""
+        """Search again without these outliers. If there are none, search without screening."""
         outliers = attempt.survey.whole_entries(outliers)
         survey = attempt.survey.without(outliers) if outliers else attempt.survey
         screenings = attempt.screenings + 1 if outliers else _MOST_SCREENINGS
@@ -137,7 +137,7 @@ class Search:
         self._show(best.survey, best.powers)
 
     def _show(self, survey: Survey, powers: Powers | None) -> None:
-        """A train of powers is no train of the data, so the callback goes on seeing the last."""
+        """Set what the callback sees. During a power-transformed fit, that is the previous fit."""
         self._monitor.start(lambda x: self._expand(self._shown if powers else survey.to_data(x)))
 
 
@@ -148,7 +148,7 @@ def _may_gain(attempt: Attempt) -> bool:
 
 
 def _winner(best: Attempt, rival: Attempt, units: Units, factor: float) -> Attempt:
-    """The rival, if it has under ``factor`` times the held-out error, in these units."""
+    """The rival if its held-out error, in these units, is under ``factor`` times the best's."""
     if rival.ending.reason:
         return best._replace(ending=rival.ending)
     residuals = []

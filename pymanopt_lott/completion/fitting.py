@@ -35,7 +35,7 @@ from pymanopt_lott.validation.threshold import MOST_JUDGED
 
 
 class Tiled(NamedTuple):
-    """Of a fit by tiles: where the first pilot lies, and the train of the sample."""
+    """What a fit by tiles adds: where its first pilot lies, and the train of the sample."""
 
     pilot: Ranges
     trend: Trend
@@ -45,12 +45,12 @@ class Fitted(NamedTuple):
     """The estimate, in the units and the order of the ``survey``, and how it came about.
 
     Attributes:
-        state: That of the first train, but with the errors of the estimate.
+        state: The state of the search for the first train, with the errors of the final estimate.
         chosen: The models in use, in words, if there was a choice to make.
         bridged: The modes along which whole slices were held out, if the data has empty ones.
         attempt: The search for the first train, which tells the encoding.
-        on_sample: If that search had only a sample, its own fit.
-        errors: The errors, if they came with the estimate.
+        on_sample: If that search saw only a sample of a large array, the fit of that sample.
+        errors: The standard errors, if they were computed along with the estimate.
     """
 
     attempt: Attempt
@@ -80,7 +80,7 @@ class Fitted(NamedTuple):
         return training_error * factors[0], validation_error * factors[1]
 
     def _factor(self, parts: Sequence[tuple[Estimate, Rows]], units: Units) -> float:
-        """The size of some residuals in these units, over that in the units of the fit."""
+        """The RMSE of some estimates in these ``units``, divided by that in the fit's units."""
         fitted, given = [], []
         for estimate, rows in parts:
             places, values = list(rows.indices.T), self.attempt.values(rows.values, rows)
@@ -126,13 +126,13 @@ def _with_other_models(first: Fitted, study: Study, names: Sequence[str] | None)
         return first
     if ensemble.used == [0] and (study.is_exact(ensemble.error) or not study.has_large_holes):
         return first
-    mixed = (_mixed(first._replace(survey=survey), study, each) for each in [ensemble])
+    mixed = (_stacked(first._replace(survey=survey), study, each) for each in [ensemble])
     fitted, failure = last_state(first, mixed)
     return fitted._replace(ending=failure) if failure.reason else fitted
 
 
 def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterator[_Reached]:
-    """The ensemble as it grows, and at last without any outliers that it finds."""
+    """The ensemble after each model is tried, and finally without any outliers that it finds."""
     if len(methods := _methods(study, names)) == 0:
         return
     counted = names or [each.name for each in methods]
@@ -158,13 +158,13 @@ def _states(survey: Survey, study: Study, names: Sequence[str] | None) -> Iterat
 
 
 def _is_a_table_with_categories(survey: Survey, study: Study) -> bool:
-    """There a train spends its few ranks on the indicators, and neglects the numbers."""
+    """In such a table, a train spends its ranks on the indicators and neglects the numbers."""
     has_categories = survey.siblings is not None and survey.siblings.are_indicators.any()
     return bool(has_categories and is_narrow_table(study.axes))
 
 
 def _methods(study: Study, names: Sequence[str] | None) -> list[Method]:
-    """None, if the train leaves nothing to gain. Otherwise it comes first, as a start."""
+    """The methods to try, with the train first. It is empty if the train cannot be improved on."""
     first, *others = METHODS
     if names is None or first.name in names:
         is_solved = study.task.is_solved(study.state.best)
@@ -177,8 +177,8 @@ def _methods(study: Study, names: Sequence[str] | None) -> list[Method]:
     return [first, *(m for m in others if (m.suits(study) if names is None else m.name in names))]
 
 
-def _mixed(first: Fitted, study: Study, ensemble: Ensemble) -> Fitted:
-    ensemble = replace(ensemble, finals={0: first.estimate, **ensemble.finals})  # If cut short.
+def _stacked(first: Fitted, study: Study, ensemble: Ensemble) -> Fitted:
+    ensemble = replace(ensemble, finals={0: first.estimate, **ensemble.finals})  # For early stops.
     estimate, survey, state = ensemble.final(), first.survey, first.state
     rows = survey.units.apply(survey.source.all_rows())
     training = root_mean_square(rows.weighed(estimate.at(rows.indices) - rows.values))
@@ -194,11 +194,6 @@ def _mixed(first: Fitted, study: Study, ensemble: Ensemble) -> Fitted:
     splits = [split for fold in study.folds if (split := fold.widest.split)]
     folds = tuple(FoldFit(split, ensemble.on_fold(k)) for k, split in enumerate(splits))
     shares, chosen = ensemble.shares, ensemble.describe()
-    # A slice that was held out has kept its units, which an empty one lacks.
-    modes = [
-        k for k, axis in enumerate(study.axes) if axis.has_neighbours and k != survey.units.mode
-    ]
-    bridged = modes if study.has_large_holes else []
     return Fitted(
         first.attempt,
         survey,
@@ -209,5 +204,14 @@ def _mixed(first: Fitted, study: Study, ensemble: Ensemble) -> Fitted:
         shares,
         chosen,
         study.axes,
-        (*bridged,),
+        bridged_modes(study, survey),
     )
+
+
+def bridged_modes(study: Study, survey: Survey) -> tuple[int, ...]:
+    """The modes along which held-out slices show how well empty slices are filled."""
+    # Not the standardized mode: a held-out slice keeps its units, which an empty one lacks.
+    modes = [
+        k for k, axis in enumerate(study.axes) if axis.has_neighbours and k != survey.units.mode
+    ]
+    return tuple(modes) if study.has_large_holes else ()

@@ -1,4 +1,4 @@
-"""What a fit of a chunked array has found. Its tiles are computed when they are asked for."""
+"""The estimate of a Dask array, whose tiles are computed only when they are asked for."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -43,7 +43,7 @@ class LazyAnswer(Answer):
         return Filling(np.empty, is_error=question == "error", lazy=tuple(lazy))  # type: ignore[arg-type]
 
     def outlier_indices(self, template: Template, among: IntArray | None = None) -> IntArray:
-        """This computes every tile, or those that hold the entries ``among`` which to look."""
+        """The outliers' indices. It computes every tile, or only those that ``among`` touches."""
         marks = self._are_outliers(template.source.shape)
         if among is not None:
             return np.asarray(among[np.asarray(marks.vindex[tuple(among.T)])])
@@ -55,7 +55,7 @@ class LazyAnswer(Answer):
         return left_orthogonalize(self.trend.lattice.cores(self.trend.cores))
 
     def for_saving(self, template: Template) -> "LazyAnswer":
-        """It holds the recipe, and no fills."""
+        """The answer to pickle, which holds the Dask graph and no computed values."""
         return replace(self)
 
     def _are_outliers(self, shape: Shape) -> Any:

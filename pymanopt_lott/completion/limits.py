@@ -1,4 +1,4 @@
-"""The bounds that a result keeps to: the user's, and those that go without saying."""
+"""The bounds that a result keeps to: the user's, and those that the data implies."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from pymanopt_lott.data.survey import select
 from pymanopt_lott.grid.decoding import Decoding
 from pymanopt_lott.grid.truncation import tobit
 
-_PROBES = 40_000  # So many entries show how much of each variable is censored.
+_PROBES = 40_000  # The number of entries from which each variable's censoring is estimated.
 
 
 def within_bounds(
@@ -28,9 +28,10 @@ def within_bounds(
     infers: bool,
     region: Sequence[range],
 ) -> Decoding:
-    """The answer's decoding, with its bounds. It ``infers`` some from the samples, if asked to.
+    """The answer's decoding with its bounds, and with a Tobit correction for censored holes.
 
-    How much is censored is judged in a ``region`` of the fit.
+    If ``infers`` is true, the samples imply further bounds, such as a floor of 0. The censoring is
+    estimated within ``region``, which is in the order of the fit.
     """
     source, mode = select(template.source, Ordering({}), template.domain), columns.mode
     shape, order = by_variable(source.shape, mode), len(source.shape)

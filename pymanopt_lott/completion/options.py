@@ -38,7 +38,7 @@ from pymanopt_lott.tensor import ranks
 DEFAULT_MAX_RANK = 512
 MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries near 1.
 _MOST_DIMENSIONS = 64  # With more, NumPy has no array that broadcasts to the data.
-_WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
+_WORKING_COPIES = 25  # A step holds this many copies of the cores at once.
 
 
 def compile_ahead(rank: Any) -> None:
@@ -122,7 +122,8 @@ def check_models(names: Sequence[str] | None, survey: Survey) -> None:
 def as_columns(data: Data, declared: Declared, mode: int | None, bounds: Any) -> Columns:
     """The variables: those that the container names, or else the slices of any ``mode``.
 
-    With no mode given, those of a matrix are its columns, if it is a table or they are named.
+    With no ``mode``, a matrix's variables are its columns, if it has the shape of a table or if
+    ``kinds`` or ``bounds`` names any.
     """
     shape, columns = (
         data.source.shape,
@@ -172,7 +173,7 @@ def check_labels(initial: Any, labels: Labels | None) -> None:
 
 
 def as_mode(mode: Any, name: str, labels: Labels | None, order: int) -> int:
-    """The number of the mode that the argument of this name gives."""
+    """The number of a mode that was given by number or name, in the argument called ``name``."""
     names = list(labels or ())
     if not isinstance(mode, str):
         if mode in names and names.index(mode) != mode:

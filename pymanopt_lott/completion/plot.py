@@ -90,13 +90,13 @@ def _plot_slice(section: Section, shown: Shown) -> Any:
         figure.colorbar(mesh)
     rows, columns = np.nonzero(is_outlier.reshape(shape))
     panels[0].plot(x[columns], y[rows], "rx")
-    if np.array_equal(y, np.arange(len(y))):  # Rows that are only counted run downward.
+    if np.array_equal(y, np.arange(len(y))):  # Plain row numbers run down, as in a matrix.
         axes.invert_yaxis()
     return figure
 
 
 def _places(axis: Any, name: str, ticks: Any) -> Any:
-    """Label an axis. Distinct numbers and times are their own places, and names are counted."""
+    """Label an axis, and return the ticks' positions: their values, or for names 0, 1, 2, ..."""
     from matplotlib import dates, ticker
 
     axis.set_label_text(name)

@@ -25,7 +25,7 @@ from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class _MadeOnDemand:
-    """The field ``tensor``, which holds a `Rounding` until the train is first asked for."""
+    """The descriptor of ``tensor``, which holds a `Rounding` until the train is first read."""
 
     def __get__(self, result: Any, owner: Any = None) -> Any:
         if result is None:
@@ -42,20 +42,38 @@ class _MadeOnDemand:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Completion:
-    """The result of `complete`.
+    """The result of `complete`: the fitted models, and how well they predict.
+
+    Use `filled` for the data without its holes, `predict` for single entries, `uncertainty` for
+    standard errors, and `draw` for multiple imputation. Printing the result gives a summary.
+
+    The two errors below are relative: an RMSE divided by the root mean square of the known
+    values. If the variables were standardized, they refer to the standardized values.
 
     Attributes:
-        tensor: The fit as one train with left-orthogonal cores, within ``max_rank``. If other
-            models are in use, it is the TT-SVD of their prediction, made when first asked for.
-        stop_reason: Why the run ended.
-        training_error: The relative error on the samples that the fit used.
-        validation_error: The relative error on entries that were held out until the final
-            fit. They lie as the holes do, so it estimates the error of the fills, noise
-            included. NaN if nothing was held out, or if the run was cut short while
-            the fit might still remember those entries from ``initial``.
-        history: A `Record` for every point, from the first to the one returned.
-        labels: For xarray and pandas data, each mode's name with a ``pandas.Index`` of its
-            labels, in the order of ``tensor``'s indices. Else None.
+        tensor: The fit as one `TensorTrain` with left-orthogonal cores, in the data's units and
+            within ``max_rank``. If other models or a power transform are in use, it is a
+            compression (TT-SVD) of the prediction, computed when it is first read, and may be
+            less accurate than `predict`. For a Dask array that was filled tile by tile, it is
+            the train that was fitted to a sample, if no values were transformed.
+        stop_reason: Why the run ended, as a `StopReason`.
+        training_error: The relative error on the known entries that the fit used.
+        validation_error: The relative error on known entries that were held out until the final
+            fit. They are chosen in the same pattern as the holes, so this estimates the error of
+            the filled values, measurement noise included. It is NaN if nothing was held out, or
+            if the run was cut short so early that the fit may still reflect what ``initial``
+            had learned from those entries.
+        history: A `Record` for every iterate, from the first to the one that is returned.
+        labels: For xarray and pandas data, a dict from each mode's name to a ``pandas.Index`` of
+            its labels, in the order of ``tensor``'s indices. For other data it is None.
+
+    Example:
+        >>> import numpy as np, pymanopt_lott as lott
+        >>> table = np.outer(np.arange(1.0, 11), np.arange(1.0, 11))
+        >>> table[2, 3] = np.nan
+        >>> result = lott.complete(table, rng=0)
+        >>> result.converged, result.shares, result.tensor.rank
+        (True, {'train': 1.0}, (1, 1, 1))
     """
 
     tensor: TensorTrain
@@ -71,48 +89,73 @@ class Completion:
 
     @property
     def converged(self) -> bool:
-        """Whether the run finished, with a fit that the samples bear out."""
+        """Whether the run ended normally, with a fit that the known entries support.
+
+        It is true if ``stop_reason`` is ``TOLERANCE`` or ``NOISE_FLOOR``.
+        """
         return self.stop_reason in (StopReason.TOLERANCE, StopReason.NOISE_FLOOR)
 
     @property
     def outliers(self) -> IntArray:
-        """The ``(k, d)`` indices of the known entries that were set aside as gross errors.
+        """The indices of the known entries that were left out of the fit as gross errors.
 
-        For a large chunked array, this computes every tile.
+        The array has a row for each outlier and a column for each mode. For a large Dask array,
+        reading it computes every tile.
         """
         return self._answer.outlier_indices(self._template)[:, : len(self._given_shape)]
 
     @property
     def shares(self) -> dict[str, float]:
-        """The weight of each model in use, by its name in ``models=``. The weights sum to 1."""
+        """The stacking weight of each model in use, by its name in ``models=``. They sum to 1."""
         return dict(self._shares)
 
     def predict(self, indices: ArrayLike) -> Array:
-        """The models' values at some entries, in the data's units and within any bounds.
+        """Predict the values of some entries, in the data's units and within any bounds.
 
-        At a hole, it is what ``filled()`` puts there. At an outlier, it is the replacement.
-        Outside ``where=``, it is NaN. A category that is no number is given by its position:
-        among a pandas column's categories, and otherwise among the sorted labels.
+        At a hole, the prediction is what ``filled()`` puts there. At a known entry it is the
+        fitted value and not the observation, so at an outlier it is the replacement. Outside
+        ``where=``, it is NaN. A category that is not a number is given as its position among
+        the categories of its pandas column, or otherwise among the sorted labels.
 
         Args:
-            indices: Whole numbers of shape ``(m, d)``, counted from 0.
+            indices: Integers of shape ``(m, d)``, counted from 0: a row for each entry and a
+                column for each mode. For a single series, a plain list of indices will do.
+
+        Returns:
+            A NumPy array of the ``m`` predictions.
+
+        Example:
+            >>> import numpy as np, pymanopt_lott as lott
+            >>> table = np.outer(np.arange(1.0, 11), np.arange(1.0, 11))
+            >>> table[2, 3] = table[6, 7] = np.nan
+            >>> lott.complete(table, rng=0).predict([[2, 3], [6, 7]]).round(2).tolist()
+            [12.0, 56.0]
         """
         return self._at("fill", self._checked(indices))
 
     def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
-        """A copy of the input with its holes filled, and its observed entries as given.
+        """Return a copy of the data with its holes filled, and its known entries unchanged.
 
-        Numbers come as float64 or complex128. Booleans and categories keep their dtype.
-        Labelled data keeps its type and labels. `Samples` give a NumPy array, with the
-        weighted mean of any repeated measurements.
+        Numbers are returned as float64 or complex128, while booleans and categories keep their
+        dtype. Labelled data keeps its type and its labels. `Samples` give a NumPy array, in which
+        an entry that was measured several times has the weighted mean of its measurements.
 
         Args:
-            keep_dtype: Also give integers and float32 back as they came. Integers are rounded,
-                and stay in the range of their dtype.
-            replace_outliers: Also put the models' values in the place of the ``outliers``.
+            keep_dtype: Whether integers and float32 keep their dtype too. Filled integers are
+                rounded, and stay within the range of their dtype.
+            replace_outliers: Whether to replace the ``outliers`` with their predicted values.
 
         Raises:
-            MemoryError: At once, if the result is larger than this machine's memory.
+            MemoryError: If the result would be larger than the computer's memory. This is
+                checked before any work is done.
+
+        Example:
+            >>> import numpy as np, pymanopt_lott as lott
+            >>> table = np.outer(np.arange(1, 11), np.arange(1, 11))
+            >>> table[2, 3] = 0  # This entry was not measured.
+            >>> result = lott.complete(table, observed=table > 0, rng=0)
+            >>> result.filled(keep_dtype=True)[2, :5].tolist()
+            [3, 6, 9, 12, 15]
         """
         for name, value in ("keep_dtype", keep_dtype), ("replace_outliers", replace_outliers):
             if not isinstance(value, bool | np.bool_):
@@ -124,15 +167,27 @@ class Completion:
         return self._template.fill(filling._replace(keeps_dtype=keep_dtype))
 
     def uncertainty(self, indices: ArrayLike | None = None) -> Any:
-        """The standard deviation of each fill's error, noise included, and 0 at known entries.
+        """Return the standard error of each filled value, in the data's units.
 
-        It is calibrated on the entries that were held out. The first call does that work.
-        For complex data it is real: the root of the mean squared modulus of the error.
-        For a category it is the probability that the fill is wrong.
+        It is the expected size (RMSE) of the difference between the filled value and a
+        measurement of that entry, so it includes the noise. At known entries it is 0. It is
+        calibrated on the residuals of the held-out entries, which can make the first call slow.
+        For complex data it is real: the root mean square of the error's modulus. For a category
+        it is the probability that the filled value is wrong.
 
         Args:
-            indices: Of shape ``(m, d)``, for a NumPy array of just those errors. By default the
-                result is like ``filled()``.
+            indices: Integers of shape ``(m, d)``, as for `predict`, to get a NumPy array of just
+                those standard errors. By default all are returned, in the same kind of
+                container as ``filled()`` returns.
+
+        Example:
+            >>> import numpy as np, pymanopt_lott as lott
+            >>> noise = np.random.default_rng(0).normal(scale=0.1, size=(40, 40))
+            >>> data = np.outer(np.arange(1, 41), np.arange(1, 41)) / 100 + noise
+            >>> data[19, 19] = np.nan
+            >>> result = lott.complete(data, rank=1, rng=0)
+            >>> result.uncertainty([[19, 19], [0, 0]]).round(1).tolist()  # A hole, a known entry.
+            [0.1, 0.0]
         """
         if indices is None:
             return self._template.fill(self._answer.filling("error", self._template))
@@ -141,24 +196,39 @@ class Completion:
         return errors
 
     def draw(self, *, rng: Seed = None) -> Any:
-        """Like ``filled()``, with one plausible value in each hole, for multiple imputation.
+        """Return the data with a random, plausible value in each hole, for multiple imputation.
 
-        Draws scatter around the fills by ``uncertainty()``, and are correlated as the errors are.
+        The result has the same form as that of ``filled()``. The drawn values scatter around the
+        filled ones by ``uncertainty()``, and are correlated between holes as the errors are.
+        Repeat an analysis on several draws to see how much the gaps affect its outcome.
 
         Args:
-            rng: A seed or generator.
+            rng: A seed or a NumPy random generator. Use a different seed for each draw.
+
+        Example:
+            >>> import numpy as np, pymanopt_lott as lott
+            >>> noise = np.random.default_rng(0).normal(scale=0.1, size=(40, 40))
+            >>> data = np.outer(np.arange(1, 41), np.arange(1, 41)) / 100 + noise
+            >>> data[19, 19] = np.nan  # Without noise, it would be 4.
+            >>> result = lott.complete(data, rank=1, rng=0)
+            >>> values = [result.draw(rng=seed)[19, 19] for seed in range(30)]
+            >>> print(f"{np.mean(values):.0f} ± {np.std(values):.1f}")
+            4 ± 0.1
         """
         return self._template.fill(self._answer.filling("draw", self._template, rng))
 
     def plot_fill(self, at: Mapping[Any, Any] | None = None) -> Any:
-        """A Matplotlib figure of a slice as observed, as filled, and its error bars.
+        """Plot a part of the data with its filled values, and return the Matplotlib figure.
 
-        For a fibre, it is the curve with its 90% band. An outlier gets a cross, and the fit
-        stands in for it, so that it does not set the scale. Complex data shows its real part.
+        If two modes are left free, it shows three maps: the observed values, the filled values
+        and their standard errors. If one is, it shows a curve with its 90% prediction interval.
+        An outlier is marked by a cross and drawn at its predicted value, so that it does not
+        stretch the scale. Of complex data, the real part is shown.
 
         Args:
-            at: Fixes all modes but one or two, each by its name or number. It gives a label
-                if the data has labels, and else an index.
+            at: A dict that fixes all modes but one or two, such as ``{"time": "2020-06-01"}``
+                or ``{0: 3}``. Each key is a mode's name or number. Each value is a label if the
+                data has labels, and otherwise an index. A matrix or a series needs none.
         """
         ordering, _, bounds, *_ = self._answer.decoding
         section = Section.of(self._shape, self.labels, ordering, at or {})
@@ -174,7 +244,11 @@ class Completion:
         )
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the errors by step, and of each bond's singular values."""
+        """Plot the course of the run, and return the Matplotlib figure.
+
+        One panel shows the training and validation errors by step. The other shows the singular
+        values of ``tensor`` at each bond, which is the link between two neighbouring modes.
+        """
         return plot_run(self.history, self.stop_reason, self.tensor)
 
     @property

@@ -41,8 +41,8 @@ from pymanopt_lott.tensor.sweeps import norm
 from pymanopt_lott.tensor.train import TensorTrain, adopt
 from pymanopt_lott.tiling.lazy import LazyEstimate
 
-# To lower the ranks of ``result.tensor``, rounding may spend these multiples of the error of an
-# exact fit, and of any other.
+# Rounding ``result.tensor`` to lower ranks may add an error of these multiples of the fit's own:
+# the first for an exact fit, and the second for any other.
 _EXACT_ALLOWANCE, _ALLOWANCE = 3.0, 0.05
 
 
@@ -87,7 +87,7 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
             work = prepare_tiles(data.source, survey, variables, job.columns.mode, job.rng)
         if work is None:
             options.check_models(job.models, survey)
-        _warn_of_doubts(data, job, request, survey, work and work.sample)
+        _warn_about_data(data, job, request, survey, work and work.sample)
         fitted = work and fit_tiles(work, survey, slices, request, job.models, monitor, job.rng)
         del work
         if fitted is None:
@@ -104,22 +104,22 @@ def _may_add_models(job: Job) -> bool:
     return job.request.refine and not job.request.fixed
 
 
-def _warn_of_doubts(
+def _warn_about_data(
     data: Data, job: Job, request: Request, survey: Survey, sample: Survey | None
 ) -> None:
-    """Each doubt takes some passes over the data, which a sample with none can spare."""
-    doubts = partial(
-        diagnosis.doubts,
+    """Warn about the data. The checks are costly, so they are skipped if a sample passes them."""
+    check = partial(
+        diagnosis.data_warnings,
         request=request,
         variables=data.variables,
         table=job.columns.mode,
         is_split=data.source.is_complex,
     )
-    warn(data.warning, *(doubts(survey) if sample is None or any(doubts(sample)) else ()))
+    warn(data.warning, *(check(survey) if sample is None or any(check(sample)) else ()))
 
 
 def _surveyed(data: Data, job: Job, variables: Variables) -> Survey:
-    """The survey of the parts. Their mode has no order, and mixed kinds need units of their own."""
+    """The survey of the encoded data. Variables of mixed kinds are standardized one by one."""
     source, domain = variables.encode(data.source, data.template.domain)
     sorters, places = dict(data.ordering.sorters if data.ordering else {}), dict(data.coordinates)
     if (split := variables.parts) is None:
@@ -134,7 +134,7 @@ def _surveyed(data: Data, job: Job, variables: Variables) -> Survey:
 
 
 def _for_parts(request: Request, split: Parts, shape: Shape) -> Request:
-    """A rank or a start of the data says little of its parts. There the rank becomes a cap."""
+    """The request for encoded angles or categories: a rank becomes a cap, and no start is used."""
     caps = [int(split.widths.max()) * rank + 1 for rank in request.max_ranks[1:]]
     ranks = feasible_ranks((1, *caps[: len(shape) - 1], 1), shape)
     refine = request.refine and not request.fixed
@@ -162,7 +162,7 @@ def _result(
     decoding = Decoding(survey.ordering, variables, job.bounds)
     answer = _answer(fitted, decoding, error)
     if fitted.ending.can_go_on and not variables.is_complex:
-        # An exact train, or one that the user asked for alone, is trusted also below zero.
+        # An exact train, or one that the user asked for alone, gets no inferred bounds.
         infers = request.refine and not (request.fixed or best.meets(request.tolerance))
         region = fitted.tiled.pilot if fitted.tiled else list(map(range, survey.source.shape))
         answer.decoding = within_bounds(
@@ -212,7 +212,7 @@ def _report_complex(callback: Any, progress: Progress) -> object:
 
 
 def _at_complex_ranks(fitted: Fitted, ranks: Ranks) -> Fitted:
-    """The real train had twice the ranks that were given. What rounding adds counts as error."""
+    """Round the real train, of twice the given ranks, to those. The loss adds to its errors."""
     best = fitted.state.best
     rounded = parts.split_cores(round_cores(parts.join_cores(best.cores), ranks))
     cost = norm(add(best.cores, scale(rounded, -1.0))) / (norm(best.cores) or 1.0)

@@ -22,11 +22,11 @@ _USE_PREDICT = "Read entries with .predict(indices)."
 
 @saved_as("rounding")
 class Rounding(NamedTuple):
-    """How to turn an estimate into a train. It works in the units of the slices, so none is lost.
+    """How to turn an estimate into a train. Slices are scaled first, so small ones stay accurate.
 
     Attributes:
         max_ranks: No rank exceeds these.
-        allowance: The error that may be spent on lower ranks, in the units of the fit.
+        allowance: The error that rounding to lower ranks may add, in the units of the fit.
     """
 
     max_ranks: Ranks
@@ -46,7 +46,7 @@ class Rounding(NamedTuple):
         return ordering.to_data(cores)
 
     def of_grid(self, answer: Answer, shape: Shape) -> list[Array]:
-        """The TT-SVD of an estimate that is no train of the data; on Dask, the fitted train."""
+        """The TT-SVD of the predictions on the full grid; for a lazy estimate, the fitted train."""
         if answer.decoding.variables.is_linear and (train := answer.train()):
             return self.of_train(train, answer)
         require_memory(4 * math.prod(shape), "tensor, as the TT-SVD of the fills,", _USE_PREDICT)

@@ -10,7 +10,7 @@ from pymanopt_lott.base import memory
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.completion.encodings import Slices
 from pymanopt_lott.completion.first_train import Search
-from pymanopt_lott.completion.fitting import Fitted, Tiled
+from pymanopt_lott.completion.fitting import Fitted, Tiled, bridged_modes
 from pymanopt_lott.data.rows import Rows, rows_of
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.data.survey import Survey
@@ -34,7 +34,7 @@ from pymanopt_lott.tiling.pilots import Groundwork, lay_groundwork
 from pymanopt_lott.tiling.reading import Archive, Reader
 from pymanopt_lott.tiling.threads import fill_tiles
 
-_FLOATS_PER_ENTRY = 5  # In memory, the array and its forecast take so many, and then its fills.
+_FLOATS_PER_ENTRY = 5  # The memory needed for the array, its forecast and its filled copy.
 
 
 def is_one_tile(source: Source) -> bool:
@@ -45,7 +45,7 @@ def is_one_tile(source: Source) -> bool:
 def prepare_tiles(
     source: Source, survey: Survey, variables: Variables, mode: int | None, rng: np.random.Generator
 ) -> Groundwork | None:
-    """The tiles of the data's ``source``, if it suits any. Variables may lie along a ``mode``."""
+    """Plan the tiles, or return None if tiling does not suit. ``mode`` holds any variables."""
     shape, entries = survey.source.shape, math.prod(survey.source.shape)
     if is_one_tile(source) or entries > SPARSEST_GRID * survey.summary.distinct:
         return None
@@ -70,7 +70,7 @@ def fit_tiles(
     monitor: Monitor,
     rng: np.random.Generator,
 ) -> Fitted | None:
-    """The fit; or None if a train does as well as any model, and so should see all the samples."""
+    """The fit by tiles. None means that no model beats the train, so fit that to all samples."""
 
     def expanded(cores: Cores) -> Cores:
         return left_orthogonalize(work.lattice.cores(cores))
@@ -112,7 +112,7 @@ def fit_tiles(
 
 
 def _has_more_to_gain(study: PilotStudy, reader: Reader, in_the_sample: bool) -> bool:
-    """A sample has few neighbours, so the first pilot is asked whether those err alike."""
+    """Whether local models may help. A sample lacks neighbours, so a pilot is checked too."""
     if study.task.is_solved(study.state.best) or not study.state.validated:
         return False
     if in_the_sample or study.has_large_holes:
@@ -133,16 +133,11 @@ def _predicted(first: Fitted, study: PilotStudy, learned: Learned) -> Fitted:
         training_error=learned.training_error,
         validation_error=learned.validation_error,
     )
-    bridged = [
-        k
-        for k, axis in enumerate(study.axes)
-        if axis.has_neighbours and k != first.survey.units.mode
-    ]
     fitted = first._replace(
         state=replace(first.state, best=best, overfit_ratio=1.0, truncation_ratio=1.0),
         shares=learned.shares,
         chosen=f"{learned.description}, in {count:,} tiles",
-        bridged=tuple(bridged * study.has_large_holes),
+        bridged=bridged_modes(study, first.survey),
     )
     correlation = predictor.errors.correlation._replace(shape=work.tiling.shape)
     tiled = Tiled(work.pilots[0].ranges, predictor.trend)

@@ -1,6 +1,7 @@
-"""Samples that live on Dask workers. This needs the ``distributed`` extra.
+"""Known entries that are spread over Dask workers, for data too large for one computer.
 
-The cores and the geometry stay on the client, so a step sends only cores and gradients.
+This needs the ``distributed`` extra. The model stays in the calling process, and the data on the
+workers, so each step sends only the cores of the tensor train and their gradients.
 """
 
 from pymanopt_lott.base.errors import DataLostError

@@ -100,7 +100,7 @@ class Cluster:
     def _threads_of(self, shards: Sequence[Any]) -> list[Hashable]:
         """For each shard, a thread of a worker that holds it.
 
-        Beyond that worker's fair share, a shard stays by itself, for an idle one to steal.
+        A shard beyond that worker's fair share gets its own task, which idle workers can steal.
         """
         holders = self._ask("who_has", keys=[shard.key for shard in shards])
         counts, dealt, threads = self._ask("ncores"), Counter[str](), list[Hashable]()
@@ -113,7 +113,7 @@ class Cluster:
         return threads
 
     def _result(self, future: Any) -> Any:
-        """Dask would wait for ever on a cluster that has lost all its workers."""
+        """Wait for a result. Dask alone would wait for ever if the cluster lost all its workers."""
         killed = require("distributed", "distributed").KilledWorker
         last_worker_seen, patience = time.monotonic(), _POLL_SECONDS
         while True:
@@ -151,10 +151,10 @@ class Cluster:
 def _tree(
     call: Call, combine: Callable[..., Any], shards: Sequence[Any], threads: Sequence[Hashable]
 ) -> Any:
-    """The lazy total. Its graph is written out, since `task` takes a millisecond for each node.
+    """The lazy total. Its graph is built by hand, since `task` takes a millisecond for each node.
 
-    Each task costs the scheduler several more, so the shards of a branch that would wait for the
-    same thread share one.
+    Each task costs the scheduler several milliseconds more. So within a branch of the tree, the
+    shards that would run on the same thread anyway share one task.
     """
     graphs = {id(shard.__dask_graph__()): shard.__dask_graph__() for shard in shards}
     graph = {key: value for each in graphs.values() for key, value in each.items()}

@@ -18,18 +18,18 @@ from pymanopt_lott.distributed.cluster import Cluster, Held, task
 from pymanopt_lott.distributed.workers import held
 
 SMALLEST_SHARD = 100_000  # With fewer samples, a shard's task costs more than its pass.
-_GROUP = 16  # So many shards trade with each other, in as many tasks as they have pairs.
-_CELLS = 4096  # The leading modes are cut into so many cells at most, and a shard gets a range.
+_GROUP = 16  # Shards exchange samples in groups of this size, since each pair costs a task.
+_CELLS = 4096  # The leading modes are cut into at most this many cells. A shard gets a range.
 _UNEVEN = 1.5  # No shard may grow to more than this multiple of the largest before.
 
 
 def regrouped(cluster: Cluster, shards: list[Any]) -> list[Any]:
-    """As many persisted shards with the same samples. Dask can rebuild them as it could those."""
+    """The same samples, regrouped into as many persisted shards. Dask can rebuild lost ones."""
     groups = (shards[start : start + _GROUP] for start in range(0, len(shards), _GROUP))
-    return [shard for group in groups for shard in _traded(cluster, group)]
+    return [shard for group in groups for shard in _exchanged(cluster, group)]
 
 
-def _traded(cluster: Cluster, shards: list[Any]) -> list[Any]:
+def _exchanged(cluster: Cluster, shards: list[Any]) -> list[Any]:
     counts = cluster.map_reduce(_cell_counts, np.concatenate, shards)
     before, totals = counts.sum(axis=1), counts.sum(axis=0)
     if len(shards) == 1 or before.mean() < SMALLEST_SHARD:
@@ -40,9 +40,11 @@ def _traded(cluster: Cluster, shards: list[Any]) -> list[Any]:
     are_apart = sum(np.ptp(np.flatnonzero(own)) for own in counts if own.any()) <= span
     if are_apart or np.bincount(owners, totals).max() > _UNEVEN * before.max():
         return shards
-    dealt = [task(partial(_deal, owners, len(shards)), shard, name="deal") for shard in shards]
-    hands = [[task(itemgetter(k), each, name="hand") for each in dealt] for k in range(len(shards))]
-    return cluster.persist([task(_gather, hand, name="samples") for hand in hands])
+    splits = [task(partial(_deal, owners, len(shards)), shard, name="deal") for shard in shards]
+    incoming = [
+        [task(itemgetter(k), each, name="hand") for each in splits] for k in range(len(shards))
+    ]
+    return cluster.persist([task(_gather, hand, name="samples") for hand in incoming])
 
 
 def _cells(rows: Rows) -> IntArray:

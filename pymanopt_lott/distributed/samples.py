@@ -28,19 +28,33 @@ _WORKER_TIMEOUT = 20.0
 
 
 class DistributedSamples(Source):
-    """`Samples` that stay on Dask workers, for `complete` and `CompletionProblem`.
+    """Known entries of a tensor that stay on Dask workers, for `complete` and `CompletionProblem`.
 
-    Each chunk or partition becomes a *shard*, which a worker checks once and keeps until this
-    object, and any problem or result made from it, is garbage-collected. It uses the
-    current ``Client``, and without one, Dask's local threads.
+    This is the distributed form of `Samples`. Each chunk or partition becomes a *shard*, which a
+    worker validates once and then keeps in memory. The shards are freed when this object, and any
+    problem or result made from it, is garbage-collected. The work runs on the current Dask
+    ``Client``, or if there is none, on local threads.
 
     Args:
-        indices: A Dask array of shape ``(m, d)``, counted from 0. Its chunks are the shards.
-        values: A Dask array of the ``m`` values, in any chunks.
+        indices: A Dask array of integers of shape ``(m, d)``, counted from 0, with a row for each
+            known entry and a column for each mode (axis). Its chunks of rows are the shards.
+        values: A Dask array of the ``m`` known values. Its chunks need not match those.
         shape: The shape of the whole tensor.
-        weights: A Dask array with a factor of zero or more for each squared residual.
-        worker_timeout: The seconds to wait on a cluster with no workers, before
+        weights: A Dask array of ``m`` non-negative weights, which multiply the squared residuals.
+            By default all entries count equally.
+        worker_timeout: The number of seconds to wait if the cluster has no workers, before
             `DataLostError` is raised.
+
+    Example:
+        >>> import dask.array as da, numpy as np, pymanopt_lott as lott
+        >>> from pymanopt_lott.distributed import DistributedSamples
+        >>> table = np.outer(np.arange(1.0, 11), np.arange(1.0, 11))
+        >>> table[2, 3] = np.nan
+        >>> samples = DistributedSamples.from_array(da.from_array(table, chunks=5))
+        >>> samples
+        DistributedSamples(99 entries of shape (10, 10), in 4 shards)
+        >>> lott.complete(samples, rng=0).predict([[2, 3]]).round(2).tolist()
+        [12.0]
     """
 
     is_local = False
@@ -78,15 +92,17 @@ class DistributedSamples(Source):
         weights: Hashable = None,
         worker_timeout: float = _WORKER_TIMEOUT,
     ) -> Self:
-        """The rows of a Dask DataFrame, such as ``dask.dataframe.read_parquet`` gives.
+        """Make samples from a Dask DataFrame that has a row for each known entry.
 
         Args:
-            frame: The table. Its partitions are the shards.
-            indices: The names of the index columns, one for each mode.
-            values: The name of the column of values.
+            frame: The table, such as ``dask.dataframe.read_parquet`` returns. Its partitions are
+                the shards.
+            indices: The names of the columns that hold the indices, one for each mode. The
+                indices are integers, counted from 0.
+            values: The name of the column that holds the values.
             shape: The shape of the whole tensor.
-            weights: The name of a column of weights.
-            worker_timeout: As for the class.
+            weights: The name of a column of non-negative weights, if there is one.
+            worker_timeout: The number of seconds to wait if the cluster has no workers.
         """
         if not isinstance(frame, require("dask.dataframe", "distributed").DataFrame):
             raise TypeError(f"frame must be a Dask DataFrame, got {describe(frame)}.")
@@ -110,12 +126,15 @@ class DistributedSamples(Source):
     def from_array(
         cls, array: Any, *, observed: Any = None, worker_timeout: float = _WORKER_TIMEOUT
     ) -> Self:
-        """The known entries of a chunked Dask array. ``filled()`` is then lazy too.
+        """Make samples from the known entries of a Dask array.
+
+        The ``filled()`` of a result from these samples is a lazy Dask array too.
 
         Args:
-            array: Numbers, with holes as for `Samples.from_array`. Its chunks are the shards.
-            observed: A boolean array of the same shape, true at the entries to use.
-            worker_timeout: As for the class.
+            array: An array of numbers, whose holes are NaN, masked or declared by its attributes,
+                as for `Samples.from_array`. Its chunks are the shards.
+            observed: A boolean array of the same shape that is true at the entries to use.
+            worker_timeout: The number of seconds to wait if the cluster has no workers.
         """
         reading = read_lazy_holes(array, "array")
         arrays = [reading.accepted("array")]
@@ -156,7 +175,7 @@ class DistributedSamples(Source):
         counts = self._cluster.map_reduce(workers.count, sum, self._shards)
         self._length, self._is_complex = int(counts[0]), bool(counts[2])
         require_samples(*counts[:2])
-        if not arrays and self._length >= SMALLEST_SHARD:  # An array's blocks are apart already.
+        if not arrays and self._length >= SMALLEST_SHARD:  # An array's blocks are grouped already.
             self._shards = regrouped(self._cluster, self._shards)
         return self
 
@@ -164,7 +183,7 @@ class DistributedSamples(Source):
         return self._cluster.persist(shards)
 
     def loaded(self) -> Source:
-        """Listed samples stay on the workers."""
+        """The samples in this process if they came from an array, and otherwise this object."""
         return (
             Loaded(self.all_rows().in_order(), self._arrays).noting(self.changes)
             if self._arrays
@@ -172,7 +191,7 @@ class DistributedSamples(Source):
         )
 
     def as_array(self) -> Any:
-        """A lazy array, if the samples came from one."""
+        """The lazy array that the samples came from, with NaN in its holes, or else None."""
         if not self._arrays:
             return None
         meta = np.empty((0,) * len(self._shape), complex if self.is_complex else float)
@@ -180,7 +199,7 @@ class DistributedSamples(Source):
         return blocks(workers.with_nan_in_holes, *self._arrays, meta=meta)
 
     def fetch(self, blocks: list[Any]) -> list[Array]:
-        """The workers read them, in one round trip."""
+        """Compute these lazy blocks on the workers, and return them in one round trip."""
         return list(self._cluster.compute(task(list, blocks, name="tiles")))
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
@@ -204,7 +223,7 @@ class DistributedSamples(Source):
 
 
 class ChunkedSamples(DistributedSamples):
-    """The samples of a chunked array that is read again for each pass, until they are held."""
+    """The samples of a Dask array, which is read again for each pass until `hold` is called."""
 
     _is_held = False
 

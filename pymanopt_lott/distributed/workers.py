@@ -56,7 +56,7 @@ def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
 def fill_block(
     block: Any, mask: Any = None, *tiled: Any, filling: Filling, domain: Any, block_info: Any
 ) -> Array:
-    """A block of the filling, with the known entries put back. ``tiled`` is of its lazy arrays."""
+    """One filled block, known entries kept. ``tiled`` is its lazy fills and any outlier mask."""
     if not block.size:
         return np.empty(block.shape)
     ranges = [range(*span) for span in block_info[None]["array-location"]]

@@ -1,4 +1,4 @@
-"""Rows that are a mean, plus a few factors, plus noise: ``x = m + a W + e``.
+"""A factor model of the rows: a mean, plus a few factors, plus noise, ``x = m + a W + e``.
 
 With ``a`` standard normal and ``e`` of diagonal covariance ``Ψ``, a row's known part ``k`` gives
 
@@ -32,7 +32,7 @@ class FactorModel(NamedTuple):
         return cls(centre @ basis, root @ basis, noise)
 
     def as_rows(self) -> RowModel:
-        """The same, with its covariance formed."""
+        """The same model as a multivariate normal, with its full covariance matrix."""
         return RowModel(self.mean, self.loadings.T @ self.loadings + np.diag(self.noise**2))
 
     def fill(self, table: Array, variances: Array | None = None) -> Array:
@@ -45,8 +45,10 @@ class FactorModel(NamedTuple):
         for rows in (slice(start, start + step) for start in range(0, len(table), step)):
             known = ~np.isnan(table[rows])
             precisions = (whitened * known[:, None]) @ whitened.T + np.eye(len(whitened))
-            pulls = np.where(known, (table[rows] - self.mean) / self.noise, 0) @ whitened.T
-            filled[rows] = np.linalg.solve(precisions, pulls[:, :, None])[:, :, 0] @ self.loadings
+            projections = np.where(known, (table[rows] - self.mean) / self.noise, 0) @ whitened.T
+            filled[rows] = (
+                np.linalg.solve(precisions, projections[:, :, None])[:, :, 0] @ self.loadings
+            )
             if variances is not None:
                 spreads = self.loadings * np.linalg.solve(precisions, self.loadings[None])
                 variances[rows] = spreads.sum(axis=1) + self.noise**2

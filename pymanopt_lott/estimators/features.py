@@ -23,7 +23,7 @@ from pymanopt_lott.grid.variables import Variables
 Labels = Mapping[int, NDArray[Any]]
 
 _TEMPORAL = "date", "time", "duration", "period"
-_CATEGORICAL = "bool", "categor", "enum"  # So begin the names of such dtypes, in any library.
+_CATEGORICAL = "bool", "categor", "enum"  # Prefixes of dtype names, in pandas and Polars.
 
 
 @saved_as("features")
@@ -32,7 +32,7 @@ class Features(NamedTuple):
 
     Attributes:
         labels: For each feature of text, the label that each number stands for.
-        implied: The bounds that go without saying.
+        implied: The bounds that the kinds or the data imply, such as a floor of 0.
         cuts: The bounds at which the distribution of a hole is truncated.
     """
 
@@ -42,11 +42,11 @@ class Features(NamedTuple):
     cuts: Bounds = Bounds()
 
     def owners(self, count: int) -> IntArray:
-        """For so many features, the feature of each column that `encode` gives."""
+        """For each column that `encode` returns, which of the ``count`` features it comes from."""
         return self.variables.parts.owners if self.variables.parts else np.arange(count)
 
     def encode(self, table: Array) -> Array:
-        """The parts of the features, on any powers. A value that has none becomes a hole."""
+        """The table as real columns, power-transformed. A value that cannot be encoded is NaN."""
         _, _, parts, powers = self.variables
         if parts:
             table = np.vstack(list(map(_parts, table.T, parts.kinds))).T
@@ -62,7 +62,7 @@ class Features(NamedTuple):
 
 
 def columns_of(table: Any, count: int, kinds: Any) -> Columns:
-    """So many features by their positions, with the kinds that are declared or in the dtypes."""
+    """The ``count`` features, named by position, with their kinds from ``kinds`` or the dtypes."""
     dtypes = [str(each).lower() for each in getattr(table, "dtypes", [""] * count)]
     if is_instance(table, "pandas.DataFrame"):  # With holes, booleans are objects.
         for k in np.flatnonzero(np.equal(dtypes, "object")).tolist():
@@ -97,7 +97,7 @@ def in_order(side: Any, names: Sequence[Hashable]) -> Any:
 
 
 def find_labels(table: Any, columns: Columns, marker: Any) -> Labels:
-    """The labels of each category that is not of numbers. The ``marker`` of holes is none."""
+    """The labels of each non-numeric categorical feature, without the ``marker`` of holes."""
     categories = [k for k, kind in enumerate(columns.kinds) if kind == "category"]
     cells = np.asarray(table, object) if categories else np.empty(0)
     found = {k: as_codes(cells[:, k])[1] for k in categories}

@@ -35,32 +35,49 @@ from pymanopt_lott.tensor.ranks import RankLike, Shape, as_shape
 
 
 class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fills the holes in the rows of a table, also in rows that ``fit`` never saw.
+    """A scikit-learn imputer that fills the missing values in a table, also in new rows.
 
-    ``fit`` completes the rows as one tensor train, whose first mode counts them. Its other cores
-    give the mean and the correlations of a row. ``transform`` puts in each hole its conditional
-    mean under those, row by row, and changes no known entry.
+    ``fit`` learns the mean and the covariance of the rows, by fitting a tensor train (a low-rank
+    model) whose first axis runs over the rows. ``transform`` then fills each missing value with
+    its conditional mean, given the known values in the same row. Known values are never changed.
+    The order of the rows is not used, so for time series use `complete` instead.
 
     Args:
-        shape: If each row is a flattened array, in C order, its shape.
-        rank: Fixes the ranks of that train, as in `complete`. By default they are found, and for
-            short rows the train is refined into a full covariance.
-        max_rank: Caps the ranks that are found.
-        kinds: As in `complete`, for all features or by their names or positions. By default the
-            dtypes of a frame and the held-out error decide.
-        bounds: As in `complete`. An array has one number for each feature.
-        robust: Whether gross errors in the training rows are set aside, as in `complete`. Unless
-            it is False, ``transform`` also fills as if an entry 30 deviations off were a hole.
-        missing_values: A number that marks holes, beside NaN.
-        random_state: An int or a ``RandomState``, for a fit that repeats.
+        shape: If each row is a flattened array, such as an image, the shape of that array. It
+            must have been flattened in C order.
+        rank: Fixes the ranks of the train, as in `complete`. By default they are chosen by
+            cross-validation, and if the rows are short enough, the low-rank model is then refined
+            into a full covariance matrix.
+        max_rank: An upper limit on the ranks that are chosen.
+        kinds: ``"real"``, ``"positive"``, ``"angle"`` or ``"category"``, as in `complete`. Give
+            one for all features, or a mapping from their names or positions. By default the kinds
+            are inferred from the dtypes of a data frame and the error on held-out entries.
+        bounds: The range of possible values, as ``(low, high)`` or as a mapping from features to
+            such pairs, as in `complete`. A side that is an array has one number for each feature.
+        robust: Whether outliers in the training rows are left out of the fit, as in `complete`.
+            Unless it is False, ``transform`` also ignores a known value when it fills the rest of
+            the row, if that value is over 30 standard deviations from its feature's mean and 30
+            times as far out as the row's median value. The value itself is kept.
+        missing_values: A number that marks missing values, in addition to NaN.
+        random_state: An int or a ``RandomState``, for a reproducible fit.
 
     Attributes:
-        scale_: The unit of each feature, in which the next four are given. An angle counts as its
-            cosine and sine, a category as its indicators, and a skewed feature as its power.
-        mean_: The mean row.
-        components_: The directions in which the train's rows vary, one to a row.
-        noise_: For each feature, the deviation that those leave.
-        covariance_: The refined covariance of a row, or None.
+        scale_: The standard deviation of each encoded feature. The four attributes below describe
+            the encoded features divided by this scale. An angle is encoded as its cosine and sine,
+            a category as indicator columns, and a skewed feature perhaps by a power transform.
+        mean_: The mean of each encoded feature.
+        components_: The factor loadings of the train, with a row for each factor and a column for
+            each encoded feature.
+        noise_: For each encoded feature, the residual standard deviation that the factors leave.
+        covariance_: The refined covariance matrix, or None if the factors alone are used.
+
+    Example:
+        >>> import numpy as np
+        >>> from pymanopt_lott.estimators import TensorTrainImputer
+        >>> X = np.outer(np.arange(1.0, 31), [1, 2, 3, 4])
+        >>> imputer = TensorTrainImputer(random_state=0).fit(X)
+        >>> imputer.transform([[2.5, np.nan, 7.5, np.nan]]).round(2).tolist()
+        [[2.5, 5.0, 7.5, 10.0]]
     """
 
     kinds: str | Mapping[Any, str] | None = None  # Pickles of release 0.2 have neither of these.
@@ -83,11 +100,16 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.missing_values, self.random_state = missing_values, random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
-        """Learn from rows with or without holes. ``y`` is ignored.
+        """Learn the model from the rows of ``X``, and return the imputer.
+
+        Args:
+            X: A table with a row for each observation and a column for each feature. It may have
+                missing values.
+            y: Ignored. It is accepted for use in pipelines.
 
         Warns:
             CompletionWarning: If a feature of a table has no known value, and so is filled with 0;
-                or if a value looks like a mark for holes.
+                or if a repeated value such as -999 looks like a code for missing data.
         """
         count = (np.shape(X)[1:2] or [0])[0] if self.kinds or hasattr(X, "columns") else 0
         columns = features.columns_of(X, count, self.kinds)
@@ -112,7 +134,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.scale_ = rows.column_sizes(table)
         options = {"rank": self.rank, "max_rank": self.max_rank, "robust": self.robust, "rng": rng}
         factors, scores = rows.learn_factors(table, shape, self.scale_, **options)
-        is_indicator = np.array(columns.kinds)[owners] == "category"  # A rare one is no outlier.
+        is_indicator = np.array(columns.kinds)[owners] == "category"  # Rare levels must stay in.
         table = np.where(is_indicator, table / self.scale_, scores)
         if empty.any():
             numbers = abbreviate(tuple(np.unique(owners[empty]).tolist()))
@@ -127,14 +149,18 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: ArrayLike) -> Array:
-        """A copy of the rows with their holes filled: of float64, or with any text, of objects."""
+        """Return a copy of ``X`` with its missing values filled.
+
+        ``X`` must have the features that ``fit`` saw. The result is an array of float64, or of
+        objects if any feature holds text.
+        """
         check_is_fitted(self)
         table, bounds = self._read(X, self._features.labels, reset=False)
         holes = np.isnan(table)
         scores = self._features.encode(table[has_holes := holes.any(axis=1)]) / self.scale_
         if self.robust is None or self.robust:
             variances = np.sum(self.components_**2, axis=0) + self.noise_**2
-            scores[rows.are_wild((scores - self.mean_) / np.sqrt(variances))] = np.nan
+            scores[rows.are_outliers((scores - self.mean_) / np.sqrt(variances))] = np.nan
         errors = None if self._features.cuts.is_open else np.zeros(scores.shape)
         if self.covariance_ is None:
             means = FactorModel(self.mean_, self.components_, self.noise_).fill(scores, errors)
@@ -151,13 +177,13 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _learn_features(
         self, table: Array, columns: Columns, bounds: Bounds, rng: np.random.Generator
     ) -> Features:
-        """With a given rank or shape, that is meant for the values, and so they get no power."""
+        """Learn the encoding. A given rank or shape is about raw values, so rules out powers."""
         samples, kinds = Samples.from_array(table), np.array([columns.kinds])
         found = Features({}, Variables(parts=columns.parts(samples)))
         if self.rank is None and np.size(1 if self.shape is None else self.shape) == 1:
             parts, own = found.encode(table), kinds[0, found.owners(table.shape[1])].tolist()
             powers = Powers.of(Samples.from_array(parts).all_rows(), 1, own)
-            if powers and rows.gain_from(powers, parts, rng):
+            if powers and rows.powers_predict_better(powers, parts, rng):
                 found = found._replace(variables=found.variables._replace(powers=powers))
         cuts = truncating(bounds, samples, 1) if are_arrays(bounds) else Bounds()
         return found._replace(
@@ -165,7 +191,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
 
     def _read(self, X: ArrayLike, labels: features.Labels, *, reset: bool) -> tuple[Array, Bounds]:
-        """A copy with NaN in its holes and numbers for its ``labels``; and its bounds."""
+        """A float copy of ``X``, with NaN in its holes and codes for ``labels``; and its bounds."""
         if not isinstance(self.missing_values, numbers.Real):
             raise TypeError(
                 f"missing_values must be a number, got {describe(self.missing_values)}: NaN, "
@@ -183,7 +209,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         validate_data(self, X, reset=reset, skip_check_array=True)
         marked = Decoder(marker_rules("missing_values", float(self.missing_values), array.dtype))
         table = np.array(marked.apply(array), float, order="C")
-        table[:, list(labels)] = array[:, list(labels)]  # Their numbers are no markers.
+        table[:, list(labels)] = array[:, list(labels)]  # A code may equal missing_values.
         assert_all_finite(table, allow_nan=True, input_name="X")
         count, names = table.shape[1], list(getattr(self, "feature_names_in_", ()))
         columns = Columns(1, range(count), [Storage()] * count)

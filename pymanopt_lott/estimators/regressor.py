@@ -38,43 +38,69 @@ from pymanopt_lott.tensor.ranks import feasible_ranks
 from pymanopt_lott.tensor.train import TensorTrain
 
 MOST_INPUTS = 500
-_FAR_OFF_CENTRE = 100.0  # A mean of more deviations would drown the rest in the metric's rounding.
+_FAR_OFF_CENTRE = 100.0  # A larger offset, in standard deviations, is removed to keep precision.
 _SINGLE_PRECISION = 1e-7  # A float32 input may pass its bound by this share.
-_FOUND_NOTHING = 0.98  # Above this share of the mean's held-out error, a fit is no use.
+_FOUND_NOTHING = 0.98  # Above this share of the mean's held-out error, a fit is useless.
 
 
 class TensorTrainRegressor(RegressorMixin, BaseEstimator):
-    """Learns ``y = f(x)`` as a tensor train of coefficients, with a basis for each input.
+    """A scikit-learn regressor that learns a smooth function ``y = f(x)`` from scattered points.
 
-    Held-out points choose the degrees, the ranks and the regularisation, and the final fit uses
-    all. Outside an input's range, polynomials go on for a margin of ``10 / m`` of that range, at
-    most a tenth, and then stay constant. ``"fourier"`` repeats.
+    The function is expanded in products of orthonormal basis functions, one from each input, as in
+    a polynomial chaos expansion. The coefficients are stored as a tensor train, a low-rank format
+    that stays small with many inputs. The function's mean, variance and Sobol sensitivity indices
+    follow from them without any sampling.
+
+    The degrees, the ranks and the regularisation are chosen by cross-validation, and the final fit
+    uses all ``m`` training points. Beyond an input's range, polynomials are extrapolated for
+    ``10 / m`` of that range, at most a tenth, and are constant from there on. The ``"fourier"``
+    basis is periodic.
 
     Args:
-        basis: A name, or one for each input. It also says how the input is distributed, for the
-            moments. ``"legendre"`` is uniform on the range, ``"hermite"`` normal, and
-            ``"empirical"`` as in the training points: all three are polynomials. ``"fourier"`` is
-            uniform, with the range for its period. ``"auto"`` takes Legendre's for an input that
-            could be uniform, and else the empirical ones.
-        ranges: ``(low, high)``, or one pair for each input: where it is uniform. By default, those
-            of the training points. ``"fourier"`` needs them.
-        max_degree: Caps the degree, or the number of waves, of every input. It is at most 63.
-        max_rank: Caps the ranks.
-        tolerance: The error at which to stop, relative to the standard deviation of ``y``.
-        threads: The threads to use. By default ``NUMBA_NUM_THREADS``, or every core.
-        random_state: An int or a ``RandomState``, for a fit that repeats.
+        basis: The name of a basis, or a list with one for each input. It also sets the input's
+            distribution, for the mean, the variance and the Sobol indices. Three are polynomials:
+            ``"legendre"`` for an input that is uniform on its range, ``"hermite"`` for a normal
+            one, and ``"empirical"`` for one that is distributed as in the training points.
+            ``"fourier"`` is for a uniform input whose range is one period. ``"auto"`` takes
+            ``"legendre"`` for an input that looks uniform, and otherwise ``"empirical"``.
+        ranges: The interval on which a uniform input lies, as ``(low, high)`` for all inputs or
+            one such pair for each. By default it is the range of the training points. It must be
+            given for ``"fourier"``.
+        max_degree: An upper limit on each input's polynomial degree, or on its number of
+            harmonics. It can be at most 63.
+        max_rank: An upper limit on the ranks of the train. Higher ranks can express more
+            interactions between the inputs.
+        tolerance: The RMSE at which to stop, relative to the standard deviation of ``y``.
+        threads: The number of threads. By default it is ``NUMBA_NUM_THREADS``, or one per core.
+        random_state: An int or a ``RandomState``, for a reproducible fit.
 
     Attributes:
-        tensor_: The coefficients, as a `TensorTrain`. One input gets a second mode of size 1.
-        intercept_: What is added to that function. It is 0 unless the mean dwarfs the deviation.
-        bases_: For each input, a function from ``m`` of its values to their ``(m, n_k)`` features.
-        validation_error_: The root-mean-square error on the held-out points, noise included, in
-            the units of ``y``. It is NaN for under 25 distinct points, which get only the
-            clearest terms.
-        mean_: The function's mean, for independent inputs that are distributed as the bases say.
-        variance_: Its variance.
-        sobol_indices_: For each input, the share of that variance that it explains alone.
-        total_sobol_indices_: For each input, the share in which it has any part.
+        tensor_: The coefficients, as a `TensorTrain` with a mode (an axis) for each input. With
+            only one input, it has a second mode of size 1.
+        intercept_: A constant that is added to the expansion. It is 0 unless ``y`` has an offset
+            of over about 100 times its spread.
+        bases_: For each input, a function that takes an array of its values, and returns a matrix
+            with a row for each value and a column for each basis function.
+        validation_error_: The RMSE on the held-out points, noise included, in the units of ``y``.
+            With fewer than 25 distinct points it is NaN: none is then held out, and only clearly
+            significant terms are fitted.
+        mean_: The function's mean, if the inputs are independent and distributed as ``basis`` says.
+        variance_: The function's variance, under the same assumption.
+        sobol_indices_: The first-order Sobol indices: for each input, the share of that variance
+            that it explains alone.
+        total_sobol_indices_: The total Sobol indices: for each input, the share that it explains
+            alone or in any interaction with other inputs.
+
+    Example:
+        >>> import numpy as np
+        >>> from pymanopt_lott.estimators import TensorTrainRegressor
+        >>> X = np.random.default_rng(0).uniform(-1, 1, size=(200, 3))
+        >>> y = X[:, 0] + 2 * X[:, 1]
+        >>> model = TensorTrainRegressor("legendre", ranges=(-1, 1), random_state=0).fit(X, y)
+        >>> model.predict([[0.5, 0.25, 0.0]]).round(3).tolist()
+        [1.0]
+        >>> model.sobol_indices_.round(3).tolist()
+        [0.2, 0.8, 0.0]
     """
 
     def __init__(
@@ -93,16 +119,23 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         self.threads, self.random_state = threads, random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
-        """Learn from the rows of ``X`` and their values.
+        """Learn the function from training points, and return the regressor.
+
+        Args:
+            X: The points, with a row for each and a column for each input. There may be at most
+                500 inputs, and no missing values.
+            y: The function's value at each point, which may be noisy.
 
         Warns:
-            RegressionWarning: If the fit predicts hardly better than the mean does, or the points
-                leave out much of a range.
+            RegressionWarning: If the fit predicts hardly better than the mean of ``y``, or if the
+                points leave much of an input's range uncovered.
         """
         rank, tolerance = as_integer(self.max_rank, "max_rank"), self.tolerance
         tolerance = as_non_negative(tolerance, "tolerance")
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
-        inputs, values = check_X_y(*_whole(X=X, y=y), dtype=float, y_numeric=True, estimator=self)
+        inputs, values = check_X_y(
+            *_without_holes(X=X, y=y), dtype=float, y_numeric=True, estimator=self
+        )
         validate_data(self, X, skip_check_array=True)
         bases, values = self._bases(inputs), values.astype(float)
         middle = values.min() / 2 + values.max() / 2
@@ -135,15 +168,22 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Array:
-        """The function's value at each row."""
+        """Return the learned function's value at each row of ``X``."""
         check_is_fitted(self)
-        inputs = check_array(*_whole(X=X), dtype=float, estimator=self, input_name="X")
+        inputs = check_array(*_without_holes(X=X), dtype=float, estimator=self, input_name="X")
         validate_data(self, X, reset=False, skip_check_array=True)
         with kernel_threads(as_threads(self.threads)):
             return self.intercept_ + evaluate(self.tensor_, self.bases_, inputs)
 
     def sobol_index(self, inputs: Sequence[int]) -> float:
-        """The share of the variance that these columns explain, alone and with each other."""
+        """Return the closed Sobol index of a group of inputs.
+
+        This is the share of the function's variance that these inputs explain, alone and in
+        interactions with each other.
+
+        Args:
+            inputs: The numbers of their columns in ``X``, counted from 0.
+        """
         check_is_fitted(self)
         if not isinstance(inputs, Iterable):
             raise TypeError(f"inputs must be a list of column numbers, got {describe(inputs)}.")
@@ -199,7 +239,7 @@ def _as_ranges(ranges: Any, inputs: Array, is_bounded: Mask) -> Array:
     return pairs
 
 
-def _whole(**arguments: Any) -> Iterator[Any]:
+def _without_holes(**arguments: Any) -> Iterator[Any]:
     """The arguments, none of which may have a hole."""
     for name, argument in arguments.items():
         if np.ma.isMaskedArray(argument) and np.ma.is_masked(argument):

@@ -27,13 +27,13 @@ from pymanopt_lott.validation.threshold import ALWAYS_GROSS
 
 _LEAST_NOISE = 1e-6  # In units of the columns. Less would make the conditioning singular.
 _HELD_OUT = 0.1
-_PRIOR_ROWS = (0.02, 0.15, 1.0, 8.0)  # So many rows for each column may be imagined.
+_PRIOR_ROWS = (0.02, 0.15, 1.0, 8.0)  # Prior strengths to try, in pseudo-rows per column.
 
 
 def learn_factors(
     table: Array, shape: Shape, sizes: Array, **options: Any
 ) -> tuple[FactorModel, Array]:
-    """The factors of a table over its columns' ``sizes``; and that table without its outliers."""
+    """The factor model of ``table / sizes``, and that scaled table with NaN at its outliers."""
     array = table.reshape(len(table), *shape)
     with warnings.catch_warnings(action="ignore", category=CompletionWarning):
         mode = _unequal_mode(sizes.reshape(shape))
@@ -68,7 +68,7 @@ def learn_covariance(
         known & (rng.random(table.shape) < _HELD_OUT)[:, slice(None) if owners is None else owners]
     )
     training, start = np.where(held_out, np.nan, table), factors.as_rows()
-    # The train may have memorised a column, and a start that sure of it would never be left.
+    # The train may have overfitted a column, and EM never recovers from a variance near zero.
     start = start._replace(covariance=start.covariance + np.diag(start.covariance.diagonal()) / 10)
 
     def error(prior: Prior) -> float:
@@ -80,7 +80,7 @@ def learn_covariance(
         return fit_rows(table, lambda: None, min(priors, key=error))
 
 
-def gain_from(powers: Powers, table: Array, rng: np.random.Generator) -> bool:
+def powers_predict_better(powers: Powers, table: Array, rng: np.random.Generator) -> bool:
     """Whether a Gaussian model of the rows predicts held-out entries better on these powers."""
     known, places = ~np.isnan(table), mesh(map(range, table.shape))
     if not is_affordable(known.sum(axis=1), table.shape[1]):
@@ -102,8 +102,8 @@ def column_sizes(table: Array) -> Array:
     return np.ravel(standard_units(table, 1).sizes(mesh(map(range, table.shape))))
 
 
-def are_wild(scores: Array) -> Mask:
-    """Which entries lie far beyond their features' deviations, and beyond most of their rows."""
+def are_outliers(scores: Array) -> Mask:
+    """Which z-scores are extreme, both in themselves and beside the median of their row."""
     sizes = np.sort(np.abs(scores), axis=1)  # Holes go last.
     middles = np.maximum(np.sum(~np.isnan(sizes), axis=1, keepdims=True) - 1, 0) // 2
     usual = np.fmax(np.take_along_axis(sizes, middles, axis=1), 1)

@@ -18,7 +18,7 @@ class Monitor:
     """Sees every step of a run, and raises `Stop` when it must end.
 
     Attributes:
-        history: A record of every point.
+        history: A record of every iterate.
     """
 
     def __init__(self, watch: Watch) -> None:
@@ -42,18 +42,18 @@ class Monitor:
     def validated(self, error: float) -> None:
         """Note a held-out error at the latest record."""
         self.history[-1] = self.history[-1]._replace(validation_error=error)
-        self._lowest = min(error, self._lowest)  # A NaN in second place loses.
+        self._lowest = min(error, self._lowest)  # In this order, min ignores the initial NaN.
 
     def check_budget(self) -> None:
         """Raise `Stop` unless another step may be taken."""
         self._watch.check_budget(self._iteration)
 
     def check_time(self) -> None:
-        """Raise `Stop` if the time is up. Work that counts as no step asks this."""
+        """Raise `Stop` if the time is up. This is for work that is not counted in steps."""
         self._watch.check_time()
 
     def expect(self, steps: int) -> None:
-        """Let the progress bar show that so many steps are left."""
+        """Tell the progress bar how many steps are left."""
         self._total = min(self._iteration + steps, self._watch.max_iterations)
 
     def close(self) -> None:
@@ -84,7 +84,7 @@ class Ending(NamedTuple):
 
     @property
     def can_go_on(self) -> bool:
-        """Whether there are still the samples and the memory to tidy up the last state."""
+        """Whether the samples and enough memory are still there to post-process the last state."""
         return self.reason not in (StopReason.DATA_LOST, StopReason.OUT_OF_MEMORY)
 
 

@@ -8,7 +8,15 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 
 class StopReason(enum.Enum):
-    """Why a run stopped. Only the first two count as converged."""
+    """Why a run stopped. Only ``TOLERANCE`` and ``NOISE_FLOOR`` count as converged.
+
+    Each member's ``value`` says it in words. ``TOLERANCE`` means that the requested accuracy was
+    reached. ``NOISE_FLOOR`` is the normal ending for noisy data: a closer fit to the known entries
+    did not lower the cross-validated error. ``NOT_RECOVERED`` means that the fit predicts held-out
+    entries hardly better than their mean does, or far worse than it matches its training entries,
+    or that the known entries are too few to determine it. ``STALLED`` comes only from `minimize`,
+    `solve` and `eigensolve`.
+    """
 
     TOLERANCE = "the residual reached the tolerance"
     NOISE_FLOOR = "no closer fit predicted the held-out entries better"
@@ -24,14 +32,19 @@ class StopReason(enum.Enum):
 
 
 class Record(NamedTuple):
-    """One point of a run. Errors are relative, in the (weighted) Euclidean norm.
+    """One iterate in the ``history`` of a `Completion`.
+
+    Errors are relative: the Euclidean norm of the residuals divided by that of the values, with
+    any weights of the samples applied to both.
 
     Attributes:
-        iteration: The number of steps taken, in all stages.
-        time: The seconds since the call.
-        training_error: The error on the samples being fitted.
-        validation_error: The error on the held-out samples; NaN where it was not measured.
-        rank: All ``d + 1`` ranks, spare directions included.
+        iteration: The number of optimizer steps taken since the start of the run.
+        time: The seconds since the start of the run.
+        training_error: The error on the known entries that are being fitted.
+        validation_error: The error on the held-out entries, or NaN if it was not measured at this
+            step.
+        rank: All ``d + 1`` ranks of the train, where ``d`` is the number of modes. During the
+            search they may exceed the final ones, since it also tries extra directions.
     """
 
     iteration: int
@@ -42,14 +55,17 @@ class Record(NamedTuple):
 
 
 class Progress(NamedTuple):
-    """What a callback receives after each step.
+    """What the ``callback`` of `complete` receives after each step.
 
     Attributes:
-        iteration: The number of steps taken, in all stages.
-        time: The seconds since the call.
-        training_error: The relative error on the samples being fitted.
-        validation_error: The lowest held-out error so far; NaN before the first.
-        tensor: A copy of the current fit, in the data's units. It can go to ``initial=``.
+        iteration: The number of optimizer steps taken since the start of the run.
+        time: The seconds since the start of the run.
+        training_error: The relative error on the known entries that are being fitted.
+        validation_error: The lowest relative error on held-out entries so far, or NaN before the
+            first is measured. It starts anew when the search does, as after finding outliers.
+        tensor: A copy of the current tensor train, in the data's units. Pass it as ``initial=``
+            to resume from here. If the data has angles or categories, it is the train of their
+            numerical encoding, whose shape may differ from the data's, and cannot be resumed from.
     """
 
     iteration: int

@@ -44,7 +44,7 @@ class Watch:
             raise Stop(StopReason.MAX_TIME)
 
     def check_budget(self, steps: int) -> None:
-        """Raise `Stop` unless another step may follow so many."""
+        """Raise `Stop` if, after this many ``steps``, the iterations or the time are used up."""
         if steps >= self.max_iterations:
             raise Stop(StopReason.MAX_ITERATIONS)
         self.check_time()
@@ -52,7 +52,7 @@ class Watch:
     def call_back(self, make_report: Callable[[], object]) -> None:
         """Give any callback a report, and raise `Stop` if it returns True."""
         answer = self.callback is not None and self.callback(make_report())
-        if answer is True or answer is np.True_:  # A lambda's incidental result is no answer.
+        if answer is True or answer is np.True_:  # Other truthy results may be accidental.
             raise Stop(StopReason.CALLBACK)
 
 

@@ -1,4 +1,4 @@
-"""The path of a function, whose degrees grow as its ranks do.
+"""The regularisation path of a regression, along which the degrees grow as well as the ranks.
 
 The features are orthonormal, so a slice of mode ``k`` has ``r_{k-1} r_k`` parameters, and noise
 ``λ`` in ``m`` samples would give it a norm of about ``t_k = λ √(r_{k-1} r_k / m)``. The penalty is
@@ -18,20 +18,20 @@ from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.ranks import Shape, feasible_ranks, ranks_of, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
 
-SPARE_DEGREES, _LEAN_DEGREES = 3, 1  # Spare degrees bridge those that a symmetry leaves out.
-_FALLING, _MOST_FALLS = 0.6, 3  # ε falls by this factor for each of so many spare degrees.
+SPARE_DEGREES, _LEAN_DEGREES = 3, 1  # An odd or even function skips degrees, so look ahead.
+_FALLING, _MOST_FALLS = 0.6, 3  # The penalty's smoothing shrinks with each spare degree.
 _FUNCTION_COOLING, _SLOW_FUNCTION_COOLING = 0.6, 0.8  # A function's error falls over many decades.
 
 
 class DegreePath(Path):
-    """The task's shape only bounds that of the cores."""
+    """A path on which the cores' mode sizes (the degrees) vary, up to the task's shape."""
 
     def cooling(self, has_sign: bool) -> float:
-        """It is faster than a completion's."""
+        """The factor by which the assumed noise falls per stage: faster than in completion."""
         return _FUNCTION_COOLING if has_sign else _SLOW_FUNCTION_COOLING
 
     def advance(self, noise: float, stopping: Stopping = STAGE) -> Stage:
-        """Run one stage, and fit what is active in it alone. The path goes on from that fit.
+        """Run one stage, refit only its active ranks and degrees, and go on from that fit.
 
         Spare directions that are kept for long grow into spikes between the points.
         """
@@ -52,7 +52,7 @@ class DegreePath(Path):
         return Stage(fit, fit.rank, saturated, onward.resized(ranks, lean.penalty(noise)[1]))
 
     def penalty(self, noise: float) -> tuple[Penalty, Array]:
-        """The penalty on both, which spares each mode's constant; and the ranks' thresholds."""
+        """The penalty on ranks and degrees, constant terms exempt; and the ranks' thresholds."""
         of_ranks, thresholds = super().penalty(noise)
         count, weights, smoothings = self.task.fold.training.summary.count, [], []
         modes = zip(shape_of(self.cores), self.soft_sizes, self._thresholds(noise), strict=True)

@@ -16,13 +16,13 @@ from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 
 _MOST_TERMS, _POINTS_PER_TERM = 100, 4  # More terms would cost time, and follow the noise.
-_TERMS_OF_A_DESIGN = 12  # A small factorial design needs up to so many, however few its points.
-_LINEAR_BY_LUCK = 1e-3  # The significance level at which all straight lines join at once.
-_LEAST_SUPPORT = 10  # A term must rest on so many points, or it would chase those in the tails.
+_TERMS_OF_A_DESIGN = 12  # A small factorial design may need this many, however few its points.
+_F_TEST_LEVEL = 1e-3  # The level of the F-test that adds all linear terms at once.
+_LEAST_SUPPORT = 10  # A term must rest on this many points, or it would overfit the tails.
 
 
 def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
-    """Orthogonal matching pursuit, for as long as a term gains more than the best would by luck."""
+    """Orthogonal matching pursuit, for as long as the best term gains more than chance would."""
     labels = [(k, j) for k, each in enumerate(features) for j in range(1, each.shape[1])]
     modes, degrees = np.transpose([(-1, 0), *labels])
     factors = np.column_stack([np.ones(len(values)), *(each[:, 1:] for each in features)])
@@ -32,7 +32,7 @@ def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
     is_line = degrees[:, None] + degrees == 1
     is_term &= (squares > NUMERICALLY_ZERO) & (is_line | (squares**2 > support * fourths))
     lines = {(0, int(k)) for k in np.flatnonzero(is_term[0] & is_line[0])}
-    luck, pairs = 2 * math.log(is_term.sum() + 2), [(0, 0)]
+    critical, pairs = 2 * math.log(is_term.sum() + 2), [(0, 0)]
     most = np.clip(len(values) / _POINTS_PER_TERM, _TERMS_OF_A_DESIGN, _MOST_TERMS)
     while True:
         coefficients, residual = _fit(factors, pairs, values)
@@ -40,16 +40,16 @@ def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
         first, second = divmod(int(gains.argmax()), len(gains))
         if (spare := len(values) - len(pairs)) < 2 or np.mean(residual**2) < NUMERICALLY_ZERO**2:
             break
-        if len(pairs) < most and gains[first, second] > luck * (residual @ residual) / spare:
+        if len(pairs) < most and gains[first, second] > critical * (residual @ residual) / spare:
             pairs.append((first, second))
             continue
-        # In a small design each line hides in the others, so none stands out alone.
+        # In a small design the other linear terms inflate the residual, so test them jointly.
         others = sorted(lines - set(pairs))
         if not 0 < len(others) < spare:
             break
         rest = _fit(factors, pairs + others, values)[1]
         share = min((rest @ rest) / (residual @ residual), 1.0)
-        if betainc((spare - len(others)) / 2, len(others) / 2, share) > _LINEAR_BY_LUCK:
+        if betainc((spare - len(others)) / 2, len(others) / 2, share) > _F_TEST_LEVEL:
             break
         pairs += others
 

@@ -39,15 +39,15 @@ from pymanopt_lott.validation import holdout
 from pymanopt_lott.validation.folds import Fold, Subset
 from pymanopt_lott.validation.pattern import Holes
 
-_FIRST_FUNCTIONS = 120  # The start tries so many basis functions in all, and their pairs.
+_FIRST_FUNCTIONS = 120  # The start tries this many basis functions in all, and their pairs.
 _FIRST_DEGREES = 4, 16  # Each input's share of them lies between these, for polynomials.
-_FEWEST_FIRST_WAVES = 9  # Waves have no upper bound, since no slow one leads to a fast one.
+_FEWEST_FIRST_WAVES = 9  # Uncapped, since low harmonics give no hint of high ones.
 _MUCH_LEFT = 0.3  # Above this share of the error of the mean, a wider search is worth its time.
 _POINTS_FOR_A_START = 5000  # More would find weaker terms, which the later stages find too.
 
 
 class RegressionTask(Task):
-    """Its shape is the most functions that each input may get."""
+    """The task of a regression. Its shape is the largest number of basis functions per input."""
 
     @property
     def volume(self) -> float:
@@ -81,12 +81,12 @@ def learn(points: Points, request: Request, rng: np.random.Generator) -> State:
 
 
 def take_few_terms(task: Task, state: State) -> Iterator[State]:
-    """With nothing held out, only the terms that stand out from luck can be trusted."""
+    """With nothing held out, keep only the statistically significant terms."""
     yield state.offer(task, score(task.fold, round_cores(_few_terms(task), task.request.max_ranks)))
 
 
 def follow_path(task: Task, state: State) -> Iterator[State]:
-    """Go on from the few terms, with their error for the first noise."""
+    """Follow the path from the few-term start, whose error sets the first noise level."""
     if not task.is_solved(state.best):
         start = score(task.fold, _few_terms(task))
         noise = FIRST_NOISE * max(start.validation_error, ROUNDING_ERROR)
@@ -118,7 +118,7 @@ def _few_terms(task: Task) -> list[Array]:
 
 
 def _path(task: Task, cores: Cores) -> DegreePath:
-    """Until a stage has told more, each input counts as a straight line."""
+    """A new path, which treats each input as linear until its first stage has run."""
     return DegreePath(task, cores, np.ones(len(cores) + 1), np.minimum(shape_of(cores), 2))
 
 

@@ -23,23 +23,24 @@ class Mixed(NamedTuple):
 
     @property
     def variances(self) -> list[Array]:
-        """Those of the parts that have any."""
+        """The predictive variances of those estimates that have one."""
         grids = (each.variance for each in self.parts if isinstance(each, GridEstimate))
         return [grid for grid in grids if grid is not None]
 
     def left_out(self) -> Array | None:
-        """Each known entry as the others predict it, by the heaviest part that can tell."""
+        """The leave-one-out predictions of the most heavily weighted estimate that has any."""
         return next((x for each in self.parts if (x := each.left_out()) is not None), None)
 
 
 class Blend(NamedTuple):
-    """An ensemble without its trials, which is small enough to send to workers.
+    """The ensemble's models and weights, without their fold fits, so small enough for workers.
 
     Attributes:
-        models: Those of all the members. One with no weight runs only if another starts from it.
+        models: Each member's model. One with no weight runs only if another starts from it.
         starts: For each, the member that it starts from. The first starts from the tile's guess.
         used: The members that have a weight.
-        weights: Theirs, in a row for each of the ``knots``, which are levels of depth.
+        knots: The depths in a hole at which weights are given. Between them, they are interpolated.
+        weights: The stacking weights, with a row for each knot and a column for each used member.
     """
 
     models: Sequence[Model | None]

@@ -19,16 +19,16 @@ from pymanopt_lott.tiling.blend import Mixed
 from pymanopt_lott.validation.threshold import gross_limit
 
 _LEAST_ERROR = 1e-14
-_TRUST = 100.0  # What theory expects of a coefficient counts as so many residuals.
+_PRIOR_WEIGHT = 100.0  # The prior on each coefficient weighs as much as this many residuals.
 
 
 class Predictors(NamedTuple):
-    """What the predictors are measured against.
+    """The reference scales of the predictors, from which standard errors are regressed.
 
     Attributes:
         unit: The size of the largest residual.
-        factors: For each mode that is whole, the size of each slice's residuals.
-        bends: The usual roughness along each mode.
+        factors: For each mode that the tiles do not cut, the size of each slice's residuals.
+        bends: The mean absolute second difference along each smooth mode.
     """
 
     unit: float
@@ -49,7 +49,7 @@ class Predictors(NamedTuple):
 
 
 class TileErrors(NamedTuple):
-    """The calibrated predictors. A residual beyond ``limit`` standard errors is gross."""
+    """The model of the standard errors. A residual of over ``limit`` of them is an outlier."""
 
     predictors: Predictors
     calibration: Calibration
@@ -85,7 +85,7 @@ class TileErrors(NamedTuple):
         )
         expected = np.arange(len(table)) < len(predictors.factors) + bool(mixes[0].variances)
         calibration = calibrate(
-            table, rows.values / unit, 1.0 * expected, np.full(len(table), _TRUST)
+            table, rows.values / unit, 1.0 * expected, np.full(len(table), _PRIOR_WEIGHT)
         )
         scores = rows.values / unit / np.exp(calibration.coefficients @ table + calibration.offset)
         each = np.split(scores, np.cumsum([len(own.values) for own in parts[:-1]], dtype=int))

@@ -24,7 +24,7 @@ class Tiling(NamedTuple):
 
     @property
     def shape(self) -> Shape:
-        """That of the whole array."""
+        """The shape of the whole array."""
         return tuple(axis.size for axis in self.axes)
 
     @property
@@ -52,7 +52,7 @@ class Tiling(NamedTuple):
         return tuple(range(edges[k], edges[k + 1]) for edges, k in pairs)
 
     def padded(self, number: Number) -> Ranges:
-        """The entries that it reads."""
+        """The entries that a tile reads: its core and its margin."""
         return tuple(map(_padded, self.core(number), self.margins, self.axes))
 
     def full_size(self, number: Number) -> Ranges:
@@ -82,9 +82,9 @@ def inside(inner: Ranges, outer: Ranges) -> tuple[slice, ...]:
 
 
 def block_of(array: Any, ranges: Sequence[range], shape: Shape) -> Any:
-    """A block of the data, lazy or not. The ``ranges`` are of a fit with this shape.
+    """A block of the data, lazy or not. The ``ranges`` index the encoded data, of this ``shape``.
 
-    That differs from the data's only along modes that are whole.
+    That shape differs from the array's only along modes that the tiles do not cut.
     """
     for mode, span in enumerate(ranges[: array.ndim]):
         if span != range(shape[mode]):
@@ -95,14 +95,17 @@ def block_of(array: Any, ranges: Sequence[range], shape: Shape) -> Any:
 
 
 def in_order(array: Any, ordering: Ordering) -> Any:
-    """An array, lazy or not, in an order."""
+    """An array, lazy or not, with its slices sorted by ``ordering``."""
     for mode, sorter in ordering.sorters.items():
         array = array[(slice(None),) * mode + (sorter,)]
     return array
 
 
 def depths(known: Mask, axes: Axes) -> IntArray:
-    """The steps along the smooth modes to a known entry of any variable. They broadcast."""
+    """Each entry's distance, along the smooth modes, to a known entry of any variable.
+
+    The result has size 1 along the other modes.
+    """
     from scipy.ndimage import distance_transform_cdt
 
     others = tuple(mode for mode, axis in enumerate(axes) if not axis.is_smooth)

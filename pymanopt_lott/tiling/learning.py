@@ -37,9 +37,9 @@ from pymanopt_lott.tiling.sample import Trend
 from pymanopt_lott.validation.depths import Strata, levels
 from pymanopt_lott.validation.threshold import LEAST_OF_ERROR
 
-_DISTANT_SAMPLES, _DISTANT_RANK = 30_000, 6  # Only the strongest structure reaches so far.
+_DISTANT_SAMPLES, _DISTANT_RANK = 30_000, 6  # Only the strongest patterns span whole tiles.
 _LEAST_NOISE = 0.005  # No noise is taken to be below this share of the error of the mean.
-_HARMLESS = 0.03  # Outliers with a smaller share of the squared residuals need no new start.
+_HARMLESS = 0.03  # Outliers with a smaller share of the squared residuals need no refit.
 
 
 class Learned(NamedTuple):
@@ -60,7 +60,7 @@ class PilotStudy(Study):
 
     @property
     def axes(self) -> Axes:
-        """Those of a pilot."""
+        """The axes of a pilot."""
         return self.groundwork.tiling.axes_of(self.groundwork.pilots[0].ranges)
 
     @property
@@ -70,26 +70,26 @@ class PilotStudy(Study):
 
     @property
     def is_large(self) -> bool:
-        """Every tile will repeat the work."""
+        """Always true, since every tile repeats the models' work."""
         return True
 
     @property
     def takes_turns(self) -> bool:
-        """A poor start would have to be computed on every tile, so the best one is awaited."""
+        """Never: a model should start from the best one before it, as every tile computes both."""
         return False
 
     def fit(self, tiles: Sequence[Tile], fit: Fitter) -> tuple[list[Any], list[Estimate]]:
-        """One model, of the first pilot. The others show how it carries over."""
+        """Fit one model on the first pilot, and predict the others to test how it generalises."""
         model, estimate = fit(tiles[0], self.task.rng)
-        calls = [partial(_lean, model, tile) for tile in tiles[1:]]
+        calls = [partial(_predict_only, model, tile) for tile in tiles[1:]]
         return [model], [
             estimate,
             *side_by_side(calls, WORK_PER_ENTRY * len(calls) * math.prod(self.shape)),
         ]
 
 
-def _lean(model: Model, tile: Tile) -> Estimate:
-    """A prediction, without the grids that it would keep for leaving entries out."""
+def _predict_only(model: Model, tile: Tile) -> Estimate:
+    """A prediction without its leave-one-out grids, to save memory."""
     estimate = model.predict(tile)
     return replace(estimate, leave_one_out=None) if isinstance(estimate, GridEstimate) else estimate
 
@@ -104,7 +104,7 @@ class _TrendMethod(Method):
 def learn(
     study: PilotStudy, sample: Survey, reader: Reader, names: Sequence[str] | None
 ) -> Iterator[Learned]:
-    """What is learned with the models of these ``names``; and again, if outliers have bent that.
+    """Yield what the models of these ``names`` learn, and a refit if outliers distorted it.
 
     The ``sample`` is in the encoding of the study, which the ``reader`` gives to the tiles too.
     """

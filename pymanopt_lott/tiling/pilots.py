@@ -26,7 +26,7 @@ _NO_HOLES = 1e-3  # A tile with no holes counts as if it had this share.
 
 
 class Pilot(NamedTuple):
-    """A tile with some of its samples held out, as its holes lie.
+    """A tile with some of its samples held out, in the pattern of its holes.
 
     Attributes:
         parts: Its values, before any powers and units.
@@ -60,7 +60,7 @@ def lay_groundwork(
     """Draw the sample, and read the pilots. None, if those have too few samples to hold any out."""
     lattice = Lattice.of(tiling.axes, rng)
     rows = lattice.draw(survey, share := lattice.share(survey), rng)
-    numbers = _spread_out(survey, tiling, lattice, indices := lattice.indices(rows), share)
+    numbers = _choose_pilots(survey, tiling, lattice, indices := lattice.indices(rows), share)
     blocks = list(map(tiling.full_size, numbers))
     if not (every := archive.parts(blocks)):
         return None
@@ -87,10 +87,10 @@ def on_lattice(cell: Sequence[int], lattice: Lattice) -> tuple[int, ...]:
     return tuple(max(width * len(own) // size, 1) for width, own, size in triples)
 
 
-def _spread_out(
+def _choose_pilots(
     survey: Survey, tiling: Tiling, lattice: Lattice, indices: IntArray, sampled: float
 ) -> list[Number]:
-    """A systematic sample of the tiles, by their samples times their holes. The best is first."""
+    """A systematic sample of the tiles, weighted by samples times holes. The heaviest is first."""
     if not len(indices):
         return []
     own = [
@@ -99,7 +99,7 @@ def _spread_out(
     ]
     tiles, known = np.unique(np.ravel_multi_index(own, tiling.counts), return_counts=True)
     numbers = np.unravel_index(tiles, tiling.counts)
-    room = _room(survey, tiling, lattice, numbers)
+    room = _entry_counts(survey, tiling, lattice, numbers)
     holes = (room - known / sampled).clip(0) + _NO_HOLES * room
     weights = known * holes
     ends = weights.cumsum()
@@ -107,8 +107,10 @@ def _spread_out(
     return [tuple(int(each[k]) for each in numbers) for k in chosen[np.argsort(-weights[chosen])]]
 
 
-def _room(survey: Survey, tiling: Tiling, lattice: Lattice, numbers: Sequence[IntArray]) -> Array:
-    """The entries of the lattice that exist in each of these tiles."""
+def _entry_counts(
+    survey: Survey, tiling: Tiling, lattice: Lattice, numbers: Sequence[IntArray]
+) -> Array:
+    """The number of entries of the lattice that exist in each of these tiles."""
     ones = np.ones((1,) * len(numbers), bool)
     masks: list[Any] = list(map(lattice.mask, survey.masks))
     counts = reduce(np.logical_and, masks, ones).astype(np.int32)

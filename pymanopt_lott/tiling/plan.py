@@ -14,19 +14,22 @@ from pymanopt_lott.grid.axes import Axes, axes_of, is_narrow_table, smooth_modes
 from pymanopt_lott.tiling.layout import Ranges, Tiling, depths, places_of
 from pymanopt_lott.tiling.reading import Archive
 
-ONE_TILE = 1_500_000  # An array of up to so many entries is not cut.
-TILE = 400_000  # The tiles of a larger one have about so many, margins included.
+ONE_TILE = 1_500_000  # An array of up to this many entries is not cut.
+TILE = 400_000  # The tiles of a larger one have about this many, margins included.
 _PROBES, _FEWEST_IN_A_PROBE = 4, 200
-# The modes that stay whole have at most so many slices together. With more, the train matters
+# The modes that stay whole have at most this many slices together. With more, the train matters
 # most, and it needs all the samples.
 _MOST_WHOLE = 512
-_NARROWEST, _MOST_TILES_IN_ONE = 24, 8  # To have sides so long, a tile may be so much larger.
-_FIBRES_A_SLICE = 16  # So many are needed to learn how the slices of the whole modes relate.
-_TAIL = 0.01
+# No cut side is shorter than the first. To allow that, a tile may exceed TILE by the second factor.
+_NARROWEST, _MOST_TILES_IN_ONE = 24, 8
+_FIBRES_A_SLICE = 16  # A tile needs this many per uncut slice, to learn how the slices relate.
+_TAIL = 0.01  # The share that is winsorized at each end.
 _DEEP = 0.999  # The margin is 1.5 times this quantile of the holes' depths,
 _LEAST_MARGIN, _MARGIN_SHARES = 4, (1 / 32, 1 / 5)  # at least this, and between these of a side.
-_LAG = 4  # Fine detail is the differences between entries that lie so many steps apart.
-_CHANCE, _SHIFTS = 6, 16  # A squared correlation counts beyond this multiple of that of shifts.
+_LAG = 4  # Fine detail is the differences between entries that lie this many steps apart.
+# A squared correlation counts only beyond this multiple of its chance level, which is estimated
+# from this many circular shifts.
+_CHANCE, _SHIFTS = 6, 16
 _FAR_CORRELATION = 0.2  # A mode stays whole if even its distant slices are so correlated.
 
 
@@ -36,8 +39,8 @@ def plan_tiles(
     """The tiles, or None if no local model could fill them. Modes of ``variables`` stay whole."""
     shape = survey.source.shape
     sides = _sides(shape, variables)
-    blocks = [_somewhere(survey, sides, rng) for _ in range(_PROBES)]
-    if not _fits(sides):
+    blocks = [_random_block(survey, sides, rng) for _ in range(_PROBES)]
+    if not _is_small_enough(sides):
         return None
     probes = [
         (block, winsorized(parts))
@@ -51,12 +54,12 @@ def plan_tiles(
     axes = axes_of(shape, are_smooth, survey.coordinates)
     whole = _whole_modes(axes, variables, [parts for _, parts in probes])
     sides = _sides(shape, whole)
-    if math.prod(shape[k] for k in whole) > _MOST_WHOLE or not _fits(sides):
+    if math.prod(shape[k] for k in whole) > _MOST_WHOLE or not _is_small_enough(sides):
         return None
     axes = tuple(x._replace(is_cut=side < x.size) for x, side in zip(axes, sides, strict=True))
     if not (cut := [side for side, axis in zip(sides, axes, strict=True) if axis.is_cut]):
         return None
-    deepest = max(_deep(survey, axes, *probe) for probe in probes)
+    deepest = max(_hole_depth(survey, axes, *probe) for probe in probes)
     least, most = (int(share * min(cut)) for share in _MARGIN_SHARES)
     margin = max(min(max(math.ceil(1.5 * deepest), least), most), _LEAST_MARGIN)
     counts = [
@@ -70,11 +73,11 @@ def plan_tiles(
 
 
 def winsorized(parts: Array) -> Array:
-    """The values without their far ends, lest outliers hide how smooth they are."""
+    """The values with their tails clipped, so that outliers do not hide how smooth they are."""
     return np.asarray(parts.clip(*np.nanquantile(parts, [_TAIL, 1 - _TAIL])))
 
 
-def _fits(sides: Sequence[int]) -> bool:
+def _is_small_enough(sides: Sequence[int]) -> bool:
     return math.prod(sides) <= _MOST_TILES_IN_ONE * TILE
 
 
@@ -90,8 +93,8 @@ def _sides(shape: Sequence[int], whole: Collection[int]) -> list[int]:
     return sides
 
 
-def _somewhere(survey: Survey, sides: Sequence[int], rng: np.random.Generator) -> Ranges:
-    """A block around slices that are drawn by their numbers of samples."""
+def _random_block(survey: Survey, sides: Sequence[int], rng: np.random.Generator) -> Ranges:
+    """A random block, centred on slices that are drawn in proportion to their samples."""
     found = []
     for counts, side in zip(survey.summary.slice_counts, sides, strict=True):
         middle = int(np.searchsorted(counts.cumsum(), rng.integers(counts.sum()), "right"))
@@ -101,7 +104,7 @@ def _somewhere(survey: Survey, sides: Sequence[int], rng: np.random.Generator) -
 
 
 def _whole_modes(axes: Axes, variables: Collection[int], probes: Sequence[Array]) -> list[int]:
-    """The modes with no order, and perhaps one like the bands of a spectrum."""
+    """The modes not to cut: the rough ones, and perhaps one whose distant slices correlate."""
     if is_narrow_table(axes):
         longest = max(range(len(axes)), key=lambda k: axes[k].size)
         return [k for k in range(len(axes)) if k != longest or k in variables]
@@ -112,14 +115,14 @@ def _whole_modes(axes: Axes, variables: Collection[int], probes: Sequence[Array]
         for k, axis in enumerate(axes)
         if axis.is_smooth
         and 4 <= axis.size <= room
-        and _fits(_sides([x.size for x in axes], [*whole, k]))
+        and _is_small_enough(_sides([x.size for x in axes], [*whole, k]))
     }
     best = max(scores, key=scores.__getitem__, default=0)
     return whole + [best] * bool(scores.get(best, 0) > _FAR_CORRELATION)
 
 
 def _far_correlation(parts: Array, mode: int) -> float:
-    """How alike the fine detail is in the means over quarters of a mode that do not touch.
+    """The correlation of fine detail between the means of non-adjacent quarters of a mode.
 
     Differences along all the other modes remove trends, which would make any slices look alike.
     """
@@ -140,7 +143,8 @@ def _far_correlation(parts: Array, mode: int) -> float:
     return math.sqrt(max(np.mean(squares), 0))
 
 
-def _deep(survey: Survey, axes: Axes, block: Ranges, parts: Array) -> int:
+def _hole_depth(survey: Survey, axes: Axes, block: Ranges, parts: Array) -> int:
+    """The depth of nearly the deepest hole in a block."""
     places, known = places_of(block, survey.source.shape), ~np.isnan(parts)
     holes = reduce(np.logical_and, (at_places(mask, places) for mask in survey.masks), ~known)
     found = np.broadcast_to(depths(known, axes), holes.shape)[holes]

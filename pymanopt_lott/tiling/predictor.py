@@ -17,17 +17,18 @@ from pymanopt_lott.tiling.reading import Reader
 from pymanopt_lott.tiling.sample import Trend
 from pymanopt_lott.validation.threshold import gross_limit
 
-# What is known of each entry, in the units of the fit.
+# Each entry's prediction, standard error ("size") and outlier flag, in the units of the fit.
 FORECAST = np.dtype([("mean", float), ("size", np.float32), ("is_outlier", bool)], align=True)
 
-_JUDGED = 20_000  # So many residuals of a tile set the limit for its suspects.
+_JUDGED = 20_000  # A tile's outlier threshold is set from at most this many residuals.
 _MOST_ROUNDS = 4  # Each prediction without some outliers may uncover smaller ones.
-_NO_BETTER = 0.75, 1.05  # A tile gives way between these multiples of the distant train's error.
+# The distant train takes over as a tile's standard error goes between these multiples of its own.
+_NO_BETTER = 0.75, 1.05
 _HARMLESS = 1e-3  # Without this share of its samples, a tile is predicted just as well.
 
 
 class Screen(NamedTuple):
-    """Finds suspects. No noise is taken to be below the ``floor``."""
+    """Flags suspected outliers. The noise is taken to be at least ``floor``."""
 
     floor: float
     siblings: Siblings | None = None
@@ -47,7 +48,7 @@ class Screen(NamedTuple):
         return self(tile.values - tile.guess().dense())
 
     def whole(self, marks: Mask) -> Mask:
-        """The marks, for all the parts of their entries."""
+        """The marks, extended to all the parts of each marked entry."""
         return self.siblings.whole(marks) if self.siblings else marks
 
 
@@ -81,25 +82,26 @@ class Predictor(NamedTuple):
             return self.of_the_train(number)
         tile = make_tile(self.tiling, self.trend, ranges, values.view, wanted)
         forecast = np.zeros(values.shape, FORECAST)
-        deep = depths(~np.isnan(values), tile.axes) / self.tiling.margin
-        deep = np.broadcast_to(np.inf if np.isnan(values).all() else deep, values.shape)
-        if deep[core].min() < 2:
+        distance = depths(~np.isnan(values), tile.axes) / self.tiling.margin
+        distance = np.broadcast_to(np.inf if np.isnan(values).all() else distance, values.shape)
+        if distance[core].min() < 2:
             forecast["mean"], forecast["size"], forecast["is_outlier"] = self.local(tile)
-        if (fade := self._fade(deep, forecast["size"], tile))[core].any():
+        if (fade := self._fade(distance, forecast["size"], tile))[core].any():
             forecast["mean"] += fade * (self.distant.predict(tile).mean - forecast["mean"])
             widest = np.maximum(forecast["size"] * (1 - fade), self.distant.error)
             forecast["size"] += fade * (widest - forecast["size"])
         return forecast[core].copy()
 
-    def _fade(self, deep: Array, sizes: Grid, tile: Tile) -> Array:
-        """The weight of the distant train, at so many margins' depth in the holes.
+    def _fade(self, distance: Array, sizes: Grid, tile: Tile) -> Array:
+        """The weight of the distant train. ``distance`` to known entries is in margin widths.
 
-        Beyond its margin, a tile may miss the nearest rim. It gives way sooner where it knows no
-        more than that train, since each tile would else fall back on a mean of its own.
+        Deeper than one margin, the nearest known entry may lie outside the tile. The train takes
+        over sooner where the local models are no more accurate, since neighbouring tiles would
+        otherwise fall back on different means.
         """
         from scipy.ndimage import uniform_filter
 
-        fade, may_fade = (deep - 1).clip(0, 1), (4 * deep - 1).clip(0, 1)
+        fade, may_fade = (distance - 1).clip(0, 1), (4 * distance - 1).clip(0, 1)
         if sizes.max() < _NO_BETTER[0] * self.distant.error:
             return fade
         sizes = uniform_filter(sizes, [5 if axis.is_smooth else 1 for axis in tile.axes])

@@ -12,18 +12,18 @@ from pymanopt_lott.grid.variables import Variables
 from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tiling.layout import Ranges, block_of, places_of
 
-_FARTHEST = 1e30  # Values are clipped to so many units, so that their squares stay finite.
+_FARTHEST = 1e30  # Values are clipped to this many units, so that their squares stay finite.
 
 
 class Reader(NamedTuple):
-    """The steps for one block. The ``shape`` and the ``domain`` are those of the fit."""
+    """Encodes a block of the data. The ``shape`` and the ``domain`` are those of the fit."""
 
     variables: Variables
     shape: Shape
     domain: Mask | None
 
     def exists(self, ranges: Ranges) -> Mask:
-        """The entries of a block that lie in the domain. They broadcast."""
+        """A mask, which broadcasts to the block, of the entries that lie in the domain."""
         if self.domain is None:
             return np.ones((1,) * len(ranges), bool)
         marks = at_places(self.domain, places_of(ranges, self.shape))
@@ -41,7 +41,7 @@ class Reader(NamedTuple):
         return np.where(self.exists(ranges), block, np.nan)
 
     def numbers(self, parts: Array, ranges: Ranges) -> Array:
-        """The parts on any powers, in the units of the fit. One that has no power is a hole."""
+        """The parts, transformed and in the fit's units. What cannot be transformed is NaN."""
         places, (units, *_, powers) = places_of(ranges, self.shape), self.variables
         parts = parts if powers is None else powers.encode(parts, places)
         with np.errstate(over="ignore"):

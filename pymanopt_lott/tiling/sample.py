@@ -34,7 +34,7 @@ class Lattice(NamedTuple):
 
     @classmethod
     def of(cls, axes: Axes, rng: np.random.Generator) -> "Lattice":
-        """One slice at random from each of some equal runs. Even steps could keep to one hour."""
+        """A stratified random choice of slices. Even steps could alias, as with a daily cycle."""
         slices: list[IntArray] = []
         for axis in axes:
             count = min(axis.size, _MOST_SLICES) if axis.is_cut else axis.size
@@ -67,7 +67,7 @@ class Lattice(NamedTuple):
         return mask[np.ix_(*(own if size > 1 else [0] for own, size in pairs))]
 
     def cores(self, cores: Cores, ranges: Sequence[range] = ()) -> list[Array]:
-        """From a train of the lattice, that of a block of the array; by default, of all of it."""
+        """Interpolate a train of the lattice to a block of the array, by default to all of it."""
         found, ranges = [], ranges or list(map(range, self.shape))
         for core, own, span, size in zip(cores, self.slices, ranges, self.shape, strict=True):
             at = np.interp(np.arange(span.start, span.stop) % size, own, np.arange(len(own)))
