@@ -1,10 +1,25 @@
-"""Pieces for your own costs, twice differentiable under autograd, PyTorch and JAX.
+"""Building blocks for your own costs, twice differentiable under autograd, PyTorch and JAX.
 
-A *train* is any sequence of cores: those that a cost receives, a `TensorTrain`, or NumPy
-arrays. An *operator* is a TT-matrix: a sequence of cores of shape
-``(left rank, rows, columns, right rank)``. Constants may be NumPy arrays under every
-backend. Only `to_dense` forms the full tensor. Any of them may be complex, and a cost must
-then take the real part of `inner` and `expectation`.
+A *train* is any sequence of cores: those that a cost receives, a `TensorTrain`, or a list of NumPy
+arrays. An *operator* is a TT-matrix, such as `operators` builds: a sequence of cores of shape
+``(left rank, rows, columns, right rank)``. Constants may be NumPy arrays under every backend. Only
+`to_dense` forms the full tensor. Trains and operators may be complex, and a cost must then take the
+real part of `inner` and `expectation`.
+
+Example:
+    The squared distance from a given train, as a cost that autograd can differentiate:
+
+    >>> import numpy as np
+    >>> import pymanopt
+    >>> import pymanopt_lott as lott
+    >>> from pymanopt_lott.functions import inner, norm_squared
+    >>> target = lott.TensorTrain([np.ones((1, 4, 1))] * 3)
+    >>> manifold = lott.LeftOrthogonalTTQuotient(target.shape, rank=1)
+    >>> @pymanopt.function.autograd(manifold)
+    ... def cost(*cores):
+    ...     return norm_squared(cores) - 2 * inner(cores, target) + norm_squared(target)
+    >>> print(cost(*(3 * target)))  # Each of the 64 entries is off by 2.
+    256.0
 """
 
 # These use the operators and methods that all the array types share. Autograd lacks only two.
@@ -26,7 +41,11 @@ __all__ = ["apply_operator", "entries", "expectation", "inner", "norm_squared", 
 
 
 def entries(cores: Sequence[Any], indices: ArrayLike) -> Any:
-    """The entries at ``indices``, an integer array of shape ``(m, d)``."""
+    """Return the entries of a train at the given positions.
+
+    ``indices`` is an integer array of shape ``(m, d)``, with a row for each entry and a column for
+    each mode, counted from 0.
+    """
     first, *others = cores = _train(cores, "cores")
     columns = np.ascontiguousarray(as_indices(indices, shape_of(cores)).T, dtype=np.int64)
     rows = first[0][columns[0]]
@@ -36,7 +55,7 @@ def entries(cores: Sequence[Any], indices: ArrayLike) -> Any:
 
 
 def inner(cores_a: Sequence[Any], cores_b: Sequence[Any]) -> Any:
-    """The Frobenius inner product of two trains, of which the first is conjugated."""
+    """Return the sum of the products of two trains' entries, with the first conjugated."""
     left, right = _on_one_backend(_train(cores_a, "cores_a"), _train(cores_b, "cores_b"))
     if shape_of(left) != shape_of(right):
         raise ValueError(f"cores_a has shape {shape_of(left)}, and cores_b {shape_of(right)}.")
@@ -49,13 +68,13 @@ def inner(cores_a: Sequence[Any], cores_b: Sequence[Any]) -> Any:
 
 
 def norm_squared(cores: Sequence[Any]) -> Any:
-    """The squared Frobenius norm, as a real number."""
+    """Return the sum of the squared magnitudes of a train's entries, as a real number."""
     cores = _train(cores, "cores")
     return _real(inner(cores, cores))
 
 
 def to_dense(cores: Sequence[Any]) -> Any:
-    """The full array."""
+    """Return the full array that a train represents."""
     cores = _train(cores, "cores")
     shape = shape_of(cores)
     largest = max(math.prod(shape[: k + 1]) * core.shape[2] for k, core in enumerate(cores))
@@ -67,7 +86,10 @@ def to_dense(cores: Sequence[Any]) -> Any:
 
 
 def apply_operator(operator: Sequence[Any], cores: Sequence[Any]) -> list[Any]:
-    """The cores of ``A x``. Its ranks are the products of the operator's and the train's."""
+    """Return the cores of ``A x``, for the operator ``A`` and the train ``x``.
+
+    The ranks of the result are the products of the operator's and the train's.
+    """
     matrices, cores = _operator_and_train(operator, cores)
     result = []
     for matrix, core in zip(matrices, cores, strict=True):
@@ -80,7 +102,10 @@ def apply_operator(operator: Sequence[Any], cores: Sequence[Any]) -> list[Any]:
 
 
 def expectation(operator: Sequence[Any], cores: Sequence[Any]) -> Any:
-    """``<x, A x>``, not normalised: divide by `norm_squared` for the Rayleigh quotient."""
+    """Return ``<x, A x>``, for the operator ``A`` and the train ``x``.
+
+    It is not normalised. Divide it by `norm_squared` for the Rayleigh quotient.
+    """
     cores = _train(cores, "cores")
     image = apply_operator(operator, cores)
     if shape_of(image) != shape_of(cores):

@@ -1,7 +1,8 @@
-"""Operators as TT-matrices, for `functions.apply_operator` and for the problems.
+"""Linear operators on tensor trains, for `solve`, `eigensolve`, the problems and `functions`.
 
-An operator is a list of cores of shape ``(left rank, rows, columns, right rank)``. Its matrix is
-``numpy.kron`` of the modes in their order. Nothing dense is formed.
+An operator is a TT-matrix: a list with a core of shape ``(left rank, rows, columns, right rank)``
+for each mode. As a matrix, it acts on the tensor flattened in C order, so its modes combine as in
+``numpy.kron``. That full matrix is never formed.
 """
 
 import cmath
@@ -40,15 +41,29 @@ _COPIES = 5  # Making an operator takes at least so many dense matrices for each
 def from_terms(
     shape: Iterable[int], terms: Iterable[tuple[complex, Mapping[Any, ArrayLike]]]
 ) -> list[Array]:
-    """The sum of the terms, at its smallest ranks. Those drop only what is lost to rounding.
+    """Build an operator from a sum of Kronecker products, such as a Hamiltonian.
 
-    It is real if every term is, as ``1j * σʸ`` and ``σʸ ⊗ σʸ`` are.
+    The sum is compressed to its smallest ranks, with no loss beyond rounding error. The cores are
+    real if every term is real as a whole. For example, with the imaginary Pauli matrix ``σʸ``, both
+    ``1j * σʸ`` and ``σʸ ⊗ σʸ`` are real.
 
     Args:
-        shape: The mode sizes.
-        terms: Each is ``(coefficient, {mode: matrix})``: that multiple of the Kronecker product
-            of the matrices, with the identity on the other modes. Modes count from 0. A key may
-            also be a pair of modes, whose matrix acts on both, in the order of ``numpy.kron``.
+        shape: The size of each mode.
+        terms: Pairs ``(coefficient, {mode: matrix})``. Each stands for that multiple of the
+            Kronecker product of the matrices, with the identity on every other mode. Modes count
+            from 0. A key may also be a pair of modes, whose matrix acts on both, in the order of
+            ``numpy.kron``.
+
+    Example:
+        The Ising chain of four spins in a transverse field:
+
+        >>> import numpy as np
+        >>> from pymanopt_lott import operators
+        >>> x, z = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
+        >>> couplings = [(-1.0, {k: z, k + 1: z}) for k in range(3)]
+        >>> fields = [(-0.5, {k: x}) for k in range(4)]
+        >>> [core.shape for core in operators.from_terms([2] * 4, couplings + fields)]
+        [(1, 2, 2, 3), (3, 2, 2, 3), (3, 2, 2, 3), (3, 2, 2, 1)]
     """
     _require_room(shape := as_shape(shape))
     alphabets = list(map(Alphabet, shape))
@@ -59,9 +74,22 @@ def from_terms(
 
 
 def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
-    """``Σ_k I ⊗ … ⊗ A_k ⊗ … ⊗ I``, at rank 2, from a square matrix for each mode.
+    """Build the operator that applies one matrix along each mode, and adds up the results.
 
-    Of second differences, this is the Laplacian. A matrix may be one of SciPy's sparse ones.
+    With the matrices ``A_k``, it is ``Σ_k I ⊗ … ⊗ A_k ⊗ … ⊗ I``, and has rank 2. If they are second
+    differences, it is the Laplacian on a grid.
+
+    Args:
+        matrices: A square matrix for each of two or more modes. SciPy's sparse matrices are
+            accepted, and made dense.
+
+    Example:
+        >>> import numpy as np
+        >>> from pymanopt_lott import operators
+        >>> difference = np.eye(5, k=-1) - 2 * np.eye(5) + np.eye(5, k=1)
+        >>> laplacian = operators.kronecker_sum([difference] * 3)
+        >>> [core.shape for core in laplacian]
+        [(1, 5, 5, 2), (2, 5, 5, 2), (2, 5, 5, 1)]
     """
     if not isinstance(matrices, Iterable):
         raise TypeError(f"matrices must be a list, one for each mode, got {describe(matrices)}.")
@@ -79,7 +107,7 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
 
 
 def add(first: Iterable[ArrayLike], *others: Iterable[ArrayLike]) -> list[Array]:
-    """The sum of operators of one shape. It is exact, so their ranks add."""
+    """Return the sum of operators of the same shape. It is exact, so their ranks add."""
     total = as_operator(first, "first")
     for k, other in enumerate(others):
         cores = as_operator(other, f"others[{k}]")
@@ -97,7 +125,10 @@ def add(first: Iterable[ArrayLike], *others: Iterable[ArrayLike]) -> list[Array]
 def multiply(
     left: Iterable[ArrayLike] | complex, right: Iterable[ArrayLike] | complex
 ) -> list[Array]:
-    """The matrix product of two operators, whose ranks multiply; or an operator times a number."""
+    """Return the matrix product of two operators, or the product of an operator and a number.
+
+    The product of two operators is exact, so their ranks multiply.
+    """
     for factor, other, name in (left, right, "right"), (right, left, "left"):
         if (number := as_number(factor, "The factor")) is not None:
             return in_one_field(algebra.scale(as_operator(other, name), number))
@@ -112,7 +143,7 @@ def multiply(
 
 
 def adjoint(operator: Iterable[ArrayLike]) -> list[Array]:
-    """The conjugate transpose."""
+    """Return the conjugate transpose of an operator."""
     return [core.swapaxes(1, 2).conj().copy() for core in as_operator(operator, "operator")]
 
 

@@ -1,7 +1,9 @@
-"""Seeded test problems: targets of known TT-rank, and samples of them.
+"""Reproducible test problems: random tensor trains of known rank, and samples of their entries.
 
-Every function takes ``rng``, a seed or a NumPy generator. Pass one generator to
-successive calls: the same seed twice gives the same random numbers twice.
+``shape`` is the size of each of the ``d`` modes. Unless a function says otherwise, ``rank`` is one
+int for every bond, the ``d - 1`` inner ranks, or all ``d + 1``. Every random function takes
+``rng``, a seed or a NumPy generator. Pass one generator to successive calls, because the same seed
+gives the same random numbers again.
 """
 
 import math
@@ -32,7 +34,10 @@ __all__ = [
 
 
 class SampleSet(NamedTuple):
-    """The arguments of `Samples`: write ``Samples(*sample_set)``."""
+    """The ``indices`` and ``values`` of some entries, and the ``shape`` of their tensor.
+
+    These are the arguments of `Samples`, so you can write ``Samples(*sample_set)``.
+    """
 
     indices: IntArray
     values: Array
@@ -40,18 +45,29 @@ class SampleSet(NamedTuple):
 
 
 def generic_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
-    """The paper's targets and starts: cores uniform on [0, 1), then as `gaussian_target`."""
+    """Draw a train whose cores are uniform on [0, 1), and orthonormalise all but the last.
+
+    They are orthonormalised as in `gaussian_target`. Hu, Chen, Sun and Zhang draw their targets and
+    starting points in this way.
+    """
     return TensorTrain(orthonormal_cores(*_sizes(shape, rank), np.random.default_rng(rng).random))
 
 
 def gaussian_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
-    """Standard normal cores, all but the last replaced by their left unfolding's Q factor."""
+    """Draw a train whose cores are standard normal, and orthonormalise all but the last.
+
+    Each of those is reshaped to ``(left rank * mode size, right rank)``, and replaced by the Q of
+    its QR factorisation.
+    """
     draw = np.random.default_rng(rng).standard_normal
     return TensorTrain(orthonormal_cores(*_sizes(shape, rank), draw))
 
 
 def positive_target(shape: Sequence[int], rank: ranks.RankLike, *, rng: Seed = None) -> TensorTrain:
-    """Cores uniform on [0, 1), not orthogonalised."""
+    """Draw a train whose cores are uniform on [0, 1), so that no entry is negative.
+
+    The cores are not orthonormalised.
+    """
     draw = np.random.default_rng(rng).random
     return TensorTrain(map(draw, ranks.core_shapes(*_sizes(shape, rank))))
 
@@ -65,15 +81,17 @@ def conditioned_target(
     spacing: str = "linear",
     rng: Seed = None,
 ) -> TensorTrain:
-    """A target whose last unfolding has singular values from 1 down to ``1 / condition``.
+    """Draw a train whose singular values at the last bond fall from 1 to ``1 / condition``.
 
     Args:
-        shape: The mode sizes.
+        shape: The size of each mode.
         rank: The TT-rank.
-        condition: The ratio of those singular values. `condition_number` measures it
-            over all the unfoldings.
-        cores: ``"uniform"`` starts from `generic_target`, ``"gaussian"`` from `gaussian_target`.
-        spacing: ``"linear"`` or ``"geometric"``.
+        condition: The ratio of the largest of those singular values to the smallest.
+            `condition_number` measures that ratio over all the bonds.
+        cores: ``"uniform"`` starts from `generic_target`, and ``"gaussian"`` from
+            `gaussian_target`.
+        spacing: ``"linear"`` for equal differences between the singular values, or ``"geometric"``
+            for equal ratios.
         rng: The seed or generator.
     """
     makers = {"uniform": generic_target, "gaussian": gaussian_target}
@@ -86,7 +104,12 @@ def conditioned_target(
 def coherent_target(
     shape: Sequence[int], rank: int, condition: float = 100.0, *, rng: Seed = None
 ) -> TensorTrain:
-    """``Σ_j σ_j u_j ⊗ v_j ⊗ ⋯`` with orthonormal vectors, ``σ`` from 1 to ``1 / condition``."""
+    """Draw a weighted sum of outer products, which has the same singular values at every bond.
+
+    The tensor is ``Σ_j σ_j u_j ⊗ v_j ⊗ ⋯``, with ``rank`` terms. The vectors of each mode are
+    random and orthonormal, so ``rank`` is one int, no larger than the smallest mode. The weights
+    ``σ_j``, which are the singular values, fall linearly from 1 to ``1 / condition``.
+    """
     shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
     rank = as_integer(rank, "rank", 1, min(shape))
     first, *inner, last = (positive_qr(generator.standard_normal((n, rank)))[0] for n in shape)
@@ -96,13 +119,16 @@ def coherent_target(
 
 
 def condition_number(tensor: TensorTrain) -> float:
-    """The largest singular value of any unfolding, over the smallest of any."""
+    """Return the largest singular value at any bond, divided by the smallest at any bond.
+
+    See `TensorTrain.singular_values`. The result is infinite if the smallest is zero.
+    """
     values = np.concatenate(tensor.singular_values())
     return float(values.max() / values.min()) if values.min() > 0 else math.inf
 
 
 def random_indices(shape: Sequence[int], count: int, *, rng: Seed = None) -> IntArray:
-    """``count`` different indices, drawn uniformly, as an array of shape ``(count, d)``."""
+    """Draw ``count`` different positions uniformly, as an array of shape ``(count, d)``."""
     shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
     total = math.prod(shape)
     count = as_integer(count, "count", 1, total)
@@ -127,15 +153,15 @@ def sample(
     noise: float = 0.0,
     rng: Seed = None,
 ) -> SampleSet:
-    """Entries of ``target``, drawn uniformly without replacement.
+    """Draw entries of a tensor train, uniformly and without replacement.
 
     Args:
-        target: The tensor.
-        count: The number of samples.
-        oversampling: Instead of ``count``: the samples for each dimension of the manifold
-            at the target's rank.
-        noise: The standard deviation of added Gaussian noise, relative to the root mean
-            square of the sampled values.
+        target: The train to sample.
+        count: The number of samples. Give either this or ``oversampling``.
+        oversampling: The number of samples for each degree of freedom, that is, as a multiple of
+            the dimension of the manifold at the target's ranks.
+        noise: The standard deviation of the Gaussian noise to add, relative to the root mean square
+            of the sampled values.
         rng: The seed or generator.
     """
     if (count is None) == (oversampling is None):

@@ -10,22 +10,25 @@ class CompletionWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """`minimize`, `solve` or `eigensolve` ended before it met its tolerance."""
+    """`minimize`, `solve` or `eigensolve` stopped before it met its tolerance."""
 
 
 class DataLostError(ConnectionError):
-    """The cluster that held the samples is gone.
+    """The Dask cluster that held the samples is gone.
 
     Attributes:
-        best: From `complete`, the best fit so far, to pass as ``initial=`` to a new run.
-            None if no fit had begun.
+        best: If `complete` raised the error, its best fit so far, which you can pass as
+            ``initial=`` to a new run. It is None if no fit had begun.
     """
 
     best: Any = None
 
 
 class RegressionWarning(UserWarning):
-    """A regression found no structure in its points."""
+    """A regression predicts hardly better than the mean, or its points cover the ranges badly.
+
+    In the second case, the points leave out much of the range of some input.
+    """
 
 
 def warn(*messages: str | None, category: type[Warning] = CompletionWarning) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 _ASSUMED_MEMORY = 2**38  # This stands in where the system does not say.
-_TRIFLE = 2**20  # Fewer bytes are not worth asking the system about.
+_UNCHECKED_BYTES = 2**20  # Fewer bytes are not worth asking the system about.
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -20,7 +20,7 @@ class TooLargeError(MemoryError, ValueError):
 
 def require_memory(floats: int, what: str, remedy: str) -> None:
     """Raise `TooLargeError` unless memory can hold so many more float64 numbers."""
-    if 8 * floats > _TRIFLE and 8 * floats > (left := memory_left()):
+    if 8 * floats > _UNCHECKED_BYTES and 8 * floats > (left := memory_left()):
         raise TooLargeError(
             f"{what} needs {Decimal(floats):.3g} numbers ({Decimal(8 * floats) / 10**9:.3g} GB), "
             f"and this process has {left / 1e9:.3g} GB left of {memory_limit() / 1e9:.3g} GB. "

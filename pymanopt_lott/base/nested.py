@@ -47,7 +47,7 @@ def gather(value: Any, decode: Callable[[Any, Any], Any] = lambda _, array: arra
 
 
 def _is_plain(sequence: Sequence[Any]) -> bool:
-    """Whether NumPy can read it whole. Long lists of rows make this worth doing by depth."""
+    """Whether it holds only numbers and plain arrays. For speed, it goes level by level."""
     items = sequence
     for _ in range(64):  # NumPy refuses more, and a list may hold itself.
         kinds = set(map(type, items))

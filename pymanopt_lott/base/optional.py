@@ -17,6 +17,6 @@ def require(module: str, extra: str) -> Any:
 
 
 def is_instance(value: Any, *names: str) -> bool:
-    """An ``isinstance`` by dotted names that imports nothing: the caller has, if it is one."""
+    """``isinstance`` by dotted class names. It imports nothing: an instance implies the import."""
     places = (name.rpartition(".") for name in names)
     return any(isinstance(value, getattr(sys.modules.get(m), c, ())) for m, _, c in places)

@@ -14,7 +14,7 @@ _NAMES: dict[type, str] = {}
 
 
 def saved_as(name: str) -> Callable[[T], T]:
-    """Give a named tuple or a dataclass the name that it has in pickles, for good."""
+    """Register a named tuple or a dataclass under a name for pickles, which must never change."""
 
     def register(kind: T) -> T:
         _CLASSES[name], _NAMES[kind] = kind, name

@@ -91,7 +91,7 @@ def field_of(arrays: Iterable[NDArray[Any]]) -> Field:
 def as_numbers(value: Any, name: str, *, read: Callable[[Any], Any] | None = None) -> NDArray[Any]:
     """``value`` as real or complex numbers, in its own dtype and with no copy.
 
-    Only a caller that brings its own way to ``read`` it may be given masked entries.
+    Masked entries are refused, unless the caller gives its own function to ``read`` the value.
     """
     return _as_array(value, name, read, "complex or real")
 
@@ -156,7 +156,7 @@ def in_one_field(arrays: list[Array]) -> list[Array]:
 
 
 def in_field(array: Array, dtype: DTypeLike, name: str) -> Array:
-    """``array`` in a manifold's field, which may not cost it an imaginary part."""
+    """``array`` in a manifold's dtype. A complex array is refused if the manifold is real."""
     if not np.can_cast(array.dtype, dtype, "same_kind"):
         raise TypeError(f"{name} is complex, and the manifold is real: give it dtype=complex.")
     return array.astype(dtype, copy=False)

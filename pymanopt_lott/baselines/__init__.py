@@ -1,7 +1,8 @@
-"""The paper's two rival geometries, as Pymanopt manifolds.
+"""Two other geometries for tensors of fixed TT-rank, as Pymanopt manifolds to compare against.
 
-Both take any cores of full rank as a point, and run `CompletionProblem` on the same
-kernels as `LeftOrthogonalTTQuotient`. They are first order: for ``TrustRegions``, use
+Hu, Chen, Sun and Zhang compare `LeftOrthogonalTTQuotient` with these. Both take any cores of full
+rank as a point, whether left-orthogonal or not, and a `CompletionProblem` runs the same compiled
+code on all three. Neither has an exact Hessian, so for ``TrustRegions``, give the problem
 ``hessian="gauss_newton"``.
 """
 

@@ -18,15 +18,20 @@ from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
-    """Tensors of fixed TT-rank under the Frobenius metric, with the TT-SVD as retraction.
+    """Tensors of fixed TT-rank, as a submanifold of the space of all tensors of that shape.
 
-    A tangent vector stands for the tensor that ``pushforward`` gives. It is stored as the
-    one change of the cores in which each core but the last moves orthogonally to itself,
-    ``L(X_k)ᵀ L(H_{k-1} ξ_k) = 0``. The ``d`` terms of that tensor are then orthogonal.
+    The metric is the Frobenius inner product, and the retraction is rounding by truncated SVDs (the
+    TT-SVD). Hu, Chen, Sun and Zhang call this geometry E.
+
+    A tangent vector stands for the tensor that `pushforward` gives, which is a sum with a term for
+    each core. It is stored as the one change of the cores that makes those terms orthogonal, in
+    which each core but the last moves orthogonally to itself: ``L(X_k)ᵀ L(H_{k-1} ξ_k) = 0``. Here
+    ``X_k`` is core ``k``, ``ξ_k`` is its change, ``H_{k-1}`` is the Gram matrix of the cores before
+    it, and ``L`` reshapes a core to a matrix with a column for each index of its right bond.
 
     Args:
-        shape: The mode sizes; two or more.
-        rank: One int, the inner ranks, or all ``d + 1``.
+        shape: The size of each of the ``d`` modes (axes). There must be two or more.
+        rank: One int for every bond, the ``d - 1`` inner ranks, or all ``d + 1``.
         rng: The seed or generator for random points and tangent vectors.
     """
 
@@ -34,7 +39,7 @@ class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
         super().__init__("Embedded manifold", shape, rank, rng)
 
     def projection(self, point: Cores, vector: Any) -> TangentVector:
-        """The closest tangent vector to a full array, a `TensorTrain` or a change of the cores."""
+        """Project a full array, a `TensorTrain` or a change of the cores onto the tangent space."""
         if not isinstance(vector, np.ndarray | TensorTrain):
             return self.transport(point, point, vector)
         return self._project(point, self._tensor(vector))
@@ -42,7 +47,10 @@ class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
     def euclidean_to_riemannian_gradient(
         self, point: Cores, euclidean_gradient: Cores
     ) -> TangentVector:
-        """The projection of the gradient in the tensor, from the partial derivatives."""
+        """Convert the cost's partial derivatives in the cores to its Riemannian gradient.
+
+        That is the gradient in the tensor's entries, projected onto the tangent space.
+        """
         frame = self._frame(point)
         vector = frame.lift(self._cores(euclidean_gradient, "euclidean_gradient"))
         overlap = left_product(multiply_left(frame.left.matrix, frame.cores), vector)
@@ -50,14 +58,17 @@ class EmbeddedTT(TensorTrainManifold[TwoSidedFrame]):
         return adopt(TangentVector, vector)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
-        """The TT-SVD of the tensor plus the tangent vector, which has at most twice the rank."""
+        """Add the tangent vector to the tensor, and round the sum to the manifold's ranks.
+
+        Before it is rounded, the sum has at most twice those ranks.
+        """
         last = self._step(point, tangent_vector)[-1]
         moved = [*self._cores(tangent_vector, "tangent_vector")[:-1], last]
         total = derivative(self._frame(point).cores, moved)
         return adopt(TensorTrain, round_cores(total, self.rank))
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
-        """The projection of the tangent tensor onto the tangent space at ``point_b``."""
+        """Project the tensor that a vector stands for onto the tangent space at ``point_b``."""
         return self._project(point_b, self.pushforward(point_a, tangent_vector_a))
 
     def _project(self, point: Cores, tensor: Cores | Array) -> TangentVector:

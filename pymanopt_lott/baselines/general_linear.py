@@ -37,13 +37,16 @@ class GeneralLinearFrame(TwoSidedFrame):
 
 
 class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
-    """Tensors of fixed TT-rank, as cores modulo the general linear group, under the full metric.
+    """Tensors of fixed TT-rank, as unconstrained cores modulo invertible matrices on the bonds.
 
-    The cores are unconstrained, so the retraction is plain addition.
+    Multiplying one core by an invertible matrix, and the next by its inverse, leaves the tensor as
+    it is. All such cores count as one point. The metric weights the change of each core by the Gram
+    matrices of all the cores on both sides of it, and the retraction is plain addition. Hu, Chen,
+    Sun and Zhang call this geometry Q.
 
     Args:
-        shape: The mode sizes; two or more.
-        rank: One int, the inner ranks, or all ``d + 1``.
+        shape: The size of each of the ``d`` modes (axes). There must be two or more.
+        rank: One int for every bond, the ``d - 1`` inner ranks, or all ``d + 1``.
         rng: The seed or generator for random points and tangent vectors.
     """
 
@@ -51,7 +54,10 @@ class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
         super().__init__("General linear quotient manifold", shape, rank, rng)
 
     def projection(self, point: Cores, vector: Cores) -> TangentVector:
-        """The closest horizontal vector to a change of the cores."""
+        """Remove from a change of the cores the part that leaves the tensor as it is.
+
+        The result is the closest horizontal vector under the metric.
+        """
         change, frame = self._cores(vector, "vector"), self._frame(point)
         rest = without_vertical_part(frame.cores, frame.gauge_system, change, frame.lower(change))
         return adopt(TangentVector, rest)
@@ -59,16 +65,16 @@ class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
     def euclidean_to_riemannian_gradient(
         self, point: Cores, euclidean_gradient: Cores
     ) -> TangentVector:
-        """The gradient under the metric, from the plain partial derivatives in the cores."""
+        """Convert the cost's partial derivatives in the cores to its Riemannian gradient."""
         cores = self._cores(euclidean_gradient, "euclidean_gradient")
         return adopt(TangentVector, self._frame(point).lift(cores))
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
-        """The cores ``X + ξ``."""
+        """Take a step, by adding the tangent vector to the cores."""
         return adopt(TensorTrain, self._step(point, tangent_vector))
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
-        """The projection at ``point_b``, which should be a retraction from ``point_a``."""
+        """Move a tangent vector to ``point_b``, a retraction from ``point_a``, by projection."""
         return self.projection(point_b, tangent_vector_a)
 
     def _make_frame(self, cores: PackedCores) -> GeneralLinearFrame:

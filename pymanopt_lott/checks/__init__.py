@@ -1,8 +1,9 @@
 """Numerical checks of a Pymanopt problem, on this package's manifolds or on any other.
 
-Each returns a `Verdict`, which is true if the check passed. By default it looks at a
-random point, along a random direction, both drawn from ``rng``. If the data's scale is
-far from 1, give the manifold its ``typical_norm``, or a small mistake may drown in rounding.
+Each check returns a `Verdict`, which is true if it passed and prints as a sentence. Unless you give
+a ``point`` and a ``tangent_vector`` at it, they are drawn at random from ``rng``, a seed or a NumPy
+generator. If the data's magnitude is far from 1, give the manifold its ``typical_norm``. Otherwise
+rounding error may hide a small mistake.
 """
 
 from pymanopt_lott.checks.checks import (

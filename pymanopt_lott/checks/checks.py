@@ -17,15 +17,33 @@ from pymanopt_lott.tensor.random import Draw, in_parts
 from pymanopt_lott.tensor.sweeps import adjoint, multiply_left, multiply_right, positive_qr
 
 _ROTATIONS = 3  # Each bond is turned so many times.
-_DIFFERENCE_STEPS = 1e-4, 5e-5, 2e-4  # Their results' spread bounds the error of the first.
+_DIFFERENCE_STEPS = 1e-4, 5e-5, 2e-4  # The spread of their results bounds the first's error.
 
 
 def check_gradient(
     problem: Problem, point: Any = None, tangent_vector: Any = None, *, rng: Seed = None
 ) -> Verdict:
-    """Whether the gradient is tangent, and ``f(R(tξ)) - f - t <grad, ξ>`` falls like ``t²``."""
+    """Check a problem's gradient against its cost, by a Taylor test.
+
+    The gradient must be a tangent vector. And after a step of length ``t`` along
+    ``tangent_vector``, the cost must differ from the gradient's linear prediction by an error that
+    falls like ``t²``.
+
+    Example:
+        >>> import pymanopt
+        >>> from pymanopt_lott import checks
+        >>> plane = pymanopt.manifolds.Euclidean(2)
+        >>> decorate = pymanopt.function.numpy(plane)
+        >>> cost = decorate(lambda x: x @ x)
+        >>> right = pymanopt.Problem(plane, cost, euclidean_gradient=decorate(lambda x: 2 * x))
+        >>> checks.check_gradient(right, rng=0).passed
+        True
+        >>> wrong = pymanopt.Problem(plane, cost, euclidean_gradient=decorate(lambda x: 3 * x))
+        >>> checks.check_gradient(wrong, rng=0).passed
+        False
+    """
     manifold = _manifold_of(problem)
-    point, vector = _place(manifold, point, tangent_vector, np.random.default_rng(rng))
+    point, vector = _point_and_vector(manifold, point, tangent_vector, np.random.default_rng(rng))
     gradient = problem.riemannian_gradient(point)
     cost = _cost_along(problem, point, vector)
     value, first = cost(0.0), float(manifold.inner_product(point, gradient, vector))
@@ -41,12 +59,15 @@ def check_gradient(
 def check_hessian(
     problem: Problem, point: Any = None, tangent_vector: Any = None, *, rng: Seed = None
 ) -> Verdict:
-    """Whether the Hessian is tangent and symmetric, and its model's error falls like ``t³``.
+    """Check a problem's Hessian against its cost, by a Taylor test.
 
-    The model allows for the retraction's acceleration, so the point need not be critical.
+    The Hessian must be symmetric, and give tangent vectors. And after a step of length ``t`` along
+    ``tangent_vector``, the cost must differ from the quadratic prediction by an error that falls
+    like ``t³``. The prediction allows for the bending of the retraction's path, so the point need
+    not be one where the gradient is zero.
     """
     manifold, generator = _manifold_of(problem), np.random.default_rng(rng)
-    point, vector = _place(manifold, point, tangent_vector, generator)
+    point, vector = _point_and_vector(manifold, point, tangent_vector, generator)
     other = curves.random_direction(manifold, point, generator)
     gradient = problem.riemannian_gradient(point)
     product, other_product = (problem.riemannian_hessian(point, v) for v in (vector, other))
@@ -75,13 +96,14 @@ def check_hessian(
 def check_retraction(
     problem: Problem | Manifold, point: Any = None, tangent_vector: Any = None, *, rng: Seed = None
 ) -> Verdict:
-    """Whether ``R(tξ)`` is a point, and its distance from ``x + tξ`` falls like ``t²``.
+    """Check the retraction of a manifold, or of a problem's manifold, by a Taylor test.
 
-    It takes a problem or its manifold. Tensor trains are compared as tensors.
+    A step of length ``t`` along ``tangent_vector`` must end on the manifold, at a distance from the
+    straight line that falls like ``t²``. Tensor trains are compared as tensors, not core by core.
     """
     manifold = problem if isinstance(problem, Manifold) else _manifold_of(problem)
     generator = np.random.default_rng(rng)
-    point, vector = _place(manifold, point, tangent_vector, generator)
+    point, vector = _point_and_vector(manifold, point, tangent_vector, generator)
 
     def error(step: float, start: Any = point) -> float:
         move = step * vector if step else manifold.zero_vector(start)
@@ -103,12 +125,13 @@ def check_retraction(
 
 
 def check_invariance(problem: Problem, point: Any = None, *, rng: Seed = None) -> Verdict:
-    """Whether the cost depends on the tensor alone, as every cost on the quotient must.
+    """Check that a cost of tensor-train cores depends only on the tensor that they represent.
 
-    Each bond in turn is rotated and reflected, which changes two cores and not the tensor.
+    Every cost on this package's manifolds must. Each bond in turn is rotated and reflected, which
+    changes the two cores beside it and leaves the tensor as it is. The cost must not change.
     """
     manifold, generator = _manifold_of(problem), np.random.default_rng(rng)
-    point, vector = _place(manifold, point, None, generator)
+    point, vector = _point_and_vector(manifold, point, None, generator)
     parts = [part for _, part in curves.factors(manifold, point)]
     cost, changes = float(problem.cost(point)), {}
     for place, (factor, cores) in enumerate(curves.factors(manifold, point)):
@@ -144,7 +167,9 @@ def _manifold_of(problem: Any) -> Any:
     return problem.manifold
 
 
-def _place(manifold: Any, point: Any, vector: Any, rng: np.random.Generator) -> tuple[Any, Any]:
+def _point_and_vector(
+    manifold: Any, point: Any, vector: Any, rng: np.random.Generator
+) -> tuple[Any, Any]:
     if point is None:
         if vector is not None:
             raise ValueError("A tangent_vector needs the point at which it is tangent.")

@@ -23,7 +23,7 @@ def noise_level(function: Callable[[float], float]) -> float:
 def slowest_part(remainder: Callable[[float], float], noise: Array) -> Array:
     """The size at `STEPS` of the remainder's odd or even part, whichever falls more slowly.
 
-    Apart, neighbouring powers of the step can neither hide nor cancel each other.
+    Splitting them keeps consecutive powers of the step from hiding or cancelling each other.
     """
     ahead, behind = (np.array([remainder(t) for t in steps.tolist()]) for steps in (STEPS, -STEPS))
     parts = np.abs(ahead - behind) / 2, np.abs(ahead + behind) / 2

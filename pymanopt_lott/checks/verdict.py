@@ -12,16 +12,18 @@ from pymanopt_lott.base.types import Array
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """Whether a check passed, and the figures behind that. Its truth value is ``passed``.
+    """The outcome of a check. It is true if the check passed, and prints its message.
 
     Attributes:
         passed: Whether the check found nothing wrong.
-        message: What it found, and on a failure the likely cause.
-        figures: What it measured, by name. A Taylor test has ``slope`` (NaN if the model is
-            exact to rounding) and ``expected_slope``.
-        steps: The step lengths of a Taylor test, or the bonds of `check_invariance`.
+        message: What it found, and after a failure, the likely cause.
+        figures: What it measured, by name. A Taylor test has the ``slope`` of the error against the
+            step on logarithmic axes, and the ``expected_slope``. The slope is NaN if the prediction
+            is exact up to rounding error.
+        steps: The step lengths of a Taylor test, or the numbers of the bonds that
+            `check_invariance` rotated.
         errors: The error at each of the ``steps``.
-        noise: The level below which each error counts as rounding.
+        noise: For each of the ``errors``, the level below which it counts as rounding error.
     """
 
     passed: bool
@@ -38,7 +40,7 @@ class Verdict:
         return f"{'Passed' if self.passed else 'FAILED'}: {self.message}"
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the errors, beside the noise and the slope expected."""
+        """Return a Matplotlib figure of the errors, the rounding level and the expected slope."""
         figure, axes = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
         steps, errors = self.steps, self.errors
         expected = self.figures.get("expected_slope")

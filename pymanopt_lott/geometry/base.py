@@ -33,7 +33,7 @@ from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 
 class HasInnerProduct(Protocol):
-    """What every frame offers."""
+    """The interface of a frame: what a manifold computes and keeps at one point."""
 
     cores: PackedCores
 
@@ -95,33 +95,38 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """That of the cores: float64 or complex128. ``dim`` counts real dimensions."""
+        """The data type of the cores: float64 or complex128.
+
+        For complex cores too, ``dim`` counts real dimensions.
+        """
         return np.dtype(self._field)
 
     @property
     def shape(self) -> ranks.Shape:
-        """The ``d`` mode sizes."""
+        """The size of each mode, which is the shape of the full array."""
         return self._shape
 
     @property
     def rank(self) -> ranks.Ranks:
-        """All ``d + 1`` ranks."""
+        """The ``d + 1`` ranks of a train with ``d`` modes, including the 1 at each end."""
         return self._rank
 
     @property
     def typical_dist(self) -> float:
-        """The largest radius of ``TrustRegions``: the ``typical_norm``, if one was given.
+        """The scale of the manifold, which ``TrustRegions`` takes as its largest radius.
 
-        Else it is the norm of a tensor with entries near 1, up to 1e6. A radius that is too
-        large costs a few rejected steps, and one that is too small costs many.
+        It is ``typical_norm``, if that was given. Otherwise it is the norm of a tensor whose
+        entries are 1, capped at 1e6, but at least the square root of ``dim``. A radius that is too
+        large costs a few rejected steps, and one that is too small costs many steps.
         """
         return self._typical_norm or math.sqrt(max(self.dim, min(math.prod(self._shape), 10**12)))
 
     def point_from(self, tensor: ArrayLike | Iterable[ArrayLike]) -> TensorTrain:
-        """A full NumPy array, or any sequence of cores, as a point of this manifold.
+        """Convert a full NumPy array, or any sequence of cores, to a point of this manifold.
 
-        Higher ranks are truncated by the TT-SVD. Lower ranks are padded with directions
-        of weight zero, so the tensor stays the same.
+        Ranks above the manifold's are lowered by truncated SVDs, as in `TensorTrain.round`. Ranks
+        below it are raised by adding directions whose singular values are zero, which leaves the
+        tensor as it is.
         """
         checked = self._tensor(tensor)
         if isinstance(checked, np.ndarray):
@@ -133,25 +138,33 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         return adopt(TensorTrain, rounding.pad_cores(cores, self._rank, np.random.default_rng(0)))
 
     def pushforward(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
-        """The first-order change of the tensor along a vector, as a train of twice the rank."""
+        """Return the first-order change of the tensor along a tangent vector.
+
+        The result is a train with twice the point's inner ranks.
+        """
         cores, vector = self._frame(point).cores, self._cores(tangent_vector, "tangent_vector")
         return adopt(TensorTrain, algebra.derivative(cores, vector))
 
     def inner_product(
         self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
     ) -> float:
-        """The inner product of two tangent vectors under the metric."""
+        """Return the inner product of two tangent vectors under the metric."""
         vector_a = self._cores(tangent_vector_a, "tangent_vector_a")
         vector_b = self._cores(tangent_vector_b, "tangent_vector_b")
         return safe_inner_product(self._frame(point).inner_product(vector_a, vector_b))
 
     def norm(self, point: Cores, tangent_vector: Cores) -> float:
-        """The length of a tangent vector."""
+        """Return the length of a tangent vector under the metric."""
         square = self.inner_product(point, tangent_vector, tangent_vector)
         return SafeDivisor(math.sqrt(abs(square)))
 
     def random_point(self) -> TensorTrain:
-        """The paper's start: cores uniform on [0, 1), all but the last orthonormalised."""
+        """Draw a random point, scaled to ``typical_norm`` if that was given.
+
+        The cores are uniform on [0, 1), and all but the last are then orthonormalised. The
+        ``manifold`` of a `RegressionProblem` or of a large `LinearSystemProblem` instead draws
+        points near a first guess of the solution.
+        """
         if self._centre is not None:
             draw = in_parts(self._rng.standard_normal, self.dtype)
             return adopt(
@@ -163,18 +176,18 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
         return adopt(TensorTrain, cores)
 
     def random_tangent_vector(self, point: Cores) -> TangentVector:
-        """The projection of Gaussian cores, scaled to unit length."""
+        """Draw a tangent vector of length 1, by projecting cores with standard normal entries."""
         draw = in_parts(self._rng.standard_normal, self.dtype)
         vector: TangentVector = self.projection(point, list(map(draw, self._core_shapes)))
         return vector / self.norm(point, vector)
 
     def zero_vector(self, point: Cores) -> TangentVector:
-        """The vector that changes no core."""
+        """Return the tangent vector whose entries are all zero."""
         packing, dtype = self._form
         return adopt(TangentVector, PackedCores(np.zeros(packing.starts[-1], dtype), packing))
 
     def to_tangent_space(self, point: Cores, vector: Cores) -> TangentVector:
-        """The same as ``projection``."""
+        """Project a change of the cores onto the tangent space, exactly as `projection` does."""
         projected: TangentVector = self.projection(point, vector)
         return projected
 
@@ -242,7 +255,7 @@ def centred(
 
 
 def as_manifold(value: Any) -> TensorTrainManifold[Any]:
-    """A problem's ``manifold`` argument."""
+    """Check a problem's ``manifold`` argument."""
     if not isinstance(value, TensorTrainManifold):
         raise TypeError(f"manifold must be a tensor-train manifold, got {describe(value)}.")
     return value

@@ -14,7 +14,7 @@ from pymanopt_lott.tensor.packed import PackedCores
 
 T = TypeVar("T")
 
-_REMEMBERED = 3  # An optimizer takes several inner products with each of its few vectors.
+_REMEMBERED = 3  # Results of `lower` to cache: an optimizer reuses the same few vectors.
 
 
 class Frame:
@@ -70,9 +70,9 @@ class Frame:
 class PointCache(Generic[T]):
     """Remembers what was computed at the two points that were last used.
 
-    A caller may edit a core in place. So once a point's cores have been handed out, it is known
-    again only by its content, in one ``memcmp``. What is remembered is computed from a snapshot,
-    which no caller can reach.
+    A caller may edit a core in place. So once views of a point's cores have been handed out, the
+    point is recognised only by comparing its bytes. Values are computed from a private copy of the
+    cores, which no caller can edit.
     """
 
     def __init__(self) -> None:

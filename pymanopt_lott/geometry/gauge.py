@@ -29,7 +29,8 @@ from pymanopt_lott.tensor.packed import BondMatrices, PackedCores
 def gauge_system(cores: PackedCores, gram: Gram, is_one_chain: bool) -> BondSystem:
     """The system for the ``Ω_k`` at left-orthogonal cores, ready for many right sides.
 
-    If the Gram matrices are exactly one chain, ``M_k = 2 G_k``, whose eigenvectors are known.
+    ``is_one_chain`` says that the metric is the full one and no eigenvalue was floored. Then
+    ``M_k = 2 G_k``, whose eigenvectors are already known.
     """
     weighted, packing = multiply_right(cores, gram.matrix), cores.packing
     blocks = gram if is_one_chain else Gram(gram.matrix + right_product(weighted, cores))

@@ -20,11 +20,9 @@ from pymanopt_lott.tensor.batched import Places
 from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, Packing
 
 _TOLERANCE = 1e-12
-_TINY_RANK, _LARGE_RANK = (
-    5,
-    24,
-)  # A coupling is a matrix up to the first, and never past the second.
-_RELAXATION = 1.5  # Toward 2 suits long correlations, and 1 suits none.
+# A core's coupling is always stored as a matrix up to the first rank, and never past the second.
+_TINY_RANK, _LARGE_RANK = 5, 24
+_RELAXATION = 1.5  # Near 2 is best if distant bonds are coupled strongly, and 1 if none are.
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class BondSystem:
     is_skew: bool
 
     def solve(self, right_side: BondMatrices, square: float) -> BondMatrices:
-        """The solution, to the rounding of a vector with this squared length under the metric."""
+        """The solution, accurate relative to the projected vector, whose squared norm is given."""
         packing, solution = right_side.packing, right_side.copy()
         dtype = solution.flat.dtype
         room = np.zeros((6, len(self.scales)), dtype), packing.scratch(dtype)
@@ -65,9 +63,10 @@ class BondSystem:
 
 @lru_cache(maxsize=32)
 def _coupling_places(packing: Packing) -> tuple[IntArray, int]:
-    """With a long mode or tiny ranks, a core couples its bonds faster as one matrix.
+    """The places of the coupling matrices, and their total size.
 
-    The places of the other cores have no rows.
+    A core's coupling maps the unknown on one of its bonds to a term on the other. With a long mode
+    or tiny ranks, it is faster as one precomputed matrix. Other cores get a place with no rows.
     """
     left, size, right = np.array(packing.shapes).T
     rows = left**2 * (
@@ -109,7 +108,7 @@ def _solve(
         if is_skew:
             _subtract_adjoint(matrix)
         _scale(matrix, scale, at(vectors, bonds, k))
-    unit = largest(vectors[0]) or 1.0  # In it, no square overflows or underflows.
+    unit = largest(vectors[0]) or 1.0  # Scaled by this, no square overflows or underflows.
     for i in range(len(scales)):
         vectors[0, i] /= unit
     _conjugate_gradients(

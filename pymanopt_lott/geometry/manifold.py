@@ -27,30 +27,60 @@ _TRANSPORTS = {"horizontal": projections.projection, "tangent": projections.tang
 
 
 class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
-    """Tensors of fixed TT-rank, as left-orthogonal cores modulo rotations of the bonds.
+    """The Pymanopt manifold of all tensors with a given shape and given tensor-train ranks.
 
-    A point is a `TensorTrain`, or any sequence of cores, in which every core but the
-    last has a left unfolding with orthonormal columns. A tangent vector is a horizontal
-    `TangentVector`. A cost receives the cores as its arguments, and must depend on the
-    tensor alone.
+    A point is a `TensorTrain`, or any sequence of cores, that is *left-orthogonal*: every core but
+    the last has orthonormal columns when reshaped to ``(left rank * mode size, right rank)``.
+    `point_from` brings any tensor into that form.
 
-    The geometry has no closed form for ``exp``, ``log``, ``dist`` or ``pair_mean``, which
-    raise ``NotImplementedError``.
+    Rotating a bond, which is the axis that two neighbouring cores share, changes those cores and
+    leaves the tensor as it is. The manifold treats all such cores as one point, which makes it a
+    *quotient*. So a cost, which receives the cores as its arguments, must depend on the tensor
+    alone. A tangent vector is a `TangentVector` that is *horizontal*: it is orthogonal to those
+    rotations. This is the geometry of Hu, Chen, Sun and Zhang, here called "the paper".
+
+    There is no closed form for ``exp``, ``log``, ``dist`` or ``pair_mean``, so they raise
+    ``NotImplementedError``.
 
     Args:
-        shape: The mode sizes; two or more.
-        rank: One int for every bond, capped at what the shape allows; or the ``d - 1``
-            inner ranks; or all ``d + 1``.
-        metric: ``"full"``, ``"euclidean"``, or a tuple from `metrics`, which says for each
-            bond how many of the following cores weigh it.
-        retraction: ``"polar"``, ``"recursive_polar"`` or ``"recursive_qr"``.
-        transport: ``"horizontal"`` is the paper's. ``"tangent"`` skips φ, and leaves a small
-            vertical part that changes no tensor. On long trains it is many times faster.
-        dtype: ``float`` or ``complex``. Complex bonds turn by unitary matrices. Costs stay real,
-            and a plain gradient is ``∂f/∂Re + i ∂f/∂Im``, as Pymanopt makes it on every backend.
-        typical_norm: The norm that you expect of the solution. Random points get this norm,
-            and ``TrustRegions`` takes its radii from it. Give it for data far from size 1.
+        shape: The size of each of the tensor's ``d`` modes (axes). There must be two or more.
+        rank: One int for every bond, which is lowered where the shape allows less; or the ``d - 1``
+            inner ranks; or all ``d + 1`` with a 1 at each end.
+        metric: The inner product of tangent vectors. ``"full"`` weights the change of each core by
+            the Gram matrix of all the cores after it, and ``"euclidean"`` uses no weights. A tuple
+            from `metrics` gives the number of cores in that Gram matrix, for each bond.
+        retraction: How the cores are made left-orthogonal again after a step. ``"polar"`` takes
+            each core's polar factor. ``"recursive_polar"`` and ``"recursive_qr"`` also move the
+            rest of each factorisation into the next core.
+        transport: How a tangent vector is moved to a new point. ``"horizontal"`` uses `projection`,
+            as the paper does. ``"tangent"`` uses only `tangent_projection`, which leaves a small
+            rotation of the bonds that does not change the tensor. On long trains it is many times
+            faster.
+        dtype: ``float`` or ``complex``. Complex bonds are rotated by unitary matrices. The cost
+            ``f`` is still real, and its Euclidean gradient is ``∂f/∂Re + i ∂f/∂Im``, which is what
+            Pymanopt computes on every backend.
+        typical_norm: The Frobenius norm that you expect of the solution. Random points get this
+            norm, and ``TrustRegions`` takes its radii from it. Give it if the data's magnitude is
+            far from 1.
         rng: The seed or generator for random points and tangent vectors.
+
+    Example:
+        Find the tensor of rank 2 that is closest to an array.
+
+        >>> import numpy as np
+        >>> import pymanopt
+        >>> import pymanopt_lott as lott
+        >>> array = np.arange(60.0).reshape(3, 4, 5) / 60
+        >>> manifold = lott.LeftOrthogonalTTQuotient(array.shape, rank=2, rng=0)
+        >>> @pymanopt.function.autograd(manifold)
+        ... def cost(*cores):
+        ...     return ((lott.functions.to_dense(cores) - array) ** 2).sum()
+        >>> optimizer = pymanopt.optimizers.ConjugateGradient(verbosity=0)
+        >>> point = optimizer.run(pymanopt.Problem(manifold, cost)).point
+        >>> point
+        TensorTrain(shape=(3, 4, 5), rank=(1, 2, 2, 1))
+        >>> np.allclose(point.to_dense(), array, atol=1e-4)
+        True
     """
 
     _transport = "horizontal"  # Also for the pickles of release 0.1.
@@ -74,42 +104,62 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
 
     @property
     def metric(self) -> Metric:
-        """The metric, as the paper's tuple ``(a_2, ..., a_d)``."""
+        """The metric as a tuple: for each bond, the number of cores in its Gram matrix.
+
+        See `metrics`.
+        """
         return self._metric
 
     def norm(self, point: Cores, tangent_vector: Cores) -> float:
-        """The length of a tangent vector."""
+        """Return the length of a tangent vector under the metric.
+
+        At a point that `point_from` has padded to higher ranks, Pymanopt's line searches are given
+        the length in a smaller unit, which shortens their first step. No other caller is.
+        """
         length = super().norm(point, tangent_vector)
         if padding.is_asked_by_a_line_search():
             return SafeDivisor(length / padding.unit_of_length(self._frame(point)))
         return length
 
     def tangent_projection(self, point: Cores, vector: Cores) -> TangentVector:
-        """The paper's ψ: the closest vector that keeps the cores left-orthogonal."""
+        """Return the closest vector that keeps the cores left-orthogonal, to first order.
+
+        ``vector`` is any change of the cores. The paper calls this projection ψ.
+        """
         cores = self._cores(vector, "vector")
         return adopt(TangentVector, projections.tangent_projection(self._frame(point), cores))
 
     def horizontal_projection(self, point: Cores, tangent_vector: Cores) -> TangentVector:
-        """The paper's φ: a tangent vector, less the part that only rotates the bonds."""
+        """Remove from a tangent vector the part that only rotates the bonds.
+
+        That part does not change the tensor. The paper calls this projection φ.
+        """
         cores = self._cores(tangent_vector, "tangent_vector")
         return adopt(TangentVector, projections.horizontal_projection(self._frame(point), cores))
 
     def projection(self, point: Cores, vector: Cores) -> TangentVector:
-        """The closest horizontal vector to any change of the cores: ψ, then φ."""
+        """Return the horizontal tangent vector that is closest to any change of the cores.
+
+        It is `tangent_projection` followed by `horizontal_projection`.
+        """
         cores = self._cores(vector, "vector")
         return adopt(TangentVector, projections.projection(self._frame(point), cores))
 
     def horizontal_lift(
         self, point: Cores, tensor: ArrayLike | Iterable[ArrayLike]
     ) -> TangentVector:
-        """The horizontal vector whose ``pushforward`` is closest to a full array or a train."""
+        """Return the tangent vector that best represents a given change of the tensor.
+
+        ``tensor`` is that change, as a full array or a train. The result is the horizontal vector
+        whose `pushforward` is closest to it in the Frobenius norm.
+        """
         lift = projections.horizontal_lift(self._frame(point), self._tensor(tensor))
         return adopt(TangentVector, lift)
 
     def euclidean_to_riemannian_gradient(
         self, point: Cores, euclidean_gradient: Cores
     ) -> TangentVector:
-        """The gradient under the metric, from the plain partial derivatives in the cores."""
+        """Convert the cost's partial derivatives in the cores to its Riemannian gradient."""
         cores = self._cores(euclidean_gradient, "euclidean_gradient")
         return adopt(TangentVector, projections.riemannian_gradient(self._frame(point), cores))
 
@@ -120,7 +170,11 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         euclidean_hessian: Cores,
         tangent_vector: Cores,
     ) -> TangentVector:
-        """The exact Hessian under the metric, applied to a horizontal vector."""
+        """Return the exact Riemannian Hessian, applied to a horizontal tangent vector.
+
+        ``euclidean_gradient`` holds the cost's partial derivatives in the cores, and
+        ``euclidean_hessian`` is its Euclidean Hessian applied to ``tangent_vector``.
+        """
         product = riemannian_hessian(
             self._frame(point),
             self._cores(euclidean_gradient, "euclidean_gradient"),
@@ -130,7 +184,7 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         return adopt(TangentVector, product)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
-        """The cores ``X + ξ``, made left-orthogonal again."""
+        """Take a step: add the tangent vector to the cores, and make them left-orthogonal again."""
         cores = self._step(point, tangent_vector)
         self._retract(cores)
         if math.isfinite(cores.dot(cores)):
@@ -138,10 +192,11 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         return adopt(TensorTrain, cores)
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
-        """The projection at ``point_b``, which should be a retraction from ``point_a``.
+        """Move a tangent vector from ``point_a`` to ``point_b``, by projecting it there.
 
-        It commutes with the gauge after either polar retraction. After ``"recursive_qr"``
-        it does so up to a term of second order in the step.
+        ``point_b`` should be the result of a retraction from ``point_a``. After either polar
+        retraction, rotating the bonds of ``point_a`` and of the vectors rotates the result alike.
+        After ``"recursive_qr"``, that holds up to a term of second order in the step.
         """
         cores = self._cores(tangent_vector_a, "tangent_vector_a")
         return adopt(TangentVector, _TRANSPORTS[self._transport](self._frame(point_b), cores))
@@ -164,9 +219,9 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
 def precondition(
     manifold: LeftOrthogonalTTQuotient, point: Cores, vector: Cores, solve: CoreSolver | None = None
 ) -> TangentVector:
-    """`solve_by_cores`, as horizontal as the manifold's transports are.
+    """Apply `solve_by_cores`, and project the result as the manifold's transport would.
 
-    With no ``solve``, each core's problem is taken to be that of the identity.
+    With no ``solve``, the operator is taken to be the identity.
     """
     frame = manifold._frame(point)  # noqa: SLF001
     cores = manifold._cores(vector, "tangent_vector")  # noqa: SLF001

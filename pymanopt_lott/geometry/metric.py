@@ -34,9 +34,19 @@ _SMALLEST_EIGENVALUE = 1e-307  # Its inverse is still finite.
 
 
 def metrics(order: int) -> Iterator[Metric]:
-    """The ``order!`` metric tuples ``(a_2, ..., a_d)``, lazily, in the paper's order.
+    """Iterate over every metric that `LeftOrthogonalTTQuotient` offers for so many modes.
 
-    The first is the Euclidean metric, and the last is the full one.
+    A metric is a tuple with an integer for each of the ``order - 1`` bonds. The change of the core
+    before a bond is weighted by the Gram matrix of that many cores after it. Hu, Chen, Sun and
+    Zhang write the tuple as ``(a_2, ..., a_d)``.
+
+    There are ``order!`` tuples. They come lazily and in lexicographic order, as in that paper. The
+    first, all zeros, is the ``"euclidean"`` metric, and the last is the ``"full"`` one.
+
+    Example:
+        >>> from pymanopt_lott import metrics
+        >>> list(metrics(3))
+        [(0, 0), (0, 1), (1, 0), (1, 1), (2, 0), (2, 1)]
     """
     order = as_integer(order, "order", 2, MAX_ORDER)
     return itertools.product(*(range(reach + 1) for reach in full_metric(order)))
@@ -105,11 +115,11 @@ class _Chain(NamedTuple):
     """The cores between some bonds and the later bond at which their recursion starts.
 
     Attributes:
-        packing: That of those cores.
-        cores: Their entries, among those of all cores.
-        bonds: Their bonds' entries, among those of all bonds.
-        start: Their bonds' matrices: the identity on the last, and zero on the others.
-        owned: Whether each of those entries is one of a Gram matrix.
+        packing: The packing of the chain's cores alone.
+        cores: Where the chain lies in the flat array of all cores.
+        bonds: Where it lies in the flat array of all bonds' matrices.
+        start: The recursion's sources: the identity on the last bond, and zero on the others.
+        owned: For each entry of ``start``, whether this chain gives that bond its Gram matrix.
     """
 
     packing: Packing

@@ -1,9 +1,10 @@
-"""The first step from a point that ``point_from`` has padded with directions of weight zero.
+"""The first step from a point that ``point_from`` has padded with zero singular values.
 
-Such a point is mostly the solution at lower ranks, so the best step is far shorter than the weakest
-singular value in use. Pymanopt's line searches first try a step of length 1, and that of conjugate
-gradients gives up if ten halvings still raise the cost. They ask the manifold for nothing but the
-direction's length. So at a padded point, they alone are told it in a smaller unit.
+Such a point is usually the solution at lower ranks, so the best step is far shorter than the
+smallest nonzero singular value. Pymanopt's line searches first try a step of length 1, and that of
+conjugate gradients gives up if ten halvings still raise the cost. The manifold can influence them
+only through the norm of the direction. So at a padded point, `norm` gives those callers, and no
+others, the length in a smaller unit.
 """
 
 import math
@@ -22,7 +23,10 @@ def is_asked_by_a_line_search() -> bool:
 
 
 def unit_of_length(frame: Frame) -> float:
-    """A share of the weakest singular value in use on the padded bonds, or 1 if there is none."""
+    """A fraction of a padded bond's smallest nonzero singular value, or 1 with no padding.
+
+    Of several padded bonds, the one that gives the longest unit counts.
+    """
     if frame.cores.flat.all():
         return 1.0
     unused = [len(core) - core.any(axis=(1, 2)).sum() for core in frame.cores]

@@ -26,6 +26,9 @@ def solve_by_cores(frame: Frame, vector: PackedCores, solve: CoreSolver) -> Pack
 
 
 def _as_plain_gradient(frame: Frame, vector: PackedCores) -> PackedCores:
-    """``C* g``: a function of the tensor has one gradient on a bond, from either side of it."""
+    """``C* g``: the plain gradient, in unconstrained cores, that a horizontal vector stands for.
+
+    The correction makes it the gradient of a function of the tensor alone, with zero `imbalance`.
+    """
     cores, plain = frame.cores, frame.lower(vector)
     return plain - multiply_right(cores, carry_leftward(cores, imbalance(cores, plain)))

@@ -16,7 +16,7 @@ def tangent_projection(frame: Frame, vector: PackedCores) -> PackedCores:
 
 
 def equivalent_tangent(frame: Frame, vector: PackedCores) -> PackedCores:
-    """A tangent vector that changes the tensor alike: what ψ drops moves into the next core."""
+    """A tangent vector with the same effect on the tensor: what ψ drops goes to the next core."""
     return _without_normal_parts(frame, vector, passes_on=True)
 
 

@@ -47,7 +47,7 @@ class _ZeroInAProduct(Fraction):
 
 
 def safe_inner_product(value: float) -> float:
-    """What ``inner_product`` returns: a float, but for a zero that a ``Product`` asks for."""
+    """A `SafeDivisor`, or a `_ZeroInAProduct` if the value is 0 and a ``Product`` is calling."""
     caller = sys._getframe(2).f_globals  # noqa: SLF001
     if value == 0 and caller.get("__name__") == Product.__module__:
         return cast(float, _ZeroInAProduct())

@@ -15,10 +15,10 @@ from pymanopt_lott.tensor.train import CoreSequence, adopt
 
 
 class TangentVector(CoreSequence):
-    """A change of each core of a tensor train.
+    """A direction in which a tensor train can move: a change of each of its cores.
 
-    It is a sequence of arrays shaped like the cores, with ``+`` and ``-`` between
-    vectors, negation, and ``*`` and ``/`` by real numbers.
+    It is a sequence of arrays with the shapes of the cores. Vectors can be added, subtracted and
+    negated, and multiplied or divided by real numbers.
 
     Args:
         cores: One array for each core. They are copied.

@@ -1,4 +1,4 @@
-"""The manifold for a caller inside this package."""
+"""The manifold without its argument checks, for the package's own optimizers."""
 
 from typing import Any
 

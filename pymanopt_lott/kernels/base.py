@@ -1,4 +1,7 @@
-"""What a kernel offers: a tensor train at a fixed set of places."""
+"""The interface of a kernel, which evaluates a tensor train at a fixed set of samples.
+
+The position of a sample in the kernel's own order is its *place*.
+"""
 
 import abc
 import math
@@ -18,11 +21,12 @@ PULL_BACK = 3  # Returns the gradient of its dot product with the entries.
 ABSENT = np.empty(0)  # Compiled code takes this for data or weights that are None.
 
 # Past a *cutoff* c, a weighted square s counts as c² (1 + log(s / c²)). The slope is continuous,
-# and a residual's pull falls as its inverse. With no cutoff, the loss is the squared one.
+# and past c it falls as 1 / residual, which limits an outlier's influence. With no cutoff, the loss
+# is the plain sum of squares.
 
 
 class Kernel(abc.ABC):
-    """Arrays with a number for each of the ``count`` places follow the kernel's own order."""
+    """Evaluates a train at ``count`` samples. Arrays over the samples are in the kernel's order."""
 
     count: int
     nbytes: int = 0  # The memory that it keeps.
@@ -34,7 +38,7 @@ class Kernel(abc.ABC):
         return values
 
     def pull_back(self, cores: Cores, coefficients: Array) -> list[Array]:
-        """The gradient of ``coefficients @ values(cores)``: the Jacobian, backward."""
+        """The gradient of ``coefficients @ values(cores)``: a vector-Jacobian product."""
         return self.run(PULL_BACK, cores, coefficients, None, math.inf)[1]
 
     def squares(

@@ -1,7 +1,7 @@
-"""Holding BLAS to one thread, since its idle workers would spin against the kernels.
+"""Holding BLAS to one thread, since its idle workers busy-wait and would slow the kernels.
 
-OpenBLAS has one setting for the process, and calls may overlap, so the last one out restores it.
-That rules out threadpoolctl's limiter, which must be left on the thread that entered it.
+OpenBLAS has one setting for the process, and calls may overlap, so the last to finish restores it.
+That rules out threadpoolctl's limiter, which must be exited on the thread that entered it.
 """
 
 import os

@@ -12,8 +12,8 @@ from pymanopt_lott.kernels.matrices import add_product, adjoint, fortran, set_pr
 
 _VECTORS, _LOWER, _THIN = map(ord, "VLS")
 _COMPLEX = 16  # The bytes of a number.
-_LARGEST = 1.6  # The iteration for a polar factor starts from eigenvalues up to this,
-_LAST_STEP = 5e-6  # and from this distance to the identity, one more step ends at rounding.
+_LARGEST = 1.6  # The polar iteration first scales the eigenvalues down to at most this.
+_LAST_STEP = 5e-6  # From this distance to the identity, one more step reaches rounding error.
 _ACCURATE_STEPS, _MOST_STEPS = 6, 11  # They suffice for condition numbers of about 7 and 100.
 
 
@@ -102,7 +102,7 @@ def polar_factor(matrix: Array, values: Array, scratch: Array) -> None:
     """Overwrite a tall matrix with the closest one with orthonormal columns, ``A (AᴴA)^-½``."""
     before, square = spare(scratch, 3, matrix), view(matrix, 0, matrix.shape[1], matrix.shape[1])
     gram, root, steps = spare(scratch, 2, square), spare(scratch, 4, square), _MOST_STEPS
-    while steps > _ACCURATE_STEPS:  # More show an ill-conditioned matrix, which leaves an error.
+    while steps > _ACCURATE_STEPS:  # An ill-conditioned matrix leaves an error, so repeat.
         copy(before, matrix)
         set_product(gram, adjoint(matrix), matrix)
         steps = _inverse_root(gram, root, scratch)

@@ -75,7 +75,7 @@ def _forward(before: Array, slices: Array, after: Array) -> None:
 
 @helper
 def _backward(before: Array, slices: Array, after: Array, scratch: Array) -> None:
-    """From the adjoint ``after`` a slice, overwrite it and the row ``before`` with theirs."""
+    """Backpropagate: from the adjoint of ``after``, write those of ``slices`` and ``before``."""
     for i in range(len(before)):
         row = before[i]
         for point in range(len(row)):
@@ -135,7 +135,7 @@ def _sweep(
 
 @helper
 def _meet(task: int, values: Array, data: Array, weights: Array, cutoff: float) -> float:
-    """Hand the values over, or turn them into their adjoints."""
+    """Store the values in ``data``, or replace them by their adjoints. Return the loss, or 0."""
     if task != VALUES and task != PULL_BACK:
         return float(weigh_residuals(len(values), values, data, weights, cutoff))
     source, target = (values, data) if task == VALUES else (data, values)

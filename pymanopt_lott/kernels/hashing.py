@@ -30,7 +30,7 @@ def _mix(hashes: NDArray[np.uint64], columns: IntArray) -> None:
 
 
 def hashed_normals(indices: NDArray[Any], seed: int) -> NDArray[np.float64]:
-    """A standard normal number for each row. Blocks of an array agree on it without conferring."""
+    """A standard normal number for each row, which depends on that row and the seed alone."""
     from scipy.special import ndtri
 
     return np.asarray(ndtri(((fingerprints(indices.astype(np.uint64), seed) >> 12) + 0.5) / 2**52))

@@ -26,7 +26,8 @@ class Layout:
     def __init__(self, plan: Plan, shapes: tuple[tuple[int, ...], ...]) -> None:
         self.shapes = shapes
         self._starts = [0, *accumulate(left * size * right for left, size, right in shapes)]
-        # A stack is where its core starts, its sizes, the core's strides along them, and its width.
+        # A stack describes one core's slices: the core's start; the number of slices, their rows
+        # and their columns; the core's strides along those three; and the padded width of a row.
         stacks, flipped = [], []
         for level, mode in enumerate(plan.modes):
             left, size, right = shapes[mode]

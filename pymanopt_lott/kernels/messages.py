@@ -2,13 +2,16 @@
 
 Given the other cores, a sample is linear in its slice, with the feature ``φ = left ⊗ right``. So a
 slice has a Gaussian posterior, with the covariance ``C = (λ I + Σ w φ φᵀ)⁻¹`` and the mean
-``μ = C Σ w y φ``. Alternating least squares would hand that mean back to every sample, which then
-hears its own echo and overfits. Here each gets what the *other* samples say:
+``μ = C Σ w y φ``. Alternating least squares would use that mean for every sample, so that each
+sample's own value feeds back into its features, and the fit overfits. Here each sample gets the
+leave-one-out (cavity) estimate of its slice, and the variance of the prediction from it, its
+*doubt*:
 
     slice = μ - C φ w (y - φᵀ μ) / (1 - w q),    doubt = q / (1 - w q),    q = φᵀ C φ.
 
-A sample's weight ``w`` is the inverse of a variance: the noise's, plus its doubts about the other
-cores. Those count ``caution`` times, since messages that run in circles grow too sure.
+A sample's weight ``w`` is the inverse of the noise's variance plus its doubts about the other
+cores. The doubts are multiplied by ``caution``, since messages on a graph with loops grow
+overconfident.
 """
 
 from functools import partial
@@ -21,7 +24,7 @@ from pymanopt_lott.kernels.threads import map_ranges
 
 
 class Messages:
-    """What each sample has been told of its slices, whose prior precision ``λ`` is their height."""
+    """Each sample's leave-one-out slices. A slice's prior precision ``λ`` is its left rank."""
 
     def __init__(self, indices: IntArray, values: Array, cores: Cores) -> None:
         self._values, self._shapes = values, [core.shape for core in cores]
@@ -35,7 +38,7 @@ class Messages:
         self._doubts = np.full((len(cores), len(values)), 1 / len(cores))
 
     def sweep(self, noise: float, caution: float, damping: float) -> list[Array]:
-        """Renew all but the share ``damping`` of the messages, and return the posterior means."""
+        """Update the messages, keeping the fraction ``damping`` of the old. Return the means."""
         left, cores = np.ones((len(self._values), 1)), []
         rights = [left]
         for slices in self._slices[:0:-1]:
@@ -85,7 +88,7 @@ def _renew(
             precision[entry, entry] += height
         gains = features @ np.linalg.inv(precision)
         mean = targets @ gains
-        residuals = features @ mean
+        fitted = features @ mean
         for a in range(height):
             for b in range(width):
                 means[index, a, b] = mean[a * width + b]
@@ -93,13 +96,13 @@ def _renew(
             leverage = 0.0
             for entry in range(height * width):
                 leverage += features[row, entry] * gains[row, entry]
-            echo = (targets[row] - residuals[row]) / (1 - leverage)
+            left_out_residual = (targets[row] - fitted[row]) / (1 - leverage)
             doubt = variances[sample] * leverage / (1 - leverage)
             doubts[sample] += (1 - damping) * (doubt - doubts[sample])
             for a in range(height):
                 for b in range(width):
-                    told = means[index, a, b] - echo * gains[row, a * width + b]
-                    slices[sample, a, b] += (1 - damping) * (told - slices[sample, a, b])
+                    renewed = means[index, a, b] - left_out_residual * gains[row, a * width + b]
+                    slices[sample, a, b] += (1 - damping) * (renewed - slices[sample, a, b])
 
 
 def compile_messages() -> None:

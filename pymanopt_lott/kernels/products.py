@@ -1,9 +1,9 @@
 """Products of small matrices, by loops over tiles that fill the registers.
 
 The method is that of BLAS (Goto and van de Geijn, 2008), except that only the second factor is
-copied, one panel at a time, and to the stack. At small sizes the rest takes BLAS as long as the
-product. Where fewer rows are left than a tile has, the last is repeated. That is harmless, because
-a tile loads all its rows before it stores any.
+copied, one panel at a time, and to the stack. At small sizes, BLAS spends as long on its other
+preparations as on the product. Where fewer rows are left than a tile has, the last is repeated.
+That is harmless, because a tile loads all its rows before it stores any.
 
 A complex product is two real ones, ``Re(a) b + Im(a) (i b)``, on rows that hold real and imaginary
 parts in turns. Only the copy of the panel differs.
@@ -36,12 +36,13 @@ from pymanopt_lott.kernels.simd import (
 MOST_WORK = 2**25 if MOST_LANES == 8 else 2**18 * HAS_MASKS
 MOST_COMPLEX_WORK = MOST_WORK // 4 * (MOST_LANES == 8)
 _REGISTERS = 4 if MOST_LANES == 8 else 3  # In a row of a tile.
-_WIDEST, _DEPTH = _REGISTERS * MOST_LANES, 128  # A panel of this size stays in the first cache.
+_WIDEST, _DEPTH = _REGISTERS * MOST_LANES, 128  # A panel of this size stays in the L1 cache.
 _PANEL, _DOUBLE = _WIDEST * _DEPTH, 2 * MOST_LANES
 
 Sizes = tuple[int, int, int]  # The rows of the product, the inner size, and its columns.
 Factor = tuple[int, int, int]  # An address, and the strides down and across, in doubles.
-REAL, CONJUGATE, TIMES_I = 0, 2, 4  # The form of the second factor is REAL, or 1 plus any of these.
+# How to read the second factor: REAL, or 1 for complex, to which the other two flags may be added.
+REAL, CONJUGATE, TIMES_I = 0, 2, 4
 
 
 SYMBOL = "pymanopt_lott_multiply"

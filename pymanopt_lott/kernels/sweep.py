@@ -76,7 +76,7 @@ def _descend(
 
 @helper
 def weigh_residuals(count: int, values: Array, data: Array, weights: Array, cutoff: float) -> float:
-    """Turn ``values`` into the residuals' pulls, and return the weighted sum of squares."""
+    """Replace ``values`` by the derivatives of half the loss in them, and return the loss."""
     if len(data):
         for sample in range(count):
             values[sample] -= data[sample]
@@ -155,7 +155,7 @@ def sweep(
         space[ends[4] : ends[5]],
     )
     _clear(space, ends[1])
-    _move(cores, stacks, slices, np.bool_(True))  # A plain constant would be compiled for.
+    _move(cores, stacks, slices, np.bool_(True))  # A literal would compile a second version.
     if task >= GRADIENT:
         _move(cores, flipped, transposed, np.bool_(True))
         _clear(gradient, len(gradient))

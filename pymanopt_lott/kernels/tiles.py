@@ -94,7 +94,7 @@ def multiply_by_slices(
                 a1 = multiply_add(element(source, s1 + row), vector, a1)
                 a2 = multiply_add(element(source, s2 + row), vector, a2)
                 a3 = multiply_add(element(source, s3 + row), vector, a3)
-            if accumulate:  # Nodes may share a target, so each adds in turn, and a repeat nothing.
+            if accumulate:  # Nodes may share a target, so they add in turn. A repeated row adds 0.
                 w1, w2, w3 = (
                     1.0 * (node + 1 < stop),
                     1.0 * (node + 2 < stop),

@@ -17,7 +17,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True)
 class Armijo:
-    """Shrinks a step until the cost has fallen by a share of what the slope promises."""
+    """Shortens a step until the cost falls by a given fraction of what the slope predicts."""
 
     contraction_factor: float = 0.5
     sufficient_decrease: float = 1e-4

@@ -21,18 +21,24 @@ _GROWTH = 10.0  # The step grows by this where the curvature is not positive and
 
 
 class BarzilaiBorwein(IterativeOptimizer):
-    """The Barzilai-Borwein method, for any Pymanopt manifold with a transport.
+    """Gradient descent with Barzilai-Borwein steps, for any Pymanopt manifold with a transport.
+
+    The step size is an estimate of the inverse curvature, from the last step ``s`` and the change
+    ``y`` of the gradient along it. The cost may rise from one step to the next. The problem's
+    preconditioner is not used.
 
     Args:
-        strategy: ``"direct"`` for the long step ``<s, s>/<s, y>``, ``"inverse"`` for the
-            short one ``<s, y>/<y, y>``, or ``"alternate"``.
-        memory: A step must improve on the largest of this many latest costs.
+        strategy: ``"direct"`` for the long step ``<s, s>/<s, y>``, ``"inverse"`` for the short step
+            ``<s, y>/<y, y>``, or ``"alternate"`` for each in turn.
+        memory: A step is accepted if it improves on the largest of this many recent costs.
         initial_step_size: The length of the first trial step.
-        step_bounds: The least and the largest multiple of the gradient to try. Under
-            negative curvature the step is the largest, or without one, ten times the last.
-            Manopt's ``(1e-3, 1e3)`` is too tight for sparse completion, whose natural
-            step is the inverse of the sampling ratio.
-        **kwargs: The stock optimizers' stopping rules, ``verbosity`` and ``log_verbosity``.
+        step_bounds: The smallest and the largest multiple of the gradient to try first. Where the
+            curvature is not positive, the trial is the upper bound, or ten times the last multiple
+            if that bound is infinite. Manopt's ``(1e-3, 1e3)`` is too tight for completion from few
+            samples, where the natural multiple is the inverse of the fraction of entries that are
+            observed.
+        **kwargs: The stopping rules and output options of every Pymanopt optimizer, as listed under
+            `LBFGS`.
     """
 
     def __init__(
@@ -81,7 +87,7 @@ class BarzilaiBorwein(IterativeOptimizer):
     def _growth(
         self, manifold: Any, point: Any, previous: Any, gradient: Any, iteration: int
     ) -> float:
-        """The next factor over the last. The last step was along ``-previous``."""
+        """The ratio of the next step factor to the last, whose step was along ``-previous``."""
         change = gradient - previous
         curvature = -real_inner(manifold, point, previous, change)
         if not curvature > 0:

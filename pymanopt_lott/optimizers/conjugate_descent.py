@@ -1,9 +1,10 @@
-"""Conjugate gradients for a caller that watches every step.
+"""Nonlinear conjugate gradients with about one evaluation a step, and a callback to stop them.
 
-An exact line search takes a model of the curvature, which costs nearly as much as a gradient.
-But a step of about the right length will do. The gradient is nearly linear along it, so its two
-ends give the best point on the line, and the gradient there. The next step is planned from that
-point, which is never visited. On a quadratic cost, the directions are those of exact searches.
+An exact line search needs the curvature, which costs nearly as much as a gradient. But a step of
+about the right length will do. The gradient is nearly linear along it, so the gradients at its two
+ends give the minimum on that line, and the gradient there. The next step is planned from that
+minimum, at which the cost is never evaluated. On a quadratic cost, the directions are those of
+exact line searches.
 """
 
 import math
@@ -19,16 +20,25 @@ from pymanopt_lott.optimizers.armijo import Armijo, Step
 STALLED = "Terminated - no step lowers the cost."
 STOPPED = "Terminated - the caller asked to stop."
 
-_MOST_SLOPE = 0.6  # A step that leaves a larger share of the slope says too little of the line.
-_STEADY = 0.5  # The model is spared while the best length changes by less than this share.
-_YOUNG = 30  # After so many steps, by half that: a miss ends conjugacy, which long descents need.
+_MOST_SLOPE = 0.6  # If more of the slope than this remains after a step, do not interpolate.
+# The curvature is not computed while the best step factor changes by less than this fraction.
+_MOST_DRIFT = 0.5
+# That limit has halved after this many steps: a poor step loses conjugacy, which long runs need.
+_DRIFT_HALVING = 30
 
 
 class _Course(NamedTuple):
-    """The next step. ``square`` is the gradient's squared norm under the preconditioner.
+    """The plan for the next step, which starts from the minimum on the last line if that is known.
 
-    It starts at the best point of the last line, which lies ``ahead``, at the factor ``best``.
-    That differed from the one before by the share ``drift``.
+    Attributes:
+        gradient: The gradient at that start.
+        square: Its squared norm under the preconditioner.
+        direction: The search direction.
+        slope: The cost's slope along it.
+        is_steepest: Whether it is just the preconditioned negative gradient.
+        ahead: The vector from the current point to that minimum, or None if it is not known.
+        best: The multiple of the last direction that would have reached that minimum, or 0.
+        drift: The relative change of ``best`` from the step before.
     """
 
     gradient: Any
@@ -42,7 +52,7 @@ class _Course(NamedTuple):
 
 
 class ConjugateDescent(Optimizer):
-    """Hestenes-Stiefel conjugate gradients. A step is as long as the last, or as a model says.
+    """Hestenes-Stiefel conjugate gradients, which reuse the last step factor while it is steady.
 
     Unlike the stock ``ConjugateGradient``, it leaves stopping to the caller, and transports
     nothing, so the manifold must take any change of a point as a vector. A projection would change
@@ -67,7 +77,8 @@ class ConjugateDescent(Optimizer):
         start_time, iterations, reason = time.time(), 0, STOPPED
         cost, course = problem.cost(point), _steepest(problem, point)
         while not self._should_stop(point, cost, course.square**0.5):
-            step = self._search(problem, point, cost, course, _STEADY / (1 + iterations / _YOUNG))
+            slack = _MOST_DRIFT / (1 + iterations / _DRIFT_HALVING)
+            step = self._search(problem, point, cost, course, slack)
             iterations += 1
             if step.factor:
                 point, cost, course = step.point, step.cost, self._conjugate(problem, step, course)

@@ -15,7 +15,7 @@ from pymanopt.tools import printer
 
 
 class Iterate(NamedTuple):
-    """A point, with the length of the step to it and all evaluations of the cost so far."""
+    """A point, with the length of the step to it and the number of cost evaluations so far."""
 
     point: Any
     cost: float
@@ -30,7 +30,7 @@ def real_inner(manifold: Any, point: Any, first: Any, second: Any) -> float:
 
 
 def _advance(iterates: Iterator[Iterate]) -> Iterate:
-    """The next one. A cost may end the run by `StopIteration`, which a generator disguises."""
+    """The next iterate. A generator turns a cost's `StopIteration` into an error: undo that."""
     try:
         return next(iterates)
     except RuntimeError as error:
@@ -43,7 +43,11 @@ class IterativeOptimizer(Optimizer):
     """An optimizer whose subclass yields its iterates."""
 
     def run(self, problem: Problem, *, initial_point: Any = None) -> OptimizerResult:
-        """Minimise ``problem`` from ``initial_point``, by default a random point."""
+        """Minimise ``problem`` from ``initial_point``, by default from a random point.
+
+        It returns Pymanopt's ``OptimizerResult``, with the last ``point``, its ``cost`` and the
+        ``stopping_criterion``.
+        """
         start = problem.manifold.random_point() if initial_point is None else initial_point
         table, start_time = self._start_output(), time.time()
         recent = deque([(math.inf, math.inf)], self._patience(problem))

@@ -1,10 +1,11 @@
 """The Riemannian limited-memory BFGS method.
 
-It keeps the latest steps ``s`` and changes of the gradient ``y``, from which two loops apply a
-model of the inverse Hessian (Nocedal, 1980). Carrying them all to each new point would take most
-of the time. But most transports are a projection, or nothing, and so change no inner product with
-a tangent vector. The pairs can then stay as they are, and only what the loops make of them is
-carried. Each step checks that this holds, and where it does not, every pair is carried.
+It keeps the latest pairs of a step ``s`` and the change ``y`` of the gradient, from which the
+two-loop recursion applies a model of the inverse Hessian (Nocedal, 1980). Transporting every pair
+to each new point would take most of the time. But most transports are a projection or the identity,
+and so change no inner product with a tangent vector. The pairs can then stay as they are, and only
+the recursion's results are transported. Each step checks that this holds, and once it does not,
+every pair is transported.
 """
 
 import math
@@ -18,11 +19,11 @@ from pymanopt_lott.base.validation import as_integer
 from pymanopt_lott.optimizers.armijo import Armijo
 from pymanopt_lott.optimizers.iterative import Iterate, IterativeOptimizer, real_inner
 
-_CAUTION = 1e-6  # A pair is kept only if the cosine between its two vectors exceeds this,
-_AGREEMENT = 1.5  # and its curvature is within this factor of what the costs say,
-_ROUNDING = 1e-11  # unless they differ by less than this share.
+_LEAST_COSINE = 1e-6  # A pair is kept only if the cosine between its two vectors exceeds this,
+_AGREEMENT = 1.5  # and its curvature is within this factor of that implied by the costs,
+_ROUNDING = 1e-11  # unless the predicted decrease is below this fraction of the cost.
 _GROWTH = 4.0  # Where the cost does not curve upward, the steps grow by this.
-_OUTDATED = 0.05  # A transport that changes a length by this share has left the old pairs behind.
+_OUTDATED = 0.05  # The pairs are dropped if a transport changes a length by this fraction.
 _SAME = 1e-6  # Inner products that differ by this share of the lengths' product are the same.
 _ARMIJO = Armijo(contraction_factor=0.3)
 
@@ -34,13 +35,31 @@ class _Pair(NamedTuple):
 
 
 class LBFGS(IterativeOptimizer):
-    """Limited-memory BFGS with a cautious update, for any Pymanopt manifold with a transport.
+    """The limited-memory BFGS optimizer, for any Pymanopt manifold with a vector transport.
 
-    The problem's preconditioner, rescaled at each step, is the first guess of the inverse Hessian.
+    It is a quasi-Newton method, which models the inverse Hessian from the latest steps and
+    gradients. The update is cautious: it leaves out a step whose curvature is not clearly positive,
+    or disagrees with the change of the cost. The model starts from the problem's preconditioner,
+    rescaled at each step.
 
     Args:
-        memory: How many of the latest steps make the model.
-        **kwargs: The stock optimizers' stopping rules, ``verbosity`` and ``log_verbosity``.
+        memory: The number of recent steps that the model is built from.
+        **kwargs: The options of every Pymanopt optimizer: ``max_time``, ``max_iterations``,
+            ``min_gradient_norm``, ``min_step_size``, ``max_cost_evaluations``, ``verbosity`` and
+            ``log_verbosity``.
+
+    Example:
+        The smallest eigenvalue of a matrix, as a minimum on Pymanopt's sphere:
+
+        >>> import numpy as np
+        >>> import pymanopt
+        >>> from pymanopt_lott import LBFGS
+        >>> sphere, matrix = pymanopt.manifolds.Sphere(3), np.diag([2.0, 3.0, 5.0])
+        >>> cost = pymanopt.function.autograd(sphere)(lambda x: x @ matrix @ x)
+        >>> problem, start = pymanopt.Problem(sphere, cost), np.ones(3) / np.sqrt(3)
+        >>> result = LBFGS(verbosity=0).run(problem, initial_point=start)
+        >>> print(f"{result.cost:.4f}")
+        2.0000
     """
 
     def __init__(self, *, memory: int = 10, **kwargs: Any) -> None:
@@ -86,16 +105,16 @@ class LBFGS(IterativeOptimizer):
             change, promised = gradient - carried, -slope * step.factor
             curvature, bend = inner(change, moved), 2 * (now.cost - before.cost + promised)
             agrees = bend / _AGREEMENT < curvature < bend * _AGREEMENT
-            least = _CAUTION * length * manifold.norm(point, change)
+            least = _LEAST_COSINE * length * manifold.norm(point, change)
             if curvature > least and (agrees or promised < _ROUNDING * abs(now.cost)):
                 pairs = [*pairs, _Pair(moved, change, curvature)][-self._memory :]
                 scale = curvature / (abs(inner(change, guess(change))) or math.inf)
             elif promised:
                 scale *= step.factor / max(bend / promised, 1 / _GROWTH)
 
-            rest, shares = _explain(inner, pairs, gradient)
+            rest, shares = _first_loop(inner, pairs, gradient)
             rest = scale * guess(rest if is_plain else carry(rest))
-            direction = -carry(_correct(inner, pairs, shares, rest))
+            direction = -carry(_second_loop(inner, pairs, shares, rest))
 
 
 def _first_factor(problem: Problem, point: Any, gradient: Any, direction: Any) -> float:
@@ -110,8 +129,10 @@ def _first_factor(problem: Problem, point: Any, gradient: Any, direction: Any) -
     return abs(real_inner(manifold, point, gradient, unit)) / curvature / length
 
 
-def _explain(inner: Callable[..., float], pairs: list[_Pair], rest: Any) -> tuple[Any, list[float]]:
-    """The first loop: a gradient as shares of the known changes, and a rest."""
+def _first_loop(
+    inner: Callable[..., float], pairs: list[_Pair], rest: Any
+) -> tuple[Any, list[float]]:
+    """Write a gradient as multiples of the stored changes ``y``, plus a remainder."""
     shares = []
     for step, change, curvature in reversed(pairs):
         shares.append(inner(rest, step) / curvature)
@@ -119,10 +140,10 @@ def _explain(inner: Callable[..., float], pairs: list[_Pair], rest: Any) -> tupl
     return rest, shares[::-1]
 
 
-def _correct(
+def _second_loop(
     inner: Callable[..., float], pairs: list[_Pair], shares: list[float], rest: Any
 ) -> Any:
-    """The second loop: the steps that go with those shares, added to the step for the rest."""
+    """Add to the remainder's step the stored steps ``s`` that go with those multiples."""
     for (step, change, curvature), share in zip(pairs, shares, strict=True):
         rest = rest + (share - inner(rest, change) / curvature) * step
     return rest

@@ -1,12 +1,12 @@
 """Stochastic gradient descent with no learning rate.
 
-Each step is a share of the one that is best for its batch, and must lower that batch's cost. Where
-one point fits all the samples, the whole of it converges linearly. Under noise it would hop about
-the optimum. So while fresh batches show no progress, the share falls as ``1 / t``, which averages
-the noise away. It also falls to zero as the iterations or the evaluations run out.
+Each step is a fraction, the *share*, of the step that is best for its batch, and must lower that
+batch's cost. If one point fits all the samples, full steps converge linearly. Under noise they
+would jump about the optimum. So while fresh batches show no progress, the share falls as ``1 / t``,
+which averages the noise away. It also falls to zero as the iterations or evaluations run out.
 
-A batch may have no best step, as when a classifier can separate it. So no step goes far beyond the
-one that the latest batches' slopes and curvatures give together.
+A batch may have no best step, as when a classifier can separate it. So each step is capped at a
+multiple of the *pooled* step, which comes from the slopes and curvatures of the latest batches.
 """
 
 import math
@@ -26,28 +26,33 @@ _LEAST_WINDOW = 10  # Progress is judged on two windows of so many steps, or a q
 _PROGRESS = 0.05  # The cost must fall by this share from one to the next.
 _AVERAGING = 8.0  # After t steps with no progress, the share is about this over t.
 _RECOVERY = 1.1  # With progress, the share grows by this factor a step.
-_COOLDOWN = 0.3  # It fades over this last part of the budget.
-_BOLDEST, _MEMORY = 2.0, 0.9  # A step is at most this multiple of the pooled one, which fades so.
+_COOLDOWN = 0.3  # The share falls to zero over this last part of the budget.
+_STEP_CAP = 2.0  # A step is at most this multiple of the pooled step.
+_MEMORY = 0.9  # The decay of the earlier batches' weight in the pooled step.
 _ENOUGH_TO_STOP = 1024  # So many samples in a row must agree that the run has converged.
 _ARMIJO = Armijo(contraction_factor=0.3, sufficient_decrease=0.1, max_evaluations=15)
 
 
 class StochasticGradient(IterativeOptimizer):
-    """Steps along the gradients of mini-batches, for a cost that is a sum over samples.
+    """Stochastic gradient descent on mini-batches, for a cost that is a sum over samples.
 
-    It runs on a `CompletionProblem`, a `RegressionProblem`, or any ``pymanopt.Problem`` with:
+    It chooses its own step sizes, so there is no learning rate to set. It runs on a
+    `CompletionProblem`, a `RegressionProblem`, or any ``pymanopt.Problem`` that has:
 
     - ``sample_count``, the number of terms in its cost;
-    - ``batch(indices)``, which returns the ``Problem`` of the sum of those terms. If that has
-      ``curvature(point, direction)``, a second derivative, it saves an evaluation a step.
+    - ``batch(indices)``, which returns the ``Problem`` for the sum of those terms. If that problem
+      has a method ``curvature(point, direction)`` for the second derivative along a direction, each
+      step takes one evaluation less.
 
-    The log and the stopping rules see the batches' estimates of the cost and of the gradient's
-    norm. The result has the true ones, from one pass over all the samples.
+    The log and the stopping rules use the batches' estimates of the cost and of the gradient's
+    norm. The result holds the true values, computed at the end from all the samples.
 
     Args:
-        batch_size: The samples for each step. By default the manifold's dimension, or 256.
+        batch_size: The number of samples for each step. The default is the manifold's dimension,
+            but at least 256. A batch never has more samples than the problem.
         rng: The seed or generator that shuffles the samples.
-        **kwargs: The stock optimizers' stopping rules, ``verbosity`` and ``log_verbosity``.
+        **kwargs: The stopping rules and output options of every Pymanopt optimizer, as listed under
+            `LBFGS`.
     """
 
     def __init__(self, *, batch_size: int | None = None, rng: Seed = None, **kwargs: Any) -> None:
@@ -109,7 +114,7 @@ class StochasticGradient(IterativeOptimizer):
                 rise = batch.cost(manifold.retraction(point, trial * direction)) - cost
                 factor, evaluations = _vertex(trial, slope, rise), evaluations + 1
             pooled = _MEMORY ** (1 / pace) * pooled - (slope, slope / factor)
-            factor = min(factor, _BOLDEST * float(pooled[0] / pooled[1]))
+            factor = min(factor, _STEP_CAP * float(pooled[0] / pooled[1]))
             step = _ARMIJO.search(
                 *(batch.cost, manifold, point, direction),
                 cost=cost,
@@ -131,9 +136,9 @@ def _batches(count: int, size: int, rng: np.random.Generator) -> Iterator[IntArr
 
 
 def _shows_progress(sums: Sequence[Array], least_window: int) -> bool:
-    """From the running sums of the costs' logarithms and of the shares.
+    """Whether the cost still falls, from running sums of its logarithm and of the share.
 
-    A smaller share lowers the cost by itself, by damping the hops. That is no progress.
+    A smaller share lowers the cost by itself, by damping the noise. That does not count.
     """
     window = max(len(sums) // 4, least_window)
     if len(sums) <= 2 * window:
@@ -143,7 +148,10 @@ def _shows_progress(sums: Sequence[Array], least_window: int) -> bool:
 
 
 def _vertex(trial: float, slope: float, rise: float) -> float:
-    """The lowest point of the parabola that rises so much at ``trial``, within reason."""
+    """The step to the minimum of the parabola with this slope, and this rise at ``trial``.
+
+    It is kept between a thousandth of ``trial`` and ten times it.
+    """
     bend = rise - slope * trial
     if not math.isfinite(bend):
         return trial / 10

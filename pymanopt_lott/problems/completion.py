@@ -16,16 +16,32 @@ from pymanopt_lott.problems.least_squares import LeastSquaresProblem, as_batch
 
 
 class CompletionProblem(LeastSquaresProblem):
-    """Half the (weighted) sum of squared residuals on the samples, unscaled.
+    """Fitting a tensor train of fixed ranks to observed entries, as a Pymanopt problem.
 
-    The cost and its derivatives run on the compiled kernels.
+    The cost is half the sum of the squared residuals, each times its sample's weight if there are
+    weights. It is not divided by the number of samples, and has no regularisation. The cost and its
+    derivatives run as compiled code. To have the ranks and the regularisation chosen for you, use
+    `complete`.
 
     Args:
-        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`.
-        samples: The observed entries, as `Samples` or `DistributedSamples`.
-        hessian: ``"exact"``, or ``"gauss_newton"``, which drops every term with a residual.
-            That one is cheaper and never indefinite, and the two agree at an exact fit.
-        threads: The kernels' threads. By default ``NUMBA_NUM_THREADS``, or every core.
+        manifold: A real `LeftOrthogonalTTQuotient`, or one of the `baselines`.
+        samples: The observed entries, as real `Samples` or `DistributedSamples`.
+        hessian: ``"exact"`` or ``"gauss_newton"``. The Gauss-Newton Hessian leaves out every term
+            that holds a residual. It is cheaper and never indefinite, and at an exact fit the two
+            agree.
+        threads: The number of threads for the compiled code. The default is ``NUMBA_NUM_THREADS``,
+            or else the number of processor cores.
+
+    Example:
+        Recover a tensor of 1,000 entries from 400 of them.
+
+        >>> import pymanopt_lott as lott
+        >>> target = lott.synthetic.generic_target((10, 10, 10), rank=2, rng=0)
+        >>> samples = lott.Samples(*lott.synthetic.sample(target, 400, rng=1))
+        >>> manifold = lott.LeftOrthogonalTTQuotient(target.shape, rank=2, rng=2)
+        >>> result = lott.LBFGS(verbosity=0).run(lott.CompletionProblem(manifold, samples))
+        >>> round(result.point.distance(target) / target.norm(), 3)
+        0.0
     """
 
     def __init__(
@@ -60,11 +76,14 @@ class CompletionProblem(LeastSquaresProblem):
 
     @property
     def sample_count(self) -> int:
-        """The number of samples of positive weight, which must be in this process."""
+        """The number of samples with a positive weight. It raises a ``TypeError`` on Dask."""
         return len(self._rows.values)
 
     def batch(self, indices: ArrayLike) -> pymanopt.Problem:
-        """The problem of the samples with these numbers, for `StochasticGradient`."""
+        """Return the problem for a mini-batch of the samples, as `StochasticGradient` needs.
+
+        ``indices`` lists the samples by their numbers, from 0 to ``sample_count - 1``.
+        """
         return self._of_batch(lay_out(self._rows.take(as_batch(indices, self.sample_count))))
 
     def __reduce__(self) -> tuple[Any, ...]:

@@ -25,7 +25,7 @@ _WEAKEST = 1e-8  # The geometry does not resolve singular values below this shar
 
 
 class Mode(NamedTuple):
-    """What one core of the operator gives, at every point alike.
+    """What the preconditioner needs of one core of the operator. It is the same at every point.
 
     Attributes:
         means: For each pair of bond indices, the mean of the diagonal.
@@ -41,7 +41,7 @@ class Mode(NamedTuple):
 
 
 def modes_of(cores: Cores) -> list[Mode]:
-    """From an operator's cores."""
+    """The `Mode` of each core of an operator."""
     means = [np.trace(core, axis1=1, axis2=2) / core.shape[1] for core in cores]
     rights = [np.ones(1)]
     for mean in means[:0:-1]:
@@ -72,7 +72,10 @@ class CoreSolvers:
         energy: Sandwich,
         to_divisors: Callable[[PackedCores], PackedCores],
     ) -> CoreSolver:
-        """At left-orthogonal cores, with their ``energy``. The diagonals pass ``to_divisors``."""
+        """The solver at left-orthogonal cores, whose ``<x, A x>`` is ``energy``.
+
+        ``to_divisors`` turns the blocks' diagonals into the positive numbers to divide by.
+        """
         packing, dtype = cores.packing, cores.flat.dtype
         values, scratch = np.empty(packing.largest_rank), packing.scratch(dtype, self._widest)
         orthonormal, inverses = cores.copy(), BondMatrices.zeros(cores)
@@ -85,7 +88,7 @@ class CoreSolvers:
         _diagonalize(
             packing.places, environments, self._means, self._diagonals, found, values, scratch
         )
-        # The last basis includes the sizes of the bond's directions.
+        # The right basis also divides by the bond's singular values.
         bases = left_rows.flat, self._bases, matmul(inverses, right_rows.adjoint()).flat
         divisors = to_divisors(diagonals).flat
 

@@ -33,7 +33,7 @@ def slice_energies(frame: Frame) -> list[Array]:
 
 @dataclass(frozen=True)
 class DegreePenalty(Penalty):
-    """Both penalties, with a weight and a smoothing for each slice too."""
+    """The rank penalty plus the degree penalty, which has a ``μ`` and an ``ε`` for each slice."""
 
     slice_weights: list[Array]
     slice_smoothings: list[Array]

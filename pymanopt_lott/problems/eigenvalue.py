@@ -16,19 +16,35 @@ from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import shape_of
 
 _SMALL_MODE = 8  # Up to this size, a block's spectrum is too narrow to repay its solver.
-_LOW_LEVELS = 8  # So many of a block's lowest levels give the size of its gap.
+_LOW_LEVELS = 8  # The gap is estimated from this many of a block's lowest eigenvalues.
 
 
 class EigenvalueProblem(HermitianProblem):
-    """The Rayleigh quotient ``<x, A x> / <x, x>``, whose minimum is the lowest eigenvalue.
+    """Finding the lowest eigenvalue of a Hermitian operator ``A``, as a Pymanopt problem.
 
-    It has an exact Hessian and a preconditioner. The norm of the point is free, so divide what you
-    measure by its square. For the highest eigenvalue, negate one of the operator's cores.
+    The cost is the Rayleigh quotient ``<x, A x> / <x, x>`` of the tensor ``x``, at the manifold's
+    fixed ranks. To have the ranks found for you, or for several eigenvalues, use `eigensolve`. On a
+    `LeftOrthogonalTTQuotient`, the problem has an exact Hessian and a preconditioner.
+
+    The eigenvector is not normalised, so divide any expectation value by its squared norm. For the
+    highest eigenvalue, negate one of the operator's cores, and then the cost that you find.
 
     Args:
-        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if
-            the operator is.
-        operator: A Hermitian TT-matrix, as from `operators`. It is copied.
+        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if the
+            operator is.
+        operator: A Hermitian TT-matrix, such as `operators` builds. It is copied.
+
+    Example:
+        The lowest eigenvalue of the negative Laplacian on a grid of 5 x 5 x 5 points:
+
+        >>> import numpy as np
+        >>> import pymanopt_lott as lott
+        >>> difference = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1)
+        >>> operator = lott.operators.kronecker_sum([difference] * 3)
+        >>> manifold = lott.LeftOrthogonalTTQuotient((5, 5, 5), rank=1, rng=0)
+        >>> result = lott.LBFGS(verbosity=0).run(lott.EigenvalueProblem(manifold, operator))
+        >>> print(f"{result.cost:.3f}")
+        0.804
     """
 
     def __init__(self, manifold: TensorTrainManifold[Any], operator: Sequence[ArrayLike]) -> None:
@@ -44,7 +60,7 @@ class EigenvalueProblem(HermitianProblem):
 
 
 class RayleighQuotient:
-    """The `Evaluation` of an ``energy`` over a ``square``. The ``operator`` preconditions it."""
+    """The `Evaluation` of ``energy / square``, with a preconditioner from the ``operator``."""
 
     def __init__(
         self, cores: PackedCores, operator: HermitianOperator, energy: Sandwich, square: Sandwich
@@ -61,13 +77,13 @@ class RayleighQuotient:
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        """For the preconditioner, if the modes are large enough to need it."""
+        """The preconditioner's solver of each core's block, or None if the modes are small."""
         if max(shape_of(self._operator.cores)) <= _SMALL_MODE:
             return None
         return self._operator.solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
 
     def hessian(self, direction: PackedCores) -> PackedCores:
-        """The Hessian's product."""
+        """The Hessian times a direction."""
         rate = self._combined(*(s.gradient_rate(direction) for s in (self._energy, self._square)))
         pair = self.gradient, self._square_gradient
         slope, growth = (2 * each.dot(direction) / self._square.value for each in pair)
@@ -85,7 +101,10 @@ class RayleighQuotient:
 
 
 def _shifted(energy: float, diagonals: PackedCores) -> PackedCores:
-    """The levels over the lowest, plus a gap, and plus the energy that is still to be lost."""
+    """The preconditioner's divisors: ``1 + (λ - lowest λ) / gap`` for each block's diagonal.
+
+    The gap is the typical spacing of the lowest ``λ``, plus the excess of ``energy`` over them.
+    """
     lows = [np.sort(diagonal, axis=None)[:_LOW_LEVELS] for diagonal in diagonals]
     gap = float(np.mean([low.mean() - low[0] + max(energy - low[0], 0) for low in lows]))
     gap = max(gap, 1e-12 * np.abs(diagonals.flat).max()) or 1.0

@@ -1,4 +1,4 @@
-"""What the problems of a Hermitian operator share: one evaluation a point."""
+"""The base of the eigenvalue and linear problems, which caches one evaluation for each point."""
 
 import abc
 from functools import cached_property
@@ -29,10 +29,10 @@ class Evaluation(Protocol):
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        """For the preconditioner, if the operator's blocks are worth solving."""
+        """The preconditioner's solver of each core's block, or None if that would not pay."""
 
     def hessian(self, direction: PackedCores) -> PackedCores:
-        """The Hessian's product."""
+        """The Hessian times a direction."""
 
 
 class HermitianProblem(pymanopt.Problem, abc.ABC):
@@ -63,7 +63,7 @@ class HermitianProblem(pymanopt.Problem, abc.ABC):
 
     @abc.abstractmethod
     def _evaluate(self, cores: PackedCores) -> Evaluation:
-        """At checked cores, which no caller can reach."""
+        """Evaluate the cost at a private copy of checked cores."""
 
     def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
         """The manifold whose random points the optimizers get."""

@@ -1,4 +1,4 @@
-"""What the problems of a misfit share: one evaluation a point, derivatives, and batches."""
+"""The base of the completion and regression problems: caching, derivatives and batches."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -19,7 +19,7 @@ from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.tensor.packed import PackedCores, pack, packing_of
 from pymanopt_lott.tensor.ranks import core_shapes
 
-_LATEST_GUESS = 2  # A line search that needs more trials may need many.
+_MOST_EAGER_TRIALS = 2  # Later trials of a line search get no gradient: many more may follow.
 
 
 @dataclass
@@ -46,7 +46,8 @@ class LeastSquaresProblem(pymanopt.Problem):
         self._threads = as_threads(threads)
         self._evaluations: PointCache[_Evaluation] = PointCache()
         self._trials = self._last_trials = 0  # Of this line search, and of the one before.
-        self._trials_after: dict[int, int] = {}  # What last followed a search of so many trials.
+        # From a search's number of trials to that of the search after it, as last observed.
+        self._trials_after: dict[int, int] = {}
         decorate = pymanopt.function.numpy(manifold)
         product = decorate(lambda *arguments: self._apply_hessian(arguments))
         super().__init__(
@@ -61,7 +62,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         self._cost, self._riemannian_gradient = self._cost_at, self._gradient_at
 
     def curvature(self, point: Cores, tangent_vector: Cores) -> float:
-        """The second derivative of the cost, were the tensor linear in the cores."""
+        """The cost's second derivative along a vector, if the tensor were linear in the cores."""
         direction = self._checked(tangent_vector, "tangent_vector")
         with kernel_threads(self._threads):
             return self._misfit.curvature(self._checked(point), direction)
@@ -87,7 +88,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         return cast(PackedCores, known.gradient)
 
     def _evaluate(self, cores: PackedCores, with_gradient: bool = False) -> _Evaluation:
-        """If the line search will probably accept it, its gradient comes in the same pass."""
+        """The cost, and in the same pass the gradient if the line search is likely to stop here."""
         self._trials += 1
         with kernel_threads(self._threads):
             if not (with_gradient or self._expects_gradient()):
@@ -96,7 +97,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         return _Evaluation(cores, cost, pack(gradient, cores.packing))
 
     def _expects_gradient(self) -> bool:
-        return self._trials_after.get(self._last_trials, 1) <= self._trials <= _LATEST_GUESS
+        return self._trials_after.get(self._last_trials, 1) <= self._trials <= _MOST_EAGER_TRIALS
 
     def _apply_hessian(self, arguments: Cores) -> Any:
         """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""

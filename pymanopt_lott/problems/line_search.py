@@ -10,16 +10,19 @@ from pymanopt_lott.problems.least_squares import LeastSquaresProblem
 
 
 class QuadraticLineSearcher:
-    """Armijo backtracking from the step that is exact for the linearised tensor.
+    """A line search for `CompletionProblem` and `RegressionProblem`.
 
-    Pass it as ``line_searcher=`` to ``SteepestDescent`` or ``ConjugateGradient``. Its first
-    trial is nearly always accepted, and does not depend on the data's units.
+    Its first trial is the step that would be best if the tensor were linear in the cores. From
+    there it backtracks until Armijo's condition holds. The first trial is nearly always accepted,
+    and does not depend on the data's units. Pass it as ``line_searcher=`` to Pymanopt's
+    ``SteepestDescent`` or ``ConjugateGradient``.
 
     Args:
         problem: The problem that the optimizer will run.
-        contraction_factor: Shrinks a rejected step.
-        sufficient_decrease: The share of the slope's promise that a step must keep.
-        max_evaluations: After so many rejected steps, it stays where it is.
+        contraction_factor: The factor by which a rejected step is shortened.
+        sufficient_decrease: A step is accepted if the cost falls by at least this fraction of what
+            its slope predicts.
+        max_evaluations: After this many rejected steps, the search returns its starting point.
     """
 
     def __init__(
@@ -47,9 +50,10 @@ class QuadraticLineSearcher:
         f0: float,
         df0: float,
     ) -> tuple[float, Any]:
-        """The step's length and the new point, from ``x`` along ``d``.
+        """Search from the point ``x`` along ``d``, and return the step's length and the new point.
 
-        The names are Pymanopt's: ``f0`` is the cost at ``x``, and ``df0`` its slope.
+        The optimizer calls this, and the names are Pymanopt's: ``f0`` is the cost at ``x``, and
+        ``df0`` is the cost's slope along ``d``.
         """
         length = float(manifold.norm(x, d))
         curvature = self._problem.curvature(x, d / length) * length if length else 0.0

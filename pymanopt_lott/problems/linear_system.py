@@ -20,7 +20,7 @@ from pymanopt_lott.tensor.packed import PackedCores, pack
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import norm
 
-_VAST = 10**6  # With more entries, a random point is all but orthogonal to the right side.
+_LARGE_GRID = 10**6  # With more entries, a random point is all but orthogonal to the right side.
 _LARGEST_NORM = 1e150
 _ROUNDING = 1e-14
 _GROWTH = 0.75  # A point that is too small grows 16-fold a step. Nearer 1, it would overshoot.
@@ -31,19 +31,40 @@ class NotPositiveError(ValueError):
 
 
 class LinearSystemProblem(HermitianProblem):
-    """The energy ``<x, A x> / 2 - Re <b, x>``, whose minimum solves ``A x = b``.
+    """Solving ``A x = b`` for a positive definite operator ``A``, as a Pymanopt problem.
 
-    It has an exact Hessian, and a preconditioner that solves each core's block of ``A``.
-    On a large grid, a descent from anywhere would stall near zero. Above a million entries,
-    ``problem.manifold`` is therefore a copy of yours whose random points roughly solve it.
-    Pymanopt's thresholds are absolute: scale ``min_gradient_norm`` with ``b``, and
-    ``min_step_size`` with the solution.
+    The cost is the energy ``<x, A x> / 2 - Re <b, x>``, whose minimum is the solution. The tensor
+    ``x`` has the manifold's fixed ranks. To have the ranks found for you, or if ``A`` is not
+    Hermitian, use `solve`. On a `LeftOrthogonalTTQuotient`, the problem has an exact Hessian, and a
+    preconditioner that approximately solves the system for each core with the others held fixed.
+
+    On a large grid, a descent from a random point would stall near zero. So above a million
+    entries, ``problem.manifold`` is a copy of yours whose random points have norm 1 and roughly the
+    direction of the solution.
+
+    Pymanopt's stopping thresholds are absolute. Scale ``min_gradient_norm`` with the size of ``b``,
+    and ``min_step_size`` with that of the solution.
 
     Args:
-        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if
-            the operator or the right side is.
-        operator: A Hermitian, positive definite TT-matrix, as from `operators`. It is copied.
-        right_side: The train ``b``. It is copied.
+        manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if the
+            operator or the right side is.
+        operator: A Hermitian, positive definite TT-matrix, such as `operators` builds. It is
+            copied.
+        right_side: The tensor train ``b``. It is copied.
+
+    Example:
+        Poisson's equation with a constant source, on a grid of 5 x 5 x 5 points:
+
+        >>> import numpy as np
+        >>> import pymanopt_lott as lott
+        >>> difference = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1)
+        >>> operator = lott.operators.kronecker_sum([difference] * 3)
+        >>> source = lott.TensorTrain([np.ones((1, 5, 1))] * 3)
+        >>> manifold = lott.LeftOrthogonalTTQuotient((5, 5, 5), rank=3, rng=0)
+        >>> problem = lott.LinearSystemProblem(manifold, operator, source)
+        >>> solution = lott.LBFGS(verbosity=0).run(problem).point
+        >>> print(f"{solution[2, 2, 2]:.2f}")
+        1.94
     """
 
     def __init__(
@@ -60,7 +81,7 @@ class LinearSystemProblem(HermitianProblem):
         return type(self), (self.manifold, self._operator.cores, self._right_side)
 
     def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
-        if math.prod(manifold.shape) <= _VAST:
+        if math.prod(manifold.shape) <= _LARGE_GRID:
             return manifold
         return centred(
             manifold, rough_solution(self._operator.modes, self._right_side, manifold.rank)
@@ -116,11 +137,11 @@ class _Energy:
         return self._quadratic.gradient_rate(direction) - self._linear.gradient_rate(direction)
 
     def _divisors(self, diagonals: PackedCores) -> PackedCores:
-        """Positive ones, and larger ones while the point is far too small.
+        """The preconditioner's divisors: positive, and larger while the point is far too small.
 
-        The stock line searches start from a step of length 1, and at best double it. So the last
-        core, in which the tensor is linear, gets steps that grow with the point, and the others
-        wait for it.
+        Pymanopt's line searches start from a step of length 1, and at best double it. So the last
+        core, in which the tensor is linear, gets steps that grow with the point, while the steps of
+        the other cores are damped until the point has the right size.
         """
         starts = diagonals.packing.starts
         floors = _ROUNDING * np.maximum.reduceat(diagonals.flat, starts[:-1])

@@ -5,7 +5,7 @@
 The eigenvalues of the full metric's ``G_k`` are the squared singular values of unfolding
 ``k``, so the penalty depends on the tensor alone. It barely shrinks a singular value far
 above ``ε``, and acts as a ridge on one below. So, unlike a ridge or a nuclear norm, it
-removes spare directions and spares weak true ones.
+removes superfluous directions and keeps weak true ones.
 """
 
 from dataclasses import dataclass

@@ -24,19 +24,42 @@ _POINTS_FOR_A_START = 10_000
 
 
 class RegressionProblem(LeastSquaresProblem):
-    """Half the sum of squares of ``f(x) - value``, for ``f(x) = <X, φ_1(x_1) ⊗ … ⊗ φ_d(x_d)>``.
+    """Fitting a function of several inputs by least squares, as a Pymanopt problem.
 
-    It has no regularisation, and brings its preconditioner. A random train would be nearly
-    orthogonal to the data, so the problem's ``manifold`` is a copy whose random points are near
-    the best sum of functions of one input each. It converges fastest if each input's features are
-    about orthonormal on the points, with mean squares of 1.
+    Each input ``x_k`` has a vector ``φ_k(x_k)`` of features, such as polynomials. The function is a
+    linear combination of all products of one feature from each input, and the tensor train ``X``
+    holds the coefficients: ``f(x) = <X, φ_1(x_1) ⊗ … ⊗ φ_d(x_d)>``. The cost is half the sum of the
+    squared residuals, with no regularisation. The problem includes a preconditioner. It converges
+    fastest if each input's features are roughly uncorrelated on the points, with mean squares of 1.
+
+    A random train would be nearly orthogonal to the data, and so a poor start. Therefore
+    ``problem.manifold`` is a copy of yours whose random points lie near an additive fit: a sum of
+    functions of one input each. To have the features, ranks and regularisation chosen for you, use
+    `estimators.TensorTrainRegressor`.
 
     Args:
-        manifold: A real `LeftOrthogonalTTQuotient` of shape ``(n_1, ..., n_d)``.
-        features: For each input, an array of shape ``(m, n_k)``: ``φ_k`` at the ``m`` points.
-        values: The ``m`` real values.
+        manifold: A real `LeftOrthogonalTTQuotient` of shape ``(n_1, ..., n_d)``, where input ``k``
+            has ``n_k`` features.
+        features: For each input, an array of shape ``(m, n_k)`` with its features at the ``m``
+            points.
+        values: The ``m`` real values to fit.
         hessian: ``"exact"`` or ``"gauss_newton"``, as in `CompletionProblem`.
-        threads: The kernels' threads. By default ``NUMBA_NUM_THREADS``, or every core.
+        threads: The number of threads for the compiled code. The default is ``NUMBA_NUM_THREADS``,
+            or else the number of processor cores.
+
+    Example:
+        Learn ``x + y z`` from 200 points, with the features 1 and ``x`` for each input.
+
+        >>> import numpy as np
+        >>> import pymanopt_lott as lott
+        >>> def features(*inputs):
+        ...     return [np.vander(each, 2, increasing=True) for each in inputs]
+        >>> x, y, z = np.random.default_rng(0).normal(size=(3, 200))
+        >>> manifold = lott.LeftOrthogonalTTQuotient((2, 2, 2), rank=2, rng=0)
+        >>> problem = lott.RegressionProblem(manifold, features(x, y, z), x + y * z)
+        >>> point = lott.LBFGS(verbosity=0).run(problem).point
+        >>> print(problem.predict(point, features([1.0], [2.0], [3.0])).round(3))
+        [7.]
     """
 
     def __init__(
@@ -70,13 +93,21 @@ class RegressionProblem(LeastSquaresProblem):
         return len(self._values)
 
     def batch(self, indices: ArrayLike) -> pymanopt.Problem:
-        """The problem of the points with these numbers, for `StochasticGradient`."""
+        """Return the problem for a mini-batch of the points, as `StochasticGradient` needs.
+
+        ``indices`` lists the points by their numbers, from 0 to ``sample_count - 1``.
+        """
         numbers = as_batch(indices, self.sample_count)
         kernel = FeatureKernel([each.take(numbers, axis=0) for each in self._features])
         return self._of_batch(LocalMisfit(kernel, self._values[numbers], None))
 
     def predict(self, point: Cores, features: Iterable[ArrayLike]) -> Array:
-        """The function's values at other points, which are given by their features."""
+        """Evaluate a fitted function at new inputs.
+
+        Args:
+            point: The train of coefficients, such as an optimizer's ``result.point``.
+            features: For each input, its features at the new points, as in the constructor.
+        """
         kernel = FeatureKernel(_as_features(features, self.manifold.shape))
         return kernel.values(self._checked(point))
 
@@ -89,7 +120,7 @@ class RegressionProblem(LeastSquaresProblem):
 
 
 def additive_fit(features: Cores, values: Array) -> list[Array]:
-    """Roughly the best function that differs from a constant in one core at a time."""
+    """Fit a sum of functions of one input each, by one pass of backfitting."""
     constants = [np.linalg.lstsq(each, np.ones(len(each)))[0] for each in features]
     ones = np.array([each @ constant for each, constant in zip(features, constants, strict=True)])
     residual, changes = values, []

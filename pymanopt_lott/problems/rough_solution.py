@@ -24,7 +24,10 @@ _RANK_AT_ONCE = 8  # Terms are added until their ranks reach this, and then the 
 def rough_solution(
     modes: Sequence[Mode], right_side: Cores, ranks: Ranks, accuracy: float = 0.01
 ) -> Cores:
-    """To about this relative residual. If the Kronecker sum is not positive, it is ``b`` itself."""
+    """Solve with the closest Kronecker sum, to a relative residual of about ``accuracy``.
+
+    If that sum is not positive definite, the result is the right side itself.
+    """
     mean = modes[0].levels.mean()
     lowest = mean + sum(mode.levels[0] - mean for mode in modes)
     if not lowest > NUMERICALLY_ZERO * abs(mean):
@@ -38,10 +41,8 @@ def rough_solution(
         return scale(cores, weight * math.exp(-time) / lowest)
 
     nodes, count = _nodes(condition, accuracy), max(_RANK_AT_ONCE // max(ranks_of(rotated)), 1)
-    limits, tolerance = (
-        tuple(2 * rank for rank in ranks),
-        max(accuracy / condition, NUMERICALLY_ZERO),
-    )
+    limits = tuple(2 * rank for rank in ranks)
+    tolerance = max(accuracy / condition, NUMERICALLY_ZERO)
     total = term(*nodes[0])
     for first in range(1, len(nodes), count):
         terms = (term(*node) for node in nodes[first : first + count])
@@ -50,9 +51,9 @@ def rough_solution(
 
 
 def _nodes(condition: float, accuracy: float) -> Array:
-    """Times and weights for ``1 / x`` between 1 and ``condition``.
+    """Quadrature nodes ``t`` and weights for ``1 / x = ∫ exp(-t x) dt``, for x in [1, condition].
 
-    The first stands for all the times too short to matter singly, and has their weight and mean.
+    The first node replaces all those of very small ``t``, with their total weight and mean ``t``.
     """
     step = math.pi**2 / math.log(50 / accuracy)
     shortest, longest = accuracy ** (1 / 3) / condition, math.log(10 / accuracy)

@@ -58,7 +58,7 @@ class MisfitTerm(NamedTuple):
 
 
 class SumOfTerms(pymanopt.Problem):
-    """Terms as a Pymanopt problem. They are expanded once for all that is asked at one point."""
+    """A sum of terms as a Pymanopt problem. It caches their expansions at the latest point."""
 
     def __init__(
         self,
@@ -68,7 +68,7 @@ class SumOfTerms(pymanopt.Problem):
     ) -> None:
         self._terms = terms
         self._last: tuple[Frame | None, list[Expansion]] = None, []
-        own = weakref.proxy(self)  # A cycle would keep the samples' layout after the descent.
+        own = weakref.proxy(self)  # A reference cycle would keep the samples in memory.
         cost = pymanopt.function.numpy(manifold)(lambda *cores: own.cost(cores))
 
         def precondition(point: Cores, vector: Cores) -> Cores:

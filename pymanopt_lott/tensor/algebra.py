@@ -1,7 +1,7 @@
 """Sums, derivatives and contractions of tensor trains."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def entrywise_product(cores_a: Cores, cores_b: Cores) -> list[Array]:
 def require_room(
     cores_a: Cores, cores_b: Cores, combine: Callable[[int, int], int], what: str
 ) -> None:
-    """Refuse a result whose ranks ``combine`` those of two trains or operators, if too large."""
+    """Refuse a sum or product that would not fit in memory. ``combine`` gives its ranks."""
     numbers = sum(
         combine(len(a), len(b))
         * a.shape[1]
@@ -89,11 +89,6 @@ def _blocks(upper: Array, corner: Array | None, lower: Array) -> Array:
     if corner is not None:
         core[:left, :, right:] = corner
     return core
-
-
-def dot(cores_a: Sequence[Array], cores_b: Sequence[Array]) -> float:
-    """The plain real inner product of two lists of arrays."""
-    return float(sum(map(np.vdot, cores_a, cores_b)).real)
 
 
 def entries(cores: Cores, indices: IntArray) -> Array:

@@ -21,10 +21,12 @@ _SPARSE = 0.15  # With a smaller share of entries that are not zero, loops are q
 
 
 def _laid_out(arrays: Sequence[Array]) -> tuple[Array, ...]:
-    """Four-way arrays as matrices, whose rows are the first two indices.
+    """Pack four-way arrays as matrices, whose rows are the first two indices.
 
-    The dense ones come with their places. For the sparse ones, whose places have no rows, there is
-    a list of their entries with the row and column of each, and where each matrix starts in it.
+    Returns:
+        The dense matrices in one flat array, and their places, in which a sparse matrix has no
+            rows. Then the nonzero entries of the sparse matrices, the row and column of each, and
+            where each matrix starts among them.
     """
     dense, entries, positions = [], [], []
     for array in arrays:
@@ -91,7 +93,7 @@ class Sandwich:
         return rate + Sandwich(self._bra, self._operator, change).gradient()
 
     def rights_of(self, cores: PackedCores) -> Array:
-        """The environments on the right of each bond, with other cores of these shapes for both."""
+        """The environments on the right of each bond, with ``cores`` as both bra and ket."""
         rights, nothing = np.empty_like(self.lefts), self.lefts[:0]
         _sweep_leftward(
             *self._arguments(cores, cores), self._operator.leftward, rights, nothing, nothing
@@ -144,7 +146,10 @@ def _sweep_leftward(
     lefts: Array,
     gradient: Array,
 ) -> None:
-    """Write all the ``rights``; or the ``gradient``, if it is not empty, and each over the last."""
+    """Write the right environments, or the ``gradient`` if that array is not empty.
+
+    For the gradient, ``rights`` holds only one environment, which each step overwrites.
+    """
     keeps = len(gradient) == 0
     rights[keeps * sizes[-1, _START]] = 1.0
     for k in range(len(sizes) - 2, -1, -1):

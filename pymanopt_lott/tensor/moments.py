@@ -29,7 +29,7 @@ def deviation(cores: Cores, inputs: Collection[int]) -> float:
     """The standard deviation of the expectation given these inputs, free of cancellation."""
     kept = [core if k in inputs else core[:, :1] for k, core in enumerate(cores)]
     row: Array = np.ones((1, 1))
-    parts = []  # Each holds the terms whose first input is that of one core.
+    parts = []  # Part k holds the terms whose first non-constant factor is in input k.
     for core in right_orthogonalize(kept):
         carried = multiply_left(row, core)
         parts.append(carried[:, 1:].ravel())
@@ -48,7 +48,7 @@ def total_effects(cores: Cores) -> Array:
 
 
 def _effects(cores: Cores, others: Callable[[Array], Array]) -> Array:
-    """The norm of each core's varying slices, between that part of all the other cores."""
+    """For each input, the norm of its non-constant slices, with ``others`` of each other core."""
 
     def factors(chain: Cores) -> list[Array]:
         """The triangular factor of the product of the cores before each one."""

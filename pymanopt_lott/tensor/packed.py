@@ -37,7 +37,7 @@ class Packing:
     """
 
     def __init__(self, shapes: Shapes) -> None:
-        link_products()  # No kernel that multiplies can be called without a packing.
+        link_products()  # Done here, since every kernel that multiplies needs a packing first.
         self.shapes, self.shape_list = shapes, list(shapes)
         left, size, right = np.array(shapes, np.int64).T
         self.ranks: IntArray = np.append(left, right[-1])
@@ -101,7 +101,7 @@ class _Packed(Sequence[Array]):
         self._views: list[Array] | None = None
 
     def like(self, flat: Array) -> Self:
-        """Other numbers in the same places."""
+        """Another flat array with the same packing."""
         return type(self)(flat, self.packing)
 
     def copy(self) -> Self:
@@ -161,10 +161,8 @@ class PackedCores(_Packed):
         return views is None or [view.shape for view in views] == self.packing.shape_list
 
     def _split(self) -> list[Array]:
-        flat, spans = (
-            self.flat,
-            zip(pairwise(self.packing.starts), self.packing.shapes, strict=True),
-        )
+        flat = self.flat
+        spans = zip(pairwise(self.packing.starts), self.packing.shapes, strict=True)
         return [flat[start:stop].reshape(shape) for (start, stop), shape in spans]
 
 
@@ -173,7 +171,7 @@ class BondMatrices(_Packed):
 
     @classmethod
     def zeros(cls, cores: PackedCores) -> Self:
-        """Those for the bonds of these cores, in their field."""
+        """Zero matrices for the bonds of these cores, with their dtype."""
         return cls(np.zeros(cores.packing.bond_starts[-1], cores.flat.dtype), cores.packing)
 
     def adjoint(self) -> Self:
@@ -207,5 +205,5 @@ def with_places(matrices: Sequence[Array]) -> tuple[Array, IntArray]:
 
 @entry_point
 def _dot(a: Array, b: Array) -> float:
-    """Unlike NumPy's, it wakes no threads of a second BLAS."""
+    """A dot product that, unlike NumPy's, does not wake the threads of NumPy's own BLAS."""
     return float(real_dot(a, b))

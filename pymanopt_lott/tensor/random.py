@@ -16,7 +16,7 @@ _ANGLE = 1e-5
 
 
 def in_parts(draw: Draw, dtype: np.dtype[Any]) -> Draw:
-    """``draw`` itself, or for complex arrays, one that draws each of their two parts so."""
+    """``draw`` for a real dtype; for a complex one, it draws the real and imaginary parts."""
     return (lambda shape: draw(shape) + 1j * draw(shape)) if dtype.kind == "c" else draw
 
 

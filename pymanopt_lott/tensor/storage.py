@@ -37,7 +37,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 FORMAT = "pymanopt-lott tensor train"
 VERSION = 2
 
-_KINDS = {1: "f", 2: "c"}  # Of each version's cores.
+_KINDS = {1: "f", 2: "c"}  # The dtype kind of the cores in each version.
 _ITEM_SIZES = {"f": 8, "c": 16}
 
 _BEST_RATIO = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1032}
@@ -136,7 +136,7 @@ def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
     if dtype.kind != kind or dtype.itemsize != _ITEM_SIZES.get(kind, dtype.itemsize):
         raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
     claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
-    if claimed != present or min((*shape, dtype.itemsize)) < 1:  # Empty ones hide any shape.
+    if claimed != present or min((*shape, dtype.itemsize)) < 1:  # A 0 would hide huge sizes.
         raise ValueError(f"the header of {name} claims {claimed} bytes, and has {present}.")
     data = np.frombuffer(content, dtype, offset=header.tell())
     return data.reshape(shape, order="F" if fortran_order else "C")

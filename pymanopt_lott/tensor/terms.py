@@ -1,12 +1,13 @@
 """A sum of Kronecker products as a TT-matrix of the smallest ranks.
 
-A term is a word, with a *letter* for each mode on which it is not the identity. At a bond, the
-terms that have begun are a matrix: its rows are operators on the left, and its columns are the
-distinct *tails* that are still to come. Each mode moves the first letter of the tails into the
-rows, and an SVD then cuts the rows to their rank. A sweep back finds what the tails have in common.
+Each term is treated as a *word*, with a *letter* (a matrix) for each mode on which it is not the
+identity. A *tail* is the part of a word to the right of a bond. At each bond, the terms that have
+begun form a matrix: its rows are operators on the modes to the left, and its columns are the
+distinct tails. Each mode moves the first letter of the tails into the rows, and an SVD then cuts
+the rows to their rank. A sweep back compresses what the tails have in common.
 
 Letters are held as coordinates in a basis that is orthonormal under ``tr(Aᴴ B) / n``. So the
-identity has length 1 at any order, and no core is larger than the letters need until the end.
+identity has length 1 at any order, and the cores are expanded to full matrices only at the end.
 """
 
 import math
@@ -24,7 +25,7 @@ from pymanopt_lott.tensor.algebra import add
 from pymanopt_lott.tensor.sweeps import left_orthogonalize, mirror
 
 _ROUNDING = 1e-14  # Below this share of the largest, singular values are rounding noise.
-_FAINT = 1e-5  # Terms are summed apart if their lengths, for entries of size 1, differ by more.
+_BAND_RATIO = 1e-5  # Terms are compressed in bands, whose lengths span this ratio.
 _DONE = 0  # The tail with no letters.
 
 
@@ -53,7 +54,7 @@ class Alphabet:
 
 
 class Word(NamedTuple):
-    """A coefficient, and the modes that have a letter, in ascending order, each with that."""
+    """One term: its coefficient, and its ``(mode, letter)`` pairs in ascending order of mode."""
 
     coefficient: complex
     letters: list[tuple[int, int]]
@@ -61,14 +62,14 @@ class Word(NamedTuple):
 
 def sum_of_terms(alphabets: Sequence[Alphabet], terms: Sequence[Word]) -> list[Array]:
     """The operator's cores."""
-    # A product of many projectors is faint in length and not in effect: beside others, it would
-    # be taken for rounding.
+    # A product of many projectors has a tiny Frobenius norm, though its largest eigenvalue is 1.
+    # Compressed together with the other terms, it would be dropped as rounding error.
     bands: dict[int, list[Word]] = defaultdict(list)
     for term in terms:
         length = math.prod(alphabets[mode].lengths[letter] for mode, letter in term.letters)
         if not 1e-150 < length < 1e150:
             raise ValueError("A term has too many factors for float64: give its cores directly.")
-        bands[max(int(math.log(length, _FAINT)), 0)].append(term)
+        bands[max(int(math.log(length, _BAND_RATIO)), 0)].append(term)
     units = [
         np.reshape(each.matrices, (-1, each.size**2)).T / math.sqrt(each.size) for each in alphabets
     ]
@@ -96,20 +97,20 @@ def _sweep(letters: Sequence[Array], terms: list[Word]) -> Cores:
         rows = np.hstack([rows, np.outer(identity, begun if is_complex else begun.real)])
         columns = np.r_[columns, np.fromiter(beginnings[mode], int)]
         is_here = tails[columns, 0] == mode
-        spoken = coordinates[:, np.where(is_here, tails[columns, 1], 0)]
+        current = coordinates[:, np.where(is_here, tails[columns, 1], 0)]
         columns, places = np.unique(
             np.where(is_here, tails[columns, 2], columns), return_inverse=True
         )
-        require_memory(8 * len(spoken) * rows.size, "The operator", "Use fewer distinct terms.")
-        sums = np.zeros((len(columns), len(rows), len(spoken)), rows.dtype)
-        np.add.at(sums, places, rows.T[:, :, None] * spoken.T[:, None])
+        require_memory(8 * len(current) * rows.size, "The operator", "Use fewer distinct terms.")
+        sums = np.zeros((len(columns), len(rows), len(current)), rows.dtype)
+        np.add.at(sums, places, rows.T[:, :, None] * current.T[:, None])
         matrix = sums.reshape(len(columns), -1).T
         if mode == len(letters) - 1:
             break
         onward = np.kron(identity, coordinates[:, 0])
         size = np.abs(matrix).max() or 1.0
         basis, remainder = _revealing_factors(np.column_stack([size * onward, matrix]))
-        cores.append(basis.reshape(len(rows), len(spoken), -1))
+        cores.append(basis.reshape(len(rows), len(current), -1))
         identity, rows = remainder[:, 0] / size, remainder[:, 1:]
     return [*cores, matrix.reshape(len(rows), -1, 1)]
 
@@ -127,7 +128,7 @@ def _tails(terms: list[Word], order: int) -> tuple[Array, list[dict[int, complex
 
 
 def _revealing_factors(matrix: Array) -> tuple[Array, Array]:
-    """Orthonormal columns, as many as the matrix has rank, and what they are multiplied by."""
+    """A rank-revealing factorisation: an orthonormal basis of the columns, and coefficients."""
     basis, values, _ = np.linalg.svd(matrix, full_matrices=False)
     basis = basis[:, : max(int(np.sum(values > _ROUNDING * values[0])), 1)]
     return basis, basis.conj().T @ matrix

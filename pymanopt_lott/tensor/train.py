@@ -70,10 +70,8 @@ class CoreSequence(Sequence[Array]):
         return list(self._cores)[index] if isinstance(index, slice) else self._cores[index]
 
     def __setitem__(self, index: int, core: ArrayLike) -> None:
-        replacement, shape = (
-            as_finite_array(core, "core"),
-            CoreSequence.__getitem__(self, index).shape,
-        )
+        replacement = as_finite_array(core, "core")
+        shape = CoreSequence.__getitem__(self, index).shape
         if replacement.shape != shape:
             raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
         cores = list(self._cores)
@@ -82,7 +80,7 @@ class CoreSequence(Sequence[Array]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """That of every core: float64 or complex128."""
+        """The data type of every core: float64 or complex128."""
         return self._cores[0].dtype
 
     def __repr__(self) -> str:
@@ -101,19 +99,35 @@ def adopt(kind: type[CoreSequenceT], cores: Iterable[Array]) -> CoreSequenceT:
 
 
 class TensorTrain(CoreSequence):
-    """A tensor whose entry ``(i, j, ...)`` is ``cores[0][:, i] @ cores[1][:, j] @ ...``.
+    """A multidimensional array (a tensor) that is stored as a chain of small arrays, its *cores*.
 
-    It is a sequence of its cores. Core ``k`` has shape ``(rank[k], shape[k], rank[k + 1])``,
-    as in teneva, TensorLy and tntorch.
+    There is one core for each of the ``d`` axes, or *modes*, and entry ``(i, j, ...)`` is the
+    matrix product ``cores[0][:, i] @ cores[1][:, j] @ ...``. Core ``k`` has shape
+    ``(rank[k], shape[k], rank[k + 1])``, as in teneva, TensorLy and tntorch. The axis that two
+    neighbouring cores share is a *bond*, and its size is a *rank*. The lower the ranks, the fewer
+    numbers are stored.
 
-    Trains and numbers combine entry by entry, with ``+``, ``-`` and ``*``, and a train divides by a
-    number. Results are exact, so ranks add in a sum and multiply in a product: `round` them next.
-    With two or more indices, as in ``train[i, :, j:k]``, brackets select from the tensor as from an
-    array. With one, ``train[k]`` is a core.
+    A train is a sequence of its cores, so ``train[k]`` is core ``k``. With two or more indices, as
+    in ``train[i, :, j:k]``, brackets select from the tensor as from a NumPy array.
+
+    The operators ``+``, ``-`` and ``*`` combine a train with a train or a number, entry by entry,
+    and ``/`` divides it by a number. The results are exact, so ranks add in a sum and multiply in a
+    product. Call `round` to lower them again.
 
     Args:
-        cores: Two or more arrays, with boundary ranks of 1. They are copied, and if any is
-            complex, all become so.
+        cores: Two or more three-dimensional arrays. The first rank and the last must be 1. The
+            arrays are copied, and if any is complex, all become complex.
+
+    Example:
+        >>> import numpy as np
+        >>> from pymanopt_lott import TensorTrain
+        >>> train = TensorTrain([np.ones((1, 4, 2)), np.ones((2, 5, 3)), np.ones((3, 6, 1))])
+        >>> train
+        TensorTrain(shape=(4, 5, 6), rank=(1, 2, 3, 1))
+        >>> print(train[0, 1, 2])
+        6.0
+        >>> (train + train).rank
+        (1, 4, 6, 1)
     """
 
     def __init__(self, cores: Iterable[ArrayLike]) -> None:
@@ -143,7 +157,7 @@ class TensorTrain(CoreSequence):
             pair = self._checked(), self._alike(other)
         elif (number := as_number(other, "The number")) is None:
             return NotImplemented
-        elif number == 0:  # Python's sum starts from it.
+        elif number == 0:  # Python's sum starts from 0, which should not raise the ranks.
             return self * (1 + number)
         else:
             ones = [np.ones((1, size, 1)) for size in self.shape]
@@ -187,7 +201,26 @@ class TensorTrain(CoreSequence):
     def from_dense(
         cls, array: ArrayLike, rank: RankLike | None = None, *, tolerance: float | None = None
     ) -> Self:
-        """Decompose a full array by the TT-SVD. The arguments are those of `round`."""
+        """Decompose a full array into a train, by successive truncated SVDs (the TT-SVD).
+
+        With neither ``rank`` nor ``tolerance``, the train equals the array up to rounding error.
+
+        Args:
+            array: An array with two or more axes, and with no NaN or infinity.
+            rank: The largest ranks to keep, as in `round`.
+            tolerance: The relative error to allow, as in `round`.
+
+        Example:
+            >>> import numpy as np
+            >>> from pymanopt_lott import TensorTrain
+            >>> i, j, k = np.indices((10, 11, 12))
+            >>> array = np.sin(i + j + k)
+            >>> train = TensorTrain.from_dense(array, tolerance=1e-10)
+            >>> train.rank
+            (1, 2, 2, 1)
+            >>> np.allclose(train.to_dense(), array)
+            True
+        """
         dense = as_finite_array(array, "array")
         return adopt(
             cls, rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
@@ -198,31 +231,45 @@ class TensorTrain(CoreSequence):
         """Read a file that `save` wrote, in this release or an earlier one.
 
         Raises:
-            ValueError: If the file is damaged, foreign, or from a newer format version.
+            ValueError: If the file is damaged, was not written by `save`, or has a newer format
+                than this release can read.
         """
         return adopt(cls, storage.load_cores(path))
 
     def save(self, path: storage.PathLike) -> None:
-        """Write the cores to exactly ``path``, as an ``.npz`` archive with no pickle.
+        """Write the cores to ``path``, as a NumPy ``.npz`` archive that holds no pickle.
 
-        If the write fails, an earlier file of that name stays intact.
+        No suffix is added to the name. If the write fails, an earlier file of that name stays
+        intact.
+
+        Example:
+            >>> import tempfile
+            >>> import numpy as np
+            >>> from pymanopt_lott import TensorTrain
+            >>> train = TensorTrain([np.ones((1, 4, 2)), np.ones((2, 5, 1))])
+            >>> with tempfile.TemporaryDirectory() as folder:
+            ...     train.save(f"{folder}/train.npz")
+            ...     print(TensorTrain.load(f"{folder}/train.npz"))
+            TensorTrain(shape=(4, 5), rank=(1, 2, 1))
         """
         storage.save_cores(self._checked(), path)
 
     @property
     def shape(self) -> Shape:
-        """The ``d`` mode sizes."""
+        """The size of each mode, which is the shape of the full array."""
         return shape_of(self._checked())
 
     @property
     def rank(self) -> Ranks:
-        """All ``d + 1`` bond sizes, with the 1 at each end."""
+        """The ``d + 1`` ranks of a train with ``d`` modes, including the 1 at each end."""
         return ranks_of(self._checked())
 
     def at(self, indices: ArrayLike) -> Array:
-        """The entries at ``indices``, an integer array of shape ``(m, d)`` counted from 0.
+        """Return the entries at the given positions, without forming the full array.
 
-        For a Dask array of indices, the result is a lazy Dask array.
+        Args:
+            indices: An integer array of shape ``(m, d)``, with a row for each entry and a column
+                for each mode, counted from 0. If it is a Dask array, so is the result.
         """
         if lazy.is_lazy_table(indices):
             return cast(Array, lazy.entries(as_cores(self), indices))
@@ -230,48 +277,70 @@ class TensorTrain(CoreSequence):
         return algebra.entries(cores, as_indices(indices, shape_of(cores)))
 
     def to_dense(self) -> Array:
-        """The full array.
+        """Return the full tensor as a NumPy array.
 
         Raises:
-            MemoryError: At once, if it is larger than this machine's memory.
+            MemoryError: Before any work is done, if the array is larger than the memory that this
+                process has left.
         """
         floats = math.prod(self.shape) * self.dtype.itemsize // 8
         require_memory(floats, "The full array", "Read entries with .at(indices).")
         return algebra.to_dense(self._checked())
 
     def sum(self, modes: int | Iterable[int] | None = None, **of_numpy: Any) -> Any:
-        """The sum over some modes, by default all.
+        """Sum the entries over one or more modes, by default over all.
 
-        It is a train if two or more modes are left, a NumPy array if one is, and else a number.
+        The result is a train if two or more modes are left, a NumPy array if one is left, and a
+        number if none is.
         """
         if of_numpy:  # numpy.sum calls this method, with axis and out.
             raise TypeError(f"{_NOT_AN_ARRAY} train.sum(modes) sums its entries.")
         return self._of_factors(selection.summed(self._checked(), modes))
 
     def norm(self) -> float:
-        """The Frobenius norm."""
+        """Return the Frobenius norm: the square root of the sum of all squared magnitudes."""
         return sweeps.norm(self._checked())
 
     def distance(self, other: Iterable[ArrayLike]) -> float:
-        """The Frobenius norm of the difference from another train, accurate to rounding."""
+        """Return the Frobenius norm of the difference from another train of the same shape.
+
+        It is accurate to rounding error, even if the two are nearly equal.
+        """
         cores = as_cores(other, "other")
         if shape_of(cores) != self.shape:
             raise ValueError(f"other has shape {shape_of(cores)}: it needs shape {self.shape}.")
         return sweeps.norm(algebra.add(self._checked(), algebra.scale(cores, -1.0)))
 
     def singular_values(self) -> list[Array]:
-        """The singular values of each of the ``d - 1`` unfoldings, in descending order."""
+        """Return the singular values at each of the ``d - 1`` bonds, in descending order.
+
+        They are those of the *unfolding* at the bond: the tensor as a matrix whose rows run over
+        the modes before the bond, and whose columns run over the others. Small values show that
+        `round` can lower that rank with little error.
+        """
         return rounding.singular_values(self._checked())
 
     def round(self, rank: RankLike | None = None, *, tolerance: float | None = None) -> Self:
-        """A left-orthogonal train of lower rank, by the TT-SVD.
+        """Return a train of lower ranks that approximates this one, by truncated SVDs (TT-SVD).
 
-        With neither argument, only singular values at the level of rounding are dropped.
+        With neither argument, only singular values at the level of rounding error are dropped. The
+        result is left-orthogonal, as `LeftOrthogonalTTQuotient` needs its points to be.
 
         Args:
-            rank: The largest rank to keep: one int, the inner ranks, or all ``d + 1``.
-            tolerance: The relative Frobenius error that may be spent on lower ranks.
-                Where ``rank`` is the tighter limit, the error is larger.
+            rank: The largest ranks to keep: one int for every bond, the ``d - 1`` inner ranks, or
+                all ``d + 1`` with a 1 at each end.
+            tolerance: The error to allow, in the Frobenius norm and relative to the train's norm.
+                If ``rank`` is the tighter limit, the error is larger.
+
+        Example:
+            >>> import numpy as np
+            >>> from pymanopt_lott import TensorTrain
+            >>> train = TensorTrain.from_dense(np.arange(60.0).reshape(3, 4, 5), rank=2)
+            >>> total = train + train
+            >>> total.rank
+            (1, 4, 4, 1)
+            >>> total.round(tolerance=1e-10).rank
+            (1, 2, 2, 1)
         """
         return adopt(
             type(self), rounding.round_cores(self._checked(), *_limits(self.shape, rank, tolerance))
