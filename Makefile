@@ -6,7 +6,6 @@ BIN = $(VENV)/bin
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
-	$(BIN)/python examples/clouds.py
 
 test: lint
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile

@@ -49,6 +49,7 @@ def biharmonic(data: Array) -> Array:
 
     axis = 2 if data.ndim == 2 or data.shape[2] == 3 else 0
     images = np.moveaxis(np.atleast_3d(data), axis, 0).copy()
+    images[np.isnan(images).all(axis=(1, 2))] = np.nanmean(data)  # It refuses an empty image.
     filled = [inpaint_biharmonic(np.nan_to_num(image), np.isnan(image)) for image in images]
     return np.moveaxis(np.array(filled), 0, axis).reshape(data.shape)
 

@@ -1,5 +1,6 @@
 """Sphinx settings."""
 
+from pathlib import Path
 from typing import Any
 
 from docutils import nodes
@@ -11,7 +12,20 @@ project = "pymanopt-lott"
 release = pymanopt_lott.__version__
 copyright = "2026, the pymanopt-lott developers"
 
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["gallery/*.ipynb"]  # The gallery offers these for download.
+nb_execution_mode = "off"  # The notebooks are shown as `make reproduce` left them.
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "filename_pattern": r"\.py",
+    "ignore_pattern": r"(__init__|demo)\.py",
+    "within_subsection_order": "FileNameSortKey",
+    "capture_repr": (),
+    "download_all_examples": False,
+    "write_computation_times": False,
+    "abort_on_example_error": True,
+}
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
@@ -35,6 +49,16 @@ def _write_block(translator: Any, node: nodes.math_block) -> None:
     raise nodes.SkipNode
 
 
+def _copy_notebooks() -> None:
+    """Sphinx reads only what lies in this folder."""
+    folder = Path(__file__).parent / "notebooks"
+    folder.mkdir(exist_ok=True)
+    for path in (folder.parents[1] / "notebooks").glob("*.ipynb"):
+        text = path.read_text(encoding="utf-8").replace("](../docs/", "](../")
+        (folder / path.name).write_text(text, encoding="utf-8")
+
+
 def setup(app: Any) -> None:
-    """Render formulas as MathML, which browsers show with no script and no network."""
+    """Add the notebooks, and render formulas as MathML, which needs no script and no network."""
+    _copy_notebooks()
     app.add_html_math_renderer("mathml", (_write_inline, None), (_write_block, None))

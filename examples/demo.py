@@ -1,14 +1,17 @@
-"""Complete a real data set from 5% of its entries, and draw the result.
+"""Complete a real data set from 5% of its entries, and draw it. Then fill a sea under clouds.
 
 The data is the four-way fluorescence kinetics of Nikolajsen, Booksh, Hansen and Bro,
 "Quantifying catecholamines using multi-way kinetic modelling", Analytica Chimica Acta
 475 (2003), as shipped with TensorLy.
 """
 
+import runpy
 import time
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.figure import Figure
 from tensorly.datasets import load_kinetic
@@ -58,5 +61,15 @@ def draw(observed: Any, completed: Any, truth: Any) -> Figure:
     return figure
 
 
+def run_example(name: str) -> dict[str, Any]:
+    """Run a script of the gallery with no window, and return its variables."""
+    plt.switch_backend("agg")
+    with mock.patch.object(plt, "show"):
+        return runpy.run_path(str(Path(__file__).with_name(f"{name}.py")))
+
+
 if __name__ == "__main__":
     main()
+    print("Sea-surface temperatures, half of them under clouds:")
+    run_example("satellite_field")["figure"].savefig("build/clouds.png", dpi=110)
+    print("Saved build/clouds.png")

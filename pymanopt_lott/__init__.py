@@ -37,7 +37,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 compat.install()
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "LBFGS",

@@ -20,7 +20,7 @@ from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 Function = Callable[..., Any]
-READ_SOME = "Read entries with .tensor.at(indices), and their errors with .uncertainty(indices)."
+READ_SOME = "Read entries with .predict(indices), and their errors with .uncertainty(indices)."
 
 
 class Source(abc.ABC):

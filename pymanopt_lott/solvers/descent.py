@@ -13,10 +13,13 @@ import numpy as np
 import pymanopt
 
 from pymanopt_lott.base.types import Cores
+from pymanopt_lott.base.validation import describe
+from pymanopt_lott.functions import inner
 from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.monitoring.watch import Stop
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.solvers.units import RescaledProblem
+from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.sweeps import array_norm
 
 LARGEST_NORM = 1e130  # The geometry squares it. A tensor that passes it is taken to run away.
@@ -33,6 +36,15 @@ def rest_of_series(term: float, ratio: float) -> float:
     """The sum of all that follows a term of a geometric series, as in Aitken's extrapolation."""
     ratio = min(ratio, _SLOWEST)
     return term * ratio / (1 - ratio)
+
+
+def cost_at(problem: pymanopt.Problem, point: Cores) -> float:
+    """The cost, or infinity where it is not finite, since a trial step may leave its domain."""
+    with np.errstate(all="ignore"):
+        cost = problem.cost(point)
+    if np.ndim(cost) or "complex" in str(getattr(cost, "dtype", type(cost))):
+        raise TypeError(f"The cost must be one real number, got {describe(cost)}.")
+    return float(cost) if math.isfinite(cost) else math.inf
 
 
 class _Settled(Exception):
@@ -53,7 +65,7 @@ class Descent:
         self.problem, self.point, self.stiffness = problem, start, 0.0
         self._tried: tuple[Cores | None, float] = None, math.inf
         self._differentiated: tuple[Cores | None, Any] = None, None
-        self._promise = math.inf
+        self._start, self._promise = start, math.inf
         self.costs = [self.cost(start)]
 
     @property
@@ -70,17 +82,28 @@ class Descent:
     def remainder(self) -> float:
         """What more steps would gain, judging by the last two quarters of the descent."""
         window = max(_SHORTEST_WINDOW, len(self.costs) // 4)
-        if len(self.costs) <= 2 * window:
+        if len(self.costs) <= 2 * window or self._promise < math.inf:
             return self._promise
         first, middle, last = (self.costs[-1 - k * window] for k in (2, 1, 0))
-        return min(rest_of_series(middle - last, (middle - last) / (first - middle)), self._promise)
+        return rest_of_series(middle - last, (middle - last) / (first - middle))
+
+    @property
+    def slope(self) -> float:
+        """How fast the cost falls from the best point, along the preconditioned gradient."""
+        return self._line()[1]
+
+    @property
+    def mean_curvature(self) -> float:
+        """That of a parabola from the start to the best point; infinite if they are too close."""
+        start, end = (scale(list(x), 1 / self.size) for x in (self._start, self.point))
+        square = 1 + array_norm(start[-1]) ** 2 - 2 * float(inner(start, end).real)
+        gain = (self.costs[0] - self.costs[-1]) / self.size / self.size
+        return 2 * gain / square if square > _TELLING**2 and gain > 0 else math.inf
 
     def cost(self, point: Cores) -> float:
-        """The problem's cost, or infinity where that is not finite."""
+        """`cost_at`, which is remembered for the latest point."""
         if self._tried[0] is not point:
-            with np.errstate(all="ignore"):  # A trial may leave the cost's domain.
-                cost = float(self.problem.cost(point))
-            self._tried = point, cost if math.isfinite(cost) else math.inf
+            self._tried = point, cost_at(self.problem, point)
         return self._tried[1]
 
     def run(

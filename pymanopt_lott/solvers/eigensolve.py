@@ -42,10 +42,15 @@ def eigensolve(
 
     The result is a list in ascending order, in which a degenerate eigenvalue repeats. In each
     `Solution`, ``cost`` is the eigenvalue, and ``tensor`` is its eigenvector, with
-    ``<x, B x> = 1``. The eigenvectors are orthogonal up to ten times the root of the tolerance.
+    ``<x, B x> = 1``. If they have converged, ``<x, B y>`` between two of them is at most about ten
+    times the square root of the tolerance.
 
-    An eigenvalue that misses the tolerance gives a `ConvergenceWarning` with the reason. After
-    Ctrl-C, or at a limit on time or steps, the list ends with the one that was being sought.
+    The method is local, as DMRG is. Where many product states are nearly eigenvectors, as in a spin
+    glass or under strong disorder, it can miss a level without noticing. Compare some seeds there.
+
+    An eigenvalue that misses the tolerance gives a `ConvergenceWarning` with the reason. The levels
+    are sought one after another, and share the limits on time and steps. At such a limit, or after
+    Ctrl-C, the list has the levels that were found, and the one that was being sought.
 
     Args:
         operator: The Hermitian TT-matrix ``A``, real or complex, as from `operators`. For the
@@ -53,9 +58,10 @@ def eigensolve(
         count: How many eigenvalues to find, up to 1,000.
         mass: A positive definite TT-matrix ``B``, for ``A x = λ B x``. The default is the identity.
         tolerance: The largest error to accept in each eigenvalue, relative to it. The error is
-            estimated, as in `minimize`.
+            estimated, as in `minimize`. An eigenvalue of zero is found relative to the gaps.
         initial: A `TensorTrain` or a `Solution` to start from, or a list with one for each of the
-            first eigenvalues. The result for a similar operator is a good start.
+            first eigenvalues. The result for a similar operator is a good start. Random starts are
+            tried too, in case another level has become the lower.
         max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
         max_iterations: The most steps to take, over all ranks.
         max_time: The most seconds to take, with any compilation. It is checked after each step.
@@ -91,14 +97,13 @@ def eigensolve(
     levels, found = Levels(pencil, run), list[Solution]()
     while len(found) < count and not run.is_cut_short:
         start = pencil.from_user([x.astype(field) for x in starts.pop(0)]) if starts else None
-        what = f" for eigenvalue {len(found) + 1} of {count}" * (count > 1)
-        found.append(run.follow(levels.answers(start), what))
+        found.append(run.follow(levels.answers(start), is_eigenvalue=True))
     return sorted(found, key=lambda solution: solution.cost)
 
 
 def _as_list(initial: Any) -> list[Any]:
     if isinstance(initial, list | tuple) and all(
-        isinstance(x, TensorTrain | Solution) for x in initial
+        isinstance(x, TensorTrain | Solution | list) for x in initial
     ):
         return list(initial)
     return [] if initial is None else [initial]

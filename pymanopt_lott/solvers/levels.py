@@ -16,9 +16,10 @@ from pymanopt_lott.solvers.search import Search
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.random import in_parts, orthonormal_cores
-from pymanopt_lott.tensor.ranks import as_ranks
+from pymanopt_lott.tensor.ranks import Ranks, as_ranks, parameter_count
 
-_FIRST_RANK = 4  # At lower ranks, a chain settles into domains that are slow to merge.
+_LEAST_FIRST_RANK, _MOST_FIRST_RANK = 4, 32
+_CHEAP_WORK = 10**5  # The multiply-adds of a product with every core.
 _STARTS = 3  # From one random start, a descent may be caught by a higher eigenvector of low rank.
 # The known levels first move up by the stiffness of the lowest, which as a rule exceeds its gap.
 _MOST_OVERLAP = 0.01  # If they make up more of a train, they have moved too little,
@@ -36,7 +37,7 @@ class Levels:
     def answers(self, start: Cores | None) -> Iterator[Answer]:
         """Ever better eigenpairs, in the user's bases. ``start`` is in the pencil's."""
         for _ in range(_MOST_TRIES):
-            best = Answer(start, math.inf, math.inf) if start else (yield from self._best_start())
+            best = yield from self._best_start(start)
             search, failure = self._search(), None
             try:
                 for answer in search.answers(best.cores):
@@ -67,17 +68,27 @@ class Levels:
         problems = partial(NextLevel, operator=pencil.operator, mass=pencil.mass, avoided=avoided)
         return Search(problems, self._run.tolerance, self._run)
 
-    def _best_start(self) -> Generator[Answer, None, Answer]:
-        """The lowest that a few random starts reach in one descent each."""
+    def _best_start(self, given: Cores | None) -> Generator[Answer, None, Answer]:
+        """The lowest that any given start and a few random ones reach in one descent each."""
         run, dtype = self._run, self._pencil.operator.cores[0].dtype
-        ranks = tuple(map(min, as_ranks(_FIRST_RANK, run.shape), run.max_ranks))
+        draw, ranks = in_parts(run.rng.standard_normal, dtype), self._first_ranks()
+        starts = [orthonormal_cores(run.shape, ranks, draw) for _ in range(_STARTS)]
         best = Answer([], math.inf, math.inf)
-        for _ in range(_STARTS):
-            start = orthonormal_cores(run.shape, ranks, in_parts(run.rng.standard_normal, dtype))
+        for start in [given, *starts] if given else starts:
             for answer in islice(self._search().answers(start), 2):
                 if answer.cost < best.cost:
                     yield self._for_user(best := answer._replace(error=math.inf))
         return best
+
+    def _first_ranks(self) -> Ranks:
+        """The highest at which steps are cheap, since higher ranks have fewer local minima."""
+        shape, rank = self._run.shape, _MOST_FIRST_RANK
+        while (
+            rank > _LEAST_FIRST_RANK
+            and rank * parameter_count(shape, as_ranks(rank, shape)) > _CHEAP_WORK
+        ):
+            rank -= 1
+        return tuple(map(min, as_ranks(rank, shape), self._run.max_ranks))
 
     def _to_avoid(self, best: Cores, truncated: Cores) -> tuple[list[Array], float]:
         """The best eigenpair, unless its truncation has moved it within a degenerate level."""
@@ -90,8 +101,9 @@ class Levels:
 
     def _for_user(self, answer: Answer) -> Answer:
         vector, value = self._pencil.eigenpair(answer.cores)
-        error = answer.error if self._overlap(vector) <= _MOST_OVERLAP else math.inf
-        return Answer(self._pencil.to_user(vector), value, error)
+        if self._overlap(vector) > _MOST_OVERLAP:
+            return Answer(self._pencil.to_user(vector), value, math.inf)
+        return answer._replace(cores=self._pencil.to_user(vector), cost=value)
 
 
 def _cost(answer: Answer) -> float:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 
 from numpy.typing import ArrayLike, DTypeLike
+from pymanopt.optimizers import NelderMead, ParticleSwarm
 from pymanopt.optimizers.optimizer import Optimizer
 
 from pymanopt_lott.base.types import Seed
@@ -37,22 +38,23 @@ def minimize(
     """Minimise a cost over tensor trains, and find the ranks that the minimum needs.
 
     A Pymanopt optimizer runs on a sequence of `LeftOrthogonalTTQuotient` manifolds. Between its
-    runs, each bond grows where the gradient says that it gains, and shrinks where it carries
-    nothing. The method is local: on a cost with several minima, it finds one of them. If the run
-    ends before it meets the tolerance, also by Ctrl-C, it returns its best train, and gives a
-    `ConvergenceWarning` with the reason.
+    runs, a rank grows where the gradient shows that this would lower the cost, and shrinks where
+    singular values are negligible. The method is local: on a cost with several minima, it finds one
+    of them. If the run ends before it meets the tolerance, also by Ctrl-C, it returns its best
+    train, and gives a `ConvergenceWarning` with the reason.
 
     Args:
         make_problem: Takes a manifold, and returns a ``pymanopt.Problem`` on it, under any backend.
-            The cost must depend on the tensor alone. Any preconditioner is used.
+            The cost must be smooth, and depend on the tensor alone. Any preconditioner is used.
         shape: The mode sizes; two or more.
-        tolerance: The run ends once more steps and higher ranks promise to lower the cost by less
-            than this share of it. If the minimum is zero, the run ends once the tensor is accurate
-            to about this share of its norm, or to 3e-7 if that is more.
+        tolerance: The run ends once the cost is estimated to lie above its minimum by less than
+            this share of itself. That cannot be said of a minimum of zero. So the run also ends at
+            a cost so near zero that a relative change of the tensor by this much would outweigh
+            it. For that rule, the tolerance is kept between 3e-7 and 1e-3.
         initial: A train or a `Solution` to start from. The default is a random train of rank 1.
-        optimizer: Any Pymanopt optimizer that uses gradients. The default is ``ConjugateGradient``.
-            It sees the problem in units in which its first step has length 1, and its own limits
-            hold for each of its runs.
+        optimizer: Any Pymanopt optimizer that uses gradients. The default is
+            ``ConjugateGradient(verbosity=0)``. Leave its thresholds as they are: the problem is
+            rescaled for it, and it is stopped from outside.
         dtype: ``float`` or ``complex``, as for the manifold.
         max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
         max_iterations: The most steps to take, over all ranks.
@@ -82,10 +84,12 @@ def minimize(
             "make_problem must be a function from a manifold to a pymanopt.Problem, got "
             f"{describe(make_problem)}."
         )
-    if not isinstance(optimizer, Optimizer | None):
+    if not isinstance(optimizer, Optimizer | None) or isinstance(
+        optimizer, NelderMead | ParticleSwarm
+    ):
         raise TypeError(
-            "optimizer must be a Pymanopt optimizer, such as ConjugateGradient(verbosity=0), got "
-            f"{describe(optimizer)}."
+            "optimizer must be a Pymanopt optimizer that uses gradients, such as "
+            f"ConjugateGradient(verbosity=0), got {describe(optimizer)}."
         )
     field, watch = as_field(dtype), as_watch(max_iterations, max_time, callback, progress)
     run = Run("minimize", as_shape(shape), tolerance, max_rank, watch, rng)

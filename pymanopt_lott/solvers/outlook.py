@@ -19,6 +19,7 @@ from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.sweeps import array_norm
 
 _ZERO = 1e-13  # A cost below this share of the stiffness is zero, up to its rounding.
+_LARGEST_ZERO = 1e-6  # Under a loose tolerance, a larger one could be that of noise in the data.
 _UNDERFLOW = 1e-280
 _SETTLED = 0.1  # With more than this share of the stiffness to gain, the tensor is still far off.
 
@@ -36,7 +37,7 @@ def allowed_excess(cost: float, stiffness: float, tolerance: float) -> float:
 
     A minimum of zero has no relative error. Then the tensor itself must meet the tolerance.
     """
-    zero = max(max(tolerance**2, _ZERO) * stiffness, _UNDERFLOW)
+    zero = max(min(max(tolerance**2, _ZERO), _LARGEST_ZERO) * stiffness, _UNDERFLOW)
     if abs(cost) <= zero / 2:
         return zero
     return min(tolerance * abs(cost), _SETTLED * stiffness or math.inf)

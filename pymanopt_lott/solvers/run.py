@@ -30,11 +30,15 @@ _REMEDIES = {
 
 
 class Answer(NamedTuple):
-    """A train with its cost and its error, as in `Solution`."""
+    """A train with its cost and its error, as in `Solution`.
+
+    An estimate of the error may be low by chance, so only ``is_final`` says that it has converged.
+    """
 
     cores: Cores
     cost: float
     error: float
+    is_final: bool = False
 
 
 class Run:
@@ -76,7 +80,7 @@ class Run:
         """Raise `Stop` unless another step may be taken."""
         self.watch.check_budget(self._steps)
 
-    def follow(self, answers: Iterator[Answer], what: str = "") -> Solution:
+    def follow(self, answers: Iterator[Answer], is_eigenvalue: bool = False) -> Solution:
         """Report ever better answers, and return the last. The first is the start.
 
         If they end with no exception, the last has met the tolerance.
@@ -85,11 +89,11 @@ class Run:
         self._error = math.inf
 
         def solution(answer: Answer, reason: StopReason | None = None) -> Solution:
-            return Solution(TensorTrain(answer.cores), *answer[1:], reason, tuple(history))
+            return Solution(TensorTrain(answer.cores), *answer[1:3], reason, tuple(history))
 
         def record(answer: Answer) -> Answer:
             self._error, ranks = answer.error, ranks_of(answer.cores)
-            history.append(Stage(self._steps, self.watch.elapsed, *answer[1:], ranks))
+            history.append(Stage(self._steps, self.watch.elapsed, *answer[1:3], ranks))
             return answer
 
         def reported() -> Iterator[Answer]:
@@ -101,11 +105,13 @@ class Run:
             best, ending = last_state(record(next(answers)), reported())
         self._bar = Bar(self._name, self.watch)
         self.is_cut_short = ending.reason not in (None, *_REMEDIES)
-        if ending.reason is None or best.error <= self.tolerance:
+        if ending.reason is None or best.is_final:
             return solution(best, StopReason.TOLERANCE)
+        what = f" for the eigenvalue near {best.cost:.6g}" * is_eigenvalue
+        cause = _REMEDIES.get(ending.reason, ending.reason.value)
         warn(
-            f"{self._name} ended{what} with an error of {best.error:.1e}, above the tolerance of "
-            f"{self.tolerance:g}: {_REMEDIES.get(ending.reason, ending.reason.value)}.",
+            f"{self._name} did not reach the tolerance of {self.tolerance:g}{what}, and ended with "
+            f"an error of about {best.error:.1e}: {cause}.",
             category=ConvergenceWarning,
         )
         return solution(best, ending.reason)

@@ -36,6 +36,7 @@ _CHEAP_WORK, _MOST_CAUTION = 1e6, 1e4
 _UNFINISHED = 0.03  # Before the ranks grow, a descent may leave this share of its gain.
 _UNSEEN = 0.01  # Whatever the gradient says, a growth may gain this share of what the last did.
 _LEAD = 1.2  # They grow once the gradient outside the tangent space is so many times that inside.
+_SOFT_SHARE = 0.2  # So much of the gradient is taken to lie along the directions that curve least.
 _MOST_STEPS, _PATIENCE = 200, 5  # So many descents in a row may be stuck, and not halve the excess.
 
 
@@ -67,6 +68,7 @@ class Search:
         )
         self._stiffnesses: list[float] = []
         self._milestones: list[Milestone] = []
+        self._softest = math.inf  # The lowest mean curvature of a descent.
         self._is_last = False  # Whether no growth is to follow this descent.
 
     @property
@@ -83,7 +85,7 @@ class Search:
         to_beat, failures = math.inf, 0
         while failures < _PATIENCE:
             try:
-                self._descend(descent)
+                self._descend(descent, is_patient=self._is_last or failures > 0)
                 outlook = self._outlook(descent)
             except (Stop, KeyboardInterrupt):
                 if descent.costs[-1] < best.cost:
@@ -115,24 +117,37 @@ class Search:
     def _draw(self, cores: Cores) -> Draw:
         return in_parts(self._run.rng.standard_normal, cores[0].dtype)
 
-    def _descend(self, descent: Descent) -> None:
+    def _descend(self, descent: Descent, is_patient: bool) -> None:
+        """Unless it is patient, a descent also ends once growth would be the better next step."""
+
         def is_enough() -> bool:
             cost, stiffness = descent.costs[-1], self.stiffness or descent.stiffness
-            leftover = _leftover(allowed_excess(cost, stiffness, self._tolerance), descent)
+            allowed = allowed_excess(cost, stiffness, self._tolerance)
+            if len(descent.costs) > _MOST_STEPS:
+                return True
+            if descent.remainder <= _leftover(allowed, descent):
+                return self._hidden_gain(descent, allowed) <= _FOR_STEPS * allowed
             # While the cost heads for zero, the ranks that it has may well be enough.
-            unfinished = (
-                0 if self._is_last else _UNFINISHED * min(descent.costs[0] - cost, abs(cost))
-            )
-            return (
-                descent.remainder <= max(leftover, unfinished) or len(descent.costs) > _MOST_STEPS
-            )
+            scale = min(descent.costs[0] - cost, abs(cost))
+            return not is_patient and descent.remainder <= _UNFINISHED * scale
 
         size = descent.size
         descent.run(self._optimizer, self._run, [0.0, *self._stiffnesses][-1], is_enough)
         if descent.stiffness > 0:
             self._stiffnesses.append(descent.stiffness)
+        self._softest = min(self._softest, descent.mean_curvature)
         shrinkage = min(descent.size / size, 1.0)  # A start may be far larger than the solution.
         self._stiffnesses = [each * shrinkage**2 for each in self._stiffnesses]
+
+    def _hidden_gain(self, descent: Descent, allowed: float) -> float:
+        """What the slope promises at the lowest curvature seen (the Polyak-Łojasiewicz bound).
+
+        On an ill-conditioned cost, the steps gain little while much is left.
+        """
+        if abs(descent.costs[-1]) <= allowed:
+            return 0.0
+        softest, slope = min(self._softest, descent.mean_curvature), descent.slope
+        return _SOFT_SHARE * slope / (2 * softest) * slope
 
     def _outlook(self, descent: Descent) -> Outlook:
         train, cost, stiffness = Aligned.of(descent.point), descent.costs[-1], self.stiffness
@@ -147,8 +162,16 @@ class Search:
             by_ranks = total / (4 * stiffness) * total if stiffness else total
         unseen = _UNSEEN * max(self._milestones[-1].cost - cost, 0) if self._milestones else 0.0
         allowed = allowed_excess(cost, stiffness, self._tolerance)
+        by_steps = max(descent.remainder, self._hidden_gain(descent, allowed))
         return Outlook(
-            train, cost, outside, stiffness, allowed, descent.remainder, by_ranks, unseen
+            train,
+            cost,
+            outside,
+            stiffness,
+            allowed,
+            by_steps,
+            by_ranks,
+            unseen,
         )
 
     def _next_start(self, outlook: Outlook, may_grow: bool, is_met: bool) -> Cores:
@@ -180,7 +203,7 @@ class Search:
 
         ranks = train.lowest_ranks(is_accurate)
         excess = max(costs[ranks] - outlook.cost, 0) + outlook.excess
-        return Answer(train.truncated(ranks), costs[ranks], self._error(excess, outlook))
+        return Answer(train.truncated(ranks), costs[ranks], self._error(excess, outlook), True)
 
     def _error(self, excess: float, outlook: Outlook) -> float:
         """An excess in the tolerance's terms: as a rule, relative to the cost."""
@@ -197,5 +220,5 @@ def _leftover(allowed: float, descent: Descent) -> float:
 def _needs_steps(descent: Descent, outlook: Outlook) -> bool:
     """Whether the optimizer holds the cost back, and not the ranks (Gao and Absil, 2022)."""
     inside = descent.gradient_norm * descent.size
-    is_gaining = len(descent.costs) > 1 and outlook.by_steps > _FOR_STEPS * outlook.allowed
+    is_gaining = len(descent.costs) > 1 and descent.remainder > _FOR_STEPS * outlook.allowed
     return is_gaining and array_norm(outlook.outside) < _LEAD * inside

@@ -67,7 +67,8 @@ def solve(
             Hermitian, but a positive definite one is quickest.
         right_side: The train ``b``.
         tolerance: The largest relative residual ``‖A x - b‖ / ‖b‖`` to accept.
-        initial: A train or a `Solution` to start from. It is ignored if zero is closer.
+        initial: A train or a `Solution` to start from. It is ignored if its residual is
+            larger than ``b``.
         max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
         max_iterations: The most steps to take, over all ranks.
         max_time: The most seconds to take, with any compilation. It is checked after each step.
@@ -119,15 +120,19 @@ class _System:
             raise ValueError("right_side has a norm beyond float64: scale its cores down.")
         self._adjoint: list[Array] | None = None  # It is kept for the normal equations alone.
         self._is_capped = False  # Whether the latest sum was truncated to the limit on ranks.
+        # The passes work with an operator whose singular values have a root mean square of 1.
+        self._unit = norm([core / core.shape[1] ** 0.25 for core in as_train(matrix)]) or 1.0
+        self._scaled = scale(matrix, 1 / self._unit)
         if is_hermitian(matrix):
-            self._positive = HermitianOperator(matrix)
+            self._positive = HermitianOperator(self._scaled)
         else:
             self._use_normal_equations()
 
     def answer(self, cores: Cores) -> Answer:
         """A train with the norm of its residual."""
         residual = norm(self._residual(cores))
-        return Answer(cores, residual, residual / (self._size or 1.0))
+        error = residual / (self._size or 1.0)
+        return Answer(cores, residual, error, error <= self._run.tolerance)
 
     def answers(self, best: Answer) -> Iterator[Answer]:
         """The start, and the best train after each descent of each pass."""
@@ -162,12 +167,12 @@ class _System:
         """For a Kronecker sum, such as a Laplacian, the start itself can meet the tolerance."""
         tolerance, ranks = self._run.tolerance, self._run.max_ranks
         cores = rough_solution(self._positive.modes, self._target, ranks, tolerance / 5)
-        answer = self.answer(round_cores(cores, ranks))
+        answer = self.answer(round_cores(scale(cores, 1 / self._unit), ranks))
         return self._trimmed(answer, max(tolerance, answer.error))
 
     def _use_normal_equations(self) -> None:
-        self._adjoint = operators.adjoint(self._matrix)
-        normal = operators.multiply(self._adjoint, self._matrix)
+        self._adjoint = operators.adjoint(self._scaled)
+        normal = operators.multiply(self._adjoint, self._scaled)
         flat = round_cores(as_train(normal), None, NUMERICALLY_ZERO)
         cores = zip(flat, self._run.shape, strict=True)
         self._positive = HermitianOperator([x.reshape(len(x), n, n, -1) for x, n in cores])
@@ -196,7 +201,7 @@ class _System:
             make_problem, (factor / 2) ** 2 / max(-2 * problem.cost(guess) * mean, 1), run
         )
         for correction in search.answers(guess):
-            total = add(start.cores, scale(correction.cores, start.cost))
+            total = add(start.cores, scale(correction.cores, start.cost / self._unit))
             if (is_over := np.greater(ranks_of(total), run.max_ranks)).any():
                 total = round_cores(total, run.max_ranks)
             self._is_capped = bool((is_over & np.less(run.max_ranks, full_ranks(run.shape))).any())

@@ -6,7 +6,7 @@ import numpy as np
 import pymanopt
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.solvers.descent import LARGEST_NORM
+from pymanopt_lott.solvers.descent import LARGEST_NORM, cost_at
 from pymanopt_lott.tensor.sweeps import array_norm
 
 _FACTOR = 8.0
@@ -28,7 +28,7 @@ def first_point(problem: pymanopt.Problem) -> list[Array]:
         with np.errstate(all="ignore"):
             gradient, size = problem.riemannian_gradient(point), array_norm(point[-1])
             slope = manifold.norm(point, gradient)
-            if not 0 < slope * size < _VISIBLE * abs(problem.cost(point)) < math.inf:
+            if not 0 < slope * size < _VISIBLE * abs(cost_at(problem, point)) < math.inf:
                 break
         turned = manifold.retraction(point, gradient / slope * -size * len(point) ** 0.5)
         point = at_best_scale(problem, turned)
@@ -46,7 +46,7 @@ def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
     def outward_slope(size: float) -> float:
         cores = [*others, size * last]
         with np.errstate(all="ignore"):
-            if not math.isfinite(problem.cost(cores)):
+            if cost_at(problem, cores) == math.inf:
                 return math.inf
             gradient = problem.riemannian_gradient(cores)
             slope = np.vdot(gradient[-1], last).real * np.sign(size)

@@ -164,3 +164,11 @@ def test_a_pickled_regressor_predicts_and_its_problem_can_be_solved(folder, new)
             for made in (old, new)
         ]
         assert costs[0] == pytest.approx(costs[1])
+
+
+def test_a_pickled_solution_is_whole(old):
+    if (solution := old.get("solution")) is None:
+        pytest.skip("This release had no solvers.")
+    assert solution.converged
+    assert solution.cost == pytest.approx(3 * (5 - 5**0.5) / 2)
+    assert solution.history[-1].rank == solution.tensor.rank == (1, 1, 1, 1)

@@ -56,6 +56,7 @@ def objects():
         "spins": spins,
         "eigenvalue": lott.EigenvalueProblem(spins, operator),
         "linear_system": lott.LinearSystemProblem(spins, operator, spins.random_point()),
+        "solution": lott.eigensolve(operator, rng=0)[0],
         "imputer": lott.estimators.TensorTrainImputer(random_state=0).fit(TABLE),
         "regressor": lott.estimators.TensorTrainRegressor(
             BASES, ranges=(-1, 1), random_state=0

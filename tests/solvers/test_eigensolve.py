@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -89,8 +91,25 @@ def test_earlier_results_are_a_start():
     assert all(level.converged for level in warm)
 
 
+def test_a_start_that_is_a_higher_eigenvector():
+    (ground,) = eigensolve(CHAIN, initial=[[np.ones((1, 2, 1))] * 8], rng=0)
+    assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(CHAIN))[0])
+
+
+def test_two_scales_of_energy_never_give_a_false_convergence():
+    pairs = [(4e4, {i: models.Z, j: models.Z}) for i in range(6) for j in range(i)]
+    operator = operators.add(
+        models.heisenberg(6), operators.from_terms((2,) * 6, [*pairs, (3e4, {})])
+    )
+    values = np.linalg.eigvalsh(dense_operator(operator))
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        levels = eigensolve(operator, 2, rng=1)
+    for level, value in zip(levels, values, strict=False):
+        assert level.cost == pytest.approx(value, rel=3e-8 if level.converged else 1e-3)
+
+
 def test_a_limit_on_the_rank_warns_for_each_level():
-    with pytest.warns(ConvergenceWarning, match="eigenvalue . of 2.*max_rank") as caught:
+    with pytest.warns(ConvergenceWarning, match="eigenvalue near -.*max_rank") as caught:
         levels = eigensolve(CHAIN, 2, max_rank=4, rng=0)
     assert len(caught) == 2
     assert [max(level.tensor.rank) for level in levels] == [4, 4]
@@ -107,7 +126,7 @@ def test_ctrl_c_keeps_the_levels_that_were_found():
         if len(firsts) == 2:
             raise KeyboardInterrupt
 
-    with pytest.warns(ConvergenceWarning, match="eigenvalue 2 of 4.*interrupted"):
+    with pytest.warns(ConvergenceWarning, match="eigenvalue near.*interrupted"):
         levels = eigensolve(CHAIN, 4, callback=interrupt, rng=0)
     assert [level.stop_reason for level in levels] == [StopReason.TOLERANCE, StopReason.INTERRUPTED]
 

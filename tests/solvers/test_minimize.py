@@ -156,6 +156,22 @@ def test_a_wrong_gradient_does_not_pass_for_convergence(factor):
     assert solution.stop_reason is StopReason.STALLED
 
 
+def test_an_ill_conditioned_cost_does_not_pass_for_converged_in_a_pause():
+    array = lott.synthetic.gaussian_target((4, 5, 4, 3), (2, 3, 2), rng=0).to_dense()
+    array /= array.std()
+    problems = under_autograd(
+        lambda x: ((e := to_dense(x) - array) ** 2).sum() + 1e4 * e.sum() ** 2 + 1
+    )
+    with pytest.warns(ConvergenceWarning):
+        assert minimize(problems, array.shape, tolerance=1e-4, max_iterations=600, rng=0).cost > 2
+
+
+def test_a_loose_tolerance_is_still_relative_to_a_cost_of_noise(rng):
+    noisy = rng.normal(TARGET.to_dense(), 0.05 * TARGET.to_dense().std())
+    solution = minimize(near_array(noisy), noisy.shape, tolerance=0.3, rng=0)
+    assert solution.cost < 1.3 * np.sum((noisy - TARGET.to_dense()) ** 2)
+
+
 def test_a_cost_with_no_minimum_warns():
     with pytest.warns(ConvergenceWarning, match="no solution"):
         assert not minimize(under_autograd(lambda x: to_dense(x).sum()), (3, 4, 3), rng=0).converged
@@ -234,6 +250,8 @@ OTHER = lott.LeftOrthogonalTTQuotient(TARGET.shape, 2)
         ({"make_problem": lambda _: None}, TypeError, "must return a pymanopt.Problem"),
         ({"make_problem": lambda _: near_train(TARGET)(OTHER)}, ValueError, "another manifold"),
         ({"make_problem": under_autograd(lambda x: np.nan * x[0].sum())}, ValueError, "not finite"),
+        ({"make_problem": under_autograd(to_dense)}, TypeError, "one real number"),
+        ({"optimizer": pymanopt.optimizers.NelderMead()}, TypeError, "uses gradients"),
         ({"tolerance": 0}, ValueError, "between 0 and 1"),
         ({"tolerance": "tight"}, TypeError, "tolerance"),
         ({"max_rank": 0}, ValueError, "max_rank"),

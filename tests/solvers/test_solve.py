@@ -22,6 +22,7 @@ SYSTEMS = {
     "convection": models.convection(3, 9),
     "a master equation": models.cascade(3, 8),
     "odd units": (operators.multiply(1e50, COUPLED), 1e-40 * ONES),
+    "odd units, not Hermitian": (operators.multiply(1e100, models.convection(3, 9)[0]), ONES),
     "a matrix": models.convection(2, 12),
 }
 
