@@ -63,6 +63,11 @@ REFUSALS = {
     "rank of a point": (lambda: lott.LeftOrthogonalTTQuotient(LONG_MODE.shape, 2), "A point needs"),
     "mode of an operator": (lambda: lott.operators.from_terms((50_000, 2), []), "smaller modes"),
     "sparse operator": (lambda: lott.operators.kronecker_sum([LONG_IDENTITY] * 2), "smaller modes"),
+    "eigenvalues": (
+        lambda: lott.eigensolve([np.ones((1, 1, 1, 1)) * np.eye(2)[..., None]] * 11, 1001),
+        "at most 1000",
+    ),
+    "long mode to minimise on": (lambda: lott.minimize(print, LONG_MODE.shape), "A step needs"),
     "full array": (WIDE_TRAIN.to_dense, r"8\.00e\+9 numbers"),
 }
 

@@ -59,7 +59,7 @@ class Section(NamedTuple):
         orders = {mode: sorters.get(mode, np.arange(shape[mode])) for mode in free}
         ranges = [orders[mode] if mode in orders else [fixed[mode]] for mode in range(len(shape))]
         indices = np.stack(np.meshgrid(*ranges, indexing="ij"), -1).reshape(-1, len(shape))
-        axes = [(names[mode], _unwrapped(np.asarray(ticks[mode])[orders[mode]])) for mode in free]
+        axes = [(names[mode], _unwrapped(_as_array(ticks[mode])[orders[mode]])) for mode in free]
         title = ", ".join(
             f"{names[mode]} = {ticks[mode][index]}" for mode, index in fixed.items() if at
         )
@@ -93,6 +93,11 @@ def _position(ticks: Any, label: Any, name: str) -> int:
             f"{name} = {label!r} matches {len(found)} labels: give one, such as {ticks[0]!r}."
         )
     return int(found[0])
+
+
+def _as_array(ticks: Any) -> Any:
+    """Times in a zone become what its clocks show, since NumPy has no zones."""
+    return np.asarray(ticks.tz_localize(None) if getattr(ticks, "tz", None) else ticks)
 
 
 def _unwrapped(ticks: Any) -> Any:

@@ -80,7 +80,7 @@ def _plot_slice(section: Section, shown: Shown) -> Any:
     )
     finite = filled[np.isfinite(filled)] if np.isfinite(filled).any() else np.zeros(1)
     values = {"vmin": finite.min(), "vmax": finite.max()}
-    maps = {"observed": observed, "filled": filled, "error bar": errors}
+    maps = {"observed": observed, "filled": filled, "standard error": errors}
     for axes, (title, array) in zip(panels, maps.items(), strict=True):
         y, x = _places(axes.yaxis, *section.axes[0]), _places(axes.xaxis, *section.axes[1])
         colours = {"cmap": "magma", "vmin": 0} if array is errors else values

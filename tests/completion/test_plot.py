@@ -95,3 +95,11 @@ def test_entries_outside_where_are_not_drawn():
     figure = complete(ARRAY.where(is_sea, -999), 4, where=is_sea).plot_fill({"time": TIMES[3]})
     for axes in figure.axes[:3]:
         assert axes.collections[0].get_array().mask[:, :4].all()
+
+
+def test_times_in_a_zone_get_a_time_axis():
+    hours = pd.date_range("2024-06-01", periods=30, freq="h", tz="Etc/GMT+5")
+    table = pd.DataFrame(np.outer(np.arange(30.0), [1, 2, 3]), hours)
+    table.iloc[9, 0] = np.nan
+    (axes,) = complete(table, rng=0).plot_fill({1: 0}).axes
+    assert axes.lines[0].get_xdata()[0] == np.datetime64("2024-06-01T00")

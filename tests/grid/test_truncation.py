@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 from pymanopt_lott.data.bounds import Bounds
-from pymanopt_lott.grid.truncation import tobit, truncated_mean, truncated_quantile
+from pymanopt_lott.grid.truncation import clipped_errors, tobit, truncated_mean, truncated_quantile
 
 MEANS, SIZES = np.array([-30, -2, 0.3, 1, 4, 50]), np.array([1, 0.5, 2, 1e-3, 3, 1.5])
 
@@ -31,3 +31,13 @@ def test_tobit_finds_the_distribution_before_the_cut(rng):
     scores = Bounds(np.full(holes, -np.inf), np.full(holes, (limit - seen.mean()) / seen.std()))
     (mean,), (size,) = tobit(np.zeros(holes, int), scores, np.array([len(seen)]))
     assert (seen.mean() + mean * seen.std(), size * seen.std()) == pytest.approx((3, 2), abs=0.03)
+
+
+@pytest.mark.parametrize("bounds", [(0, np.inf), (-np.inf, 1), (0, 1)])
+def test_the_error_of_a_clipped_value(bounds):
+    scores = stats.norm.ppf((np.arange(100_000) + 0.5) / 100_000)[:, None]
+    changes = np.clip(MEANS + SIZES * scores, *bounds) - np.clip(MEANS, *bounds)
+    expected = np.sqrt(np.mean(changes**2, axis=0))
+    assert np.allclose(
+        clipped_errors(MEANS, SIZES, Bounds(*bounds)), expected, rtol=1e-3, atol=1e-3
+    )
