@@ -80,7 +80,9 @@ def _weather(file: str, seed: int) -> Gaps:
     import pvlib
 
     path = Path(pvlib.__file__).parent / "data" / file
-    table = pvlib.iotools.read_tmy3(path, coerce_year=2001)[0][_WEATHER].astype(float)
+    table = pvlib.iotools.read_tmy3(path, coerce_year=2001, map_variables=True)[0][_WEATHER].astype(
+        float
+    )
     return _with_outages(table.loc[:, table.std() > 0], 150, 30, np.random.default_rng(seed))
 
 

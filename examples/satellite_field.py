@@ -18,7 +18,8 @@ from scipy.ndimage import gaussian_filter
 
 import pymanopt_lott as lott
 
-truth = xr.load_dataset(f"{iris_sample_data.path}/ostia_monthly.nc").surface_temperature - 273.15
+dataset = xr.load_dataset(f"{iris_sample_data.path}/ostia_monthly.nc", decode_timedelta=False)
+truth = dataset.surface_temperature - 273.15
 cover = gaussian_filter(np.random.default_rng(0).normal(size=truth.shape), (0, 4, 4), mode="wrap")
 observed = truth.where(cover < np.median(cover))
 

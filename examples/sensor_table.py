@@ -17,7 +17,7 @@ import pvlib
 import pymanopt_lott as lott
 
 file = Path(pvlib.__file__).parent / "data" / "723170TYA.CSV"
-year = pvlib.iotools.read_tmy3(file, coerce_year=2001)[0]
+year = pvlib.iotools.read_tmy3(file, coerce_year=2001, map_variables=True)[0]
 names = {"temp_air": "temperature", "relative_humidity": "humidity", "ghi": "sunlight"}
 truth = year.loc["2001-06":"2001-08", [*names, "pressure", "wind_speed"]].rename(columns=names)
 

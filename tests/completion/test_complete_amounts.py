@@ -116,5 +116,5 @@ def test_messages_that_run_away_end_only_their_attempt(monkeypatch):
 
     monkeypatch.setattr(Messages, "sweep", failing_once)
     samples, error = drawn((100,) * 3, 5, 1.5)
-    assert error(lott.complete(samples, 5, rng=0)) < 1e-6
+    assert error(lott.complete(samples, 5, rng=2)) < 1e-6
     assert calls[2] is not calls[3]

@@ -54,7 +54,7 @@ def test_uneven_times_do_better_than_interpolation_in_time(rng):
 
 @pytest.mark.parametrize("labels", ["none", "times", "times with absent rows"])
 def test_a_solar_outage_gets_no_sun_at_night(labels, rng):
-    frame = pd.DataFrame(truth := solar(rng), HOURS)
+    frame = pd.DataFrame(truth := solar(rng), HOURS, copy=True)
     frame.iloc[300:348] = np.nan
     if labels == "times with absent rows":
         kept = np.repeat(rng.random(144) < 0.8, 5) | frame[0].isna().to_numpy()

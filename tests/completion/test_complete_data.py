@@ -85,7 +85,7 @@ def test_filled_refuses_what_memory_cannot_hold(kind):
     indices, values = (np.arange(size), np.arange(size)), np.ones(size)
     data = Samples(indices, values, (size, size))
     result = complete(data if kind == "samples" else sparse.coo_array((values, indices)))
-    with pytest.raises(MemoryError, match=r"e\+1\d numbers .* GB.*\.at\(indices\)"):
+    with pytest.raises(MemoryError, match=r"e\+1\d numbers .* GB.*\.predict\(indices\)"):
         result.filled()
 
 

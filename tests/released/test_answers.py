@@ -5,6 +5,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pymanopt_lott as lott
@@ -22,6 +23,8 @@ SAVED = {
 @pytest.mark.parametrize(("release", "name"), [key for key in SAVED if key[1] != "names"])
 def test_a_pickle_gives_the_answers_that_it_gave(release, name, again):
     pickled, expected = SAVED[release, name]
+    if b"StringDtype" in pickled and pd.__version__.startswith("2."):
+        pytest.skip("pandas 2 cannot read the labels that pandas 3 has pickled.")
     loaded = pickle.loads(pickled)
     today = answers(name, pickle.loads(pickle.dumps(loaded)) if again else loaded)
     for key, value in expected.items():
