@@ -1,7 +1,7 @@
 """Large arrays: on one thread and on two, in chunks, and from one store to another.
 
 Run ``python -m benchmarks.archives``, or name some of its parts. It wants an idle machine, and
-takes about half an hour.
+takes about a quarter of an hour.
 """
 
 import argparse
