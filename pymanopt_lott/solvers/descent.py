@@ -27,7 +27,7 @@ LARGEST_NORM = 1e130  # The geometry squares it. A tensor that passes it is take
 _ROUNDING = 1e-15
 _MOST_TRIALS = 20
 _PROBE = 1e-4  # A step of this share of the tensor's norm shows the curvature above rounding.
-_TELLING = 1e-6  # The length of a shorter one may be owed to rounding.
+_TELLING = 1e-6  # A step below this share of the norm is too short to measure a curvature.
 _SHORTEST_WINDOW = 2
 _SLOWEST = 0.9  # A series whose terms shrink more slowly, or grow, is taken to have this ratio.
 
@@ -75,7 +75,7 @@ class Descent:
 
     @property
     def gradient_norm(self) -> float:
-        """At the best point."""
+        """The norm of the gradient at the best point."""
         return float(self.problem.manifold.norm(self.point, self._gradient(self.point)))
 
     @property
@@ -94,7 +94,7 @@ class Descent:
 
     @property
     def mean_curvature(self) -> float:
-        """That of a parabola from the start to the best point; infinite if they are too close."""
+        """The curvature of a parabola from the start to the best point, or infinity if unknown."""
         start, end = (scale(list(x), 1 / self.size) for x in (self._start, self.point))
         square = 1 + array_norm(start[-1]) ** 2 - 2 * float(inner(start, end).real)
         gain = (self.costs[0] - self.costs[-1]) / self.size / self.size

@@ -21,10 +21,12 @@ from pymanopt_lott.tensor.ranks import Ranks, as_ranks, parameter_count
 _LEAST_FIRST_RANK, _MOST_FIRST_RANK = 4, 32
 _CHEAP_WORK = 10**5  # The multiply-adds of a product with every core.
 _STARTS = 3  # From one random start, a descent may be caught by a higher eigenvector of low rank.
-# The known levels first move up by the stiffness of the lowest, which as a rule exceeds its gap.
-_MOST_OVERLAP = 0.01  # If they make up more of a train, they have moved too little,
-_FURTHER, _MOST_TRIES = 8.0, 10  # and move so many times as far.
-_MOST_CHANGE = 100  # In tolerances. A truncation that costs one changes a vector by less.
+# The penalty first raises the known eigenvalues by the stiffness of the lowest level's cost, which
+# as a rule exceeds the gap. If the result still has a larger squared overlap with them than this,
+# the search starts again with a penalty that is so many times as large.
+_MOST_OVERLAP, _FURTHER, _MOST_TRIES = 0.01, 8.0, 10
+# Outside a degenerate level, a truncation changes a vector's square by fewer tolerances than this.
+_MOST_CHANGE = 100
 
 
 class Levels:
@@ -49,11 +51,8 @@ class Levels:
             vector, value = self._to_avoid(best.cores, answer.cores)
             if self._overlap(vector) <= _MOST_OVERLAP:
                 break
-            self._shift, start, failure = (
-                _FURTHER * self._shift,
-                None,
-                failure or StopReason.STALLED,
-            )
+            self._shift *= _FURTHER
+            start, failure = None, failure or StopReason.STALLED
         self._known.append((self._pencil.times_mass(vector), value))
         is_flat = search.stiffness <= self._run.tolerance * abs(value)
         self._shift = self._shift or (abs(value) or 1.0 if is_flat else search.stiffness)
