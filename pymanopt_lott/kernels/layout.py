@@ -1,7 +1,7 @@
 """Where the sweep finds each number, for one plan and one set of ranks."""
 
 import operator
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
@@ -25,14 +25,15 @@ class Layout:
 
     def __init__(self, plan: Plan, shapes: tuple[tuple[int, ...], ...]) -> None:
         self.shapes = shapes
-        self._starts = [0, *accumulate(left * size * right for left, size, right in shapes)]
+        starts = [0, *accumulate(left * size * right for left, size, right in shapes)]
+        self._spans = list(zip(starmap(slice, pairwise(starts)), shapes, strict=True))
         # A stack describes one core's slices: the core's start; the number of slices, their rows
         # and their columns; the core's strides along those three; and the padded width of a row.
         stacks, flipped = [], []
         for level, mode in enumerate(plan.modes):
             left, size, right = shapes[mode]
-            by_rows = self._starts[mode], size, left, right, right, size * right, 1, padded(right)
-            by_columns = self._starts[mode], size, right, left, right, 1, size * right, padded(left)
+            by_rows = starts[mode], size, left, right, right, size * right, 1, padded(right)
+            by_columns = starts[mode], size, right, left, right, 1, size * right, padded(left)
             stacks.append(by_rows if mode < plan.bond else by_columns)
             if level not in (0, plan.bond):
                 flipped.append(by_columns if mode < plan.bond else by_rows)
@@ -59,8 +60,7 @@ class Layout:
 
     def cores(self, entries: Array) -> list[Array]:
         """The cores whose entries follow each other in a flat array."""
-        pieces = zip(pairwise(self._starts), self.shapes, strict=True)
-        return [entries[start:end].reshape(shape) for (start, end), shape in pieces]
+        return [entries[span].reshape(shape) for span, shape in self._spans]
 
 
 def _whole_lines(length: int) -> int:

@@ -1,5 +1,6 @@
 """The base of the completion and regression problems: caching, derivatives and batches."""
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -19,7 +20,29 @@ from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.tensor.packed import PackedCores, pack, packing_of
 from pymanopt_lott.tensor.ranks import core_shapes
 
-_MOST_EAGER_TRIALS = 2  # Later trials of a line search get no gradient: many more may follow.
+
+class _Forecast:
+    """Guesses whether a line search will accept its next trial, from the searches before it."""
+
+    def __init__(self) -> None:
+        self.trials = self._last_trials = 0  # Of this search, and of the one before.
+        # How often each number of trials has followed a search with a given number.
+        self._counts: defaultdict[int, Counter[int]] = defaultdict(Counter)
+
+    def is_last_trial(self) -> bool:
+        """Whether similar searches ended at this trial more often than they went on.
+
+        With no evidence either way, only a first trial is expected to be accepted.
+        """
+        counts = dict(self._counts[self._last_trials])  # Another thread may add to the original.
+        longer = sum(count for trials, count in counts.items() if trials > self.trials)
+        return counts.get(self.trials, 0) + (self.trials == 1) > longer
+
+    def end_search(self) -> None:
+        """Note that the latest trial was accepted."""
+        if self.trials:
+            self._counts[self._last_trials][self.trials] += 1
+            self._last_trials, self.trials = self.trials, 0
 
 
 @dataclass
@@ -45,9 +68,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
         self._threads = as_threads(threads)
         self._evaluations: PointCache[_Evaluation] = PointCache()
-        self._trials = self._last_trials = 0  # Of this line search, and of the one before.
-        # From a search's number of trials to that of the search after it, as last observed.
-        self._trials_after: dict[int, int] = {}
+        self._forecast = _Forecast()
         decorate = pymanopt.function.numpy(manifold)
         product = decorate(lambda *arguments: self._apply_hessian(arguments))
         super().__init__(
@@ -78,18 +99,15 @@ class LeastSquaresProblem(pymanopt.Problem):
 
     def _plain_gradient(self, point: Cores) -> PackedCores:
         cores = as_packed(point, *self._form, "point")
-        if self._trials:
-            self._trials_after[self._last_trials] = self._trials
-            self._last_trials = self._trials
+        self._forecast.end_search()
         known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
         if known.gradient is None:
             known.gradient = self._evaluate(known.cores, with_gradient=True).gradient
-        self._trials = 0
         return cast(PackedCores, known.gradient)
 
     def _evaluate(self, cores: PackedCores, with_gradient: bool = False) -> _Evaluation:
         """The cost, and in the same pass the gradient if the line search is likely to stop here."""
-        self._trials += 1
+        self._forecast.trials += not with_gradient
         with kernel_threads(self._threads):
             if not (with_gradient or self._expects_gradient()):
                 return _Evaluation(cores, self._misfit.cost(list(cores)), None)
@@ -97,7 +115,7 @@ class LeastSquaresProblem(pymanopt.Problem):
         return _Evaluation(cores, cost, pack(gradient, cores.packing))
 
     def _expects_gradient(self) -> bool:
-        return self._trials_after.get(self._last_trials, 1) <= self._trials <= _MOST_EAGER_TRIALS
+        return self._forecast.is_last_trial()
 
     def _apply_hessian(self, arguments: Cores) -> Any:
         """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""

@@ -7,7 +7,7 @@ call. A train of ``d`` cores has ``d + 1`` bonds here: core ``k`` lies between b
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property, lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import Any, Self
 
 import numpy as np
@@ -29,6 +29,7 @@ class Packing:
     A table of *places* has a row for each matrix: its start, its rows and its columns.
 
     Attributes:
+        spans: For each core, its slice of the flat array and its shape.
         lefts: The places of the cores' left unfoldings.
         rights: Those of their right unfoldings.
         bonds: Those of the bonds' matrices.
@@ -48,6 +49,7 @@ class Packing:
                 "lower the rank, or split long modes into several."
             )
         self.starts = [0, *accumulate(entries.tolist())]
+        self.spans = list(zip(starmap(slice, pairwise(self.starts)), shapes, strict=True))
         self.bond_starts = [0, *accumulate((self.ranks**2).tolist())]
         self.lefts = np.column_stack([self.starts[:-1], left * size, right])
         self.rights = np.column_stack([self.starts[:-1], left, size * right])
@@ -161,9 +163,7 @@ class PackedCores(_Packed):
         return views is None or [view.shape for view in views] == self.packing.shape_list
 
     def _split(self) -> list[Array]:
-        flat = self.flat
-        spans = zip(pairwise(self.packing.starts), self.packing.shapes, strict=True)
-        return [flat[start:stop].reshape(shape) for (start, stop), shape in spans]
+        return [self.flat[span].reshape(shape) for span, shape in self.packing.spans]
 
 
 class BondMatrices(_Packed):

@@ -3,6 +3,7 @@ import pytest
 from pymanopt.manifolds import Euclidean
 
 import pymanopt_lott as lott
+from pymanopt_lott.data.misfit import LocalMisfit
 from tests import brute_force as brute
 from tests.support import assert_close, completion_problem, every_size
 
@@ -21,6 +22,27 @@ def test_cost_and_gradients_with_repeats_and_weights(shape, rank, rng):
     assert_close(problem.cost(point), weights @ residual**2 / 2)
     assert_close(problem.euclidean_gradient(point), partials)
     assert_close(problem.riemannian_gradient(point), exact.represent(exact.horizontal, partials))
+
+
+@pytest.mark.parametrize("habit", [[1], [2], [1, 3]])
+def test_the_trial_that_a_line_search_usually_accepts_gets_its_gradient_at_once(habit, monkeypatch):
+    problem, passes = completion_problem()[0], []
+    for name in "cost", "cost_and_gradient":
+        method = getattr(LocalMisfit, name)
+        monkeypatch.setattr(LocalMisfit, name, lambda *x, f=method: passes.append(f) or f(*x))
+
+    def search(trials):
+        for _ in range(trials):
+            problem.cost(point := problem.manifold.random_point())
+        problem.riemannian_gradient(point)
+
+    for trials in [*habit * 4, 5, *habit]:  # One odd search does not break the habit.
+        search(trials)
+    passes.clear()
+    for trials in habit:
+        search(trials)
+    assert len(passes) == sum(habit)
+    assert passes.count(method) == len(habit)
 
 
 def test_a_sample_of_weight_zero_is_ignored():
