@@ -24,6 +24,13 @@ def heisenberg(sites: int, twist: float = 0.0) -> list[Array]:
     return lott.operators.from_terms((2,) * sites, terms)
 
 
+def disordered(sites: int, strength: float, seed: int) -> list[Array]:
+    """The Heisenberg chain in random fields along z, which are uniform within ``±strength``."""
+    fields = np.random.default_rng(seed).uniform(-strength, strength, sites)
+    terms = [(field, {k: Z}) for k, field in enumerate(fields)]
+    return lott.operators.add(heisenberg(sites), lott.operators.from_terms((2,) * sites, terms))
+
+
 def ising(sites: int, field: float = 1.0) -> list[Array]:
     """The open Ising chain in a transverse field, which is critical at 1."""
     couplings = [(-4.0, {k: Z, k + 1: Z}) for k in range(sites - 1)]

@@ -7,6 +7,7 @@ seeds, and checked against dense linear algebra.
 import math
 import statistics
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -15,12 +16,13 @@ import numpy as np
 import pymanopt
 import scipy.linalg
 from pymanopt.optimizers import ConjugateGradient
+from scipy.sparse.linalg import LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks import models
 from benchmarks.models import laplace, residual
-from benchmarks.timing import report, seconds
+from benchmarks.timing import report, seconds, timed
 from pymanopt_lott.base.types import Array
 
 SEEDS, MANY_SEEDS = range(100, 105), range(100, 120)
@@ -117,14 +119,43 @@ def honesty(name: str) -> None:
     report(name, errors[converged > 0], detail, "{:.2f}")
 
 
+def _times_vector(operator: list[Array], vector: Array) -> Array:
+    product = vector.reshape(1, 1, -1)  # The modes that are done, the bond, and the other modes.
+    for core in operator:
+        opened = product.reshape(len(product), len(core), core.shape[2], -1)
+        product = np.einsum("iajr,akjb->ikbr", opened, core, optimize=True)
+        product = product.reshape(-1, *product.shape[2:])
+    return product.ravel()
+
+
+def under_disorder(sites: int = 16, count: int = 4) -> None:
+    """How often the lowest levels in strong random fields are right, by Lanczos's method."""
+    outcomes: Counter[str] = Counter()
+    for seed in range(100, 140):
+        operator = models.disordered(sites, 8.0, seed)
+        matrix = LinearOperator((2**sites,) * 2, partial(_times_vector, operator), dtype=float)
+        values = np.sort(eigsh(matrix, 2 * count, which="SA")[0])[:count]
+        with warnings.catch_warnings(action="ignore", category=lott.ConvergenceWarning):
+            levels = lott.eigensolve(operator, count, rng=seed)
+        if not all(level.converged for level in levels):
+            outcomes["warned"] += 1
+        else:
+            is_right = np.allclose([level.cost for level in levels], values, rtol=3e-8, atol=0)
+            outcomes["right" if is_right else "wrong with no warning"] += 1
+    print(f"{count} levels of {sites} spins under disorder: {dict(outcomes)}", flush=True)
+
+
 def five_levels() -> None:
-    """The time of the slowest excited level of 12 spins, over that of the ground state."""
-    operator, ratios, totals = models.heisenberg(12), [], []
+    """The times of the excited levels of 12 spins, over that of the ground state."""
+    operator, rows = models.heisenberg(12), []
     for seed in SEEDS:
-        ends = sorted(level.history[-1].time for level in lott.eigensolve(operator, 5, rng=seed))
-        ratios.append(np.diff(ends).max() / ends[0])
-        totals.append(ends[-1])
-    report("slowest of five levels over the first", ratios, f"{np.median(totals):.2f} s in all")
+        total, levels = timed(partial(lott.eigensolve, operator, 5, rng=seed))
+        ends = sorted(level.history[-1].time for level in levels)
+        rows.append(np.diff([*ends, total]) / ends[0])
+    ratios = np.array(rows)
+    report("slowest of five levels over the first", ratios[:, :-1].max(axis=1), "")
+    report("the search for one more level over the first", ratios[:, -1], "")
+    report("each excited level, with its share of that search", ratios.sum(axis=1) / 4, "")
 
 
 def maker(operator: list[Array], rank: int, seed: int, right_side: Any = None) -> Maker:
@@ -187,6 +218,7 @@ def main() -> None:
     with threadpool_limits(1):
         for name in CASES:
             honesty(name)
+        under_disorder()
         five_levels()
         transports()
         for points in (32, 256):

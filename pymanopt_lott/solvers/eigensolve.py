@@ -45,12 +45,14 @@ def eigensolve(
     ``<x, B x> = 1``. If they have converged, ``<x, B y>`` between two of them is at most about ten
     times the square root of the tolerance.
 
-    The method is local, as DMRG is. Where many product states are nearly eigenvectors, as in a spin
-    glass or under strong disorder, it can miss a level without noticing. Compare some seeds there.
+    The levels are sought one after another. The method is local, as DMRG is, and can pass over a
+    level. So if you ask for several, it seeks one more, which is kept if it is lower than the
+    highest. Under strong disorder, a level is still missed now and then. Compare some seeds there.
 
-    An eigenvalue that misses the tolerance gives a `ConvergenceWarning` with the reason. The levels
-    are sought one after another, and share the limits on time and steps. At such a limit, or after
-    Ctrl-C, the list has the levels that were found, and the one that was being sought.
+    An eigenvalue that misses the tolerance gives a `ConvergenceWarning` with the reason. So does
+    each that is sought after it, since it inherits that error. All levels share the limits on time
+    and steps. At such a limit, or after Ctrl-C, the list has the levels that were found, and the
+    one that was being sought.
 
     Args:
         operator: The Hermitian TT-matrix ``A``, real or complex, as from `operators`. For the
@@ -98,7 +100,17 @@ def eigensolve(
     while len(found) < count and not run.is_cut_short:
         start = pencil.from_user([x.astype(field) for x in starts.pop(0)]) if starts else None
         found.append(run.follow(levels.answers(start), is_eigenvalue=True))
-    return sorted(found, key=lambda solution: solution.cost)
+    most = min(2 * count, math.prod(shape))
+    while 1 < len(found) < most and all(x.converged for x in found) and not run.is_cut_short:
+        highest = _ascending(found)[:count][-1].cost
+        if not (lower := run.last_of(None, levels.start_below(highest))[0]):
+            break
+        found.append(run.follow(levels.answers(lower), is_eigenvalue=True))
+    return _ascending(found)[:count]
+
+
+def _ascending(solutions: list[Solution]) -> list[Solution]:
+    return sorted(solutions, key=lambda solution: solution.cost)
 
 
 def _as_list(initial: Any) -> list[Any]:

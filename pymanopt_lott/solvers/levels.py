@@ -1,9 +1,8 @@
 """One eigenvalue after another, each under a penalty on the eigenvectors before."""
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from functools import partial
-from itertools import islice
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.functions import inner
@@ -27,6 +26,7 @@ _STARTS = 3  # From one random start, a descent may be caught by a higher eigenv
 _MOST_OVERLAP, _FURTHER, _MOST_TRIES = 0.01, 8.0, 10
 # Outside a degenerate level, a truncation changes a vector's square by fewer tolerances than this.
 _MOST_CHANGE = 100
+_CLEARLY_ABOVE = 0.01  # A level is clearly above another once its error is this share of the gap.
 
 
 class Levels:
@@ -35,11 +35,15 @@ class Levels:
     def __init__(self, pencil: Pencil, run: Run) -> None:
         self._pencil, self._run, self._shift = pencil, run, 0.0
         self._known: list[tuple[list[Array], float]] = []  # Each holds ``B x`` and the eigenvalue.
+        # An eigenvector that misses the tolerance passes its error on, through the penalty.
+        self._failure: StopReason | None = None
+        self._inherited_error = 0.0
 
     def answers(self, start: Cores | None) -> Iterator[Answer]:
         """Ever better eigenpairs, in the user's bases. ``start`` is in the pencil's."""
         for _ in range(_MOST_TRIES):
-            best = yield from self._best_start(start)
+            for best in self._starts(start):
+                yield self._for_user(best)
             search, failure = self._search(), None
             try:
                 for answer in search.answers(best.cores):
@@ -57,7 +61,24 @@ class Levels:
         is_flat = search.stiffness <= self._run.tolerance * abs(value)
         self._shift = self._shift or (abs(value) or 1.0 if is_flat else search.stiffness)
         if failure:
-            raise Stop(failure)
+            self._failure, self._inherited_error = failure, max(self._inherited_error, best.error)
+        if self._failure:
+            raise Stop(self._failure)
+
+    def start_below(self, value: float) -> Iterator[Cores]:
+        """Seek one more level. If it lies below ``value``, yield a start for it.
+
+        A search can be caught by a higher eigenvector. With that one known, the next search is
+        likely to find the level that was passed over.
+        """
+        *_, best = self._starts(None)
+        margin = 2 * self._run.tolerance * max(abs(value), self._shift)
+        for answer in self._search().answers(best.cores):
+            if answer.cost < value - margin:
+                yield answer.cores
+                return
+            if answer.error * abs(answer.cost) < _CLEARLY_ABOVE * (answer.cost - value) + margin:
+                return
 
     def _search(self) -> Search:
         pencil, top = self._pencil, max((value for _, value in self._known), default=0.0)
@@ -67,17 +88,17 @@ class Levels:
         problems = partial(NextLevel, operator=pencil.operator, mass=pencil.mass, avoided=avoided)
         return Search(problems, self._run.tolerance, self._run)
 
-    def _best_start(self, given: Cores | None) -> Generator[Answer, None, Answer]:
-        """The lowest that any given start and a few random ones reach in one descent each."""
+    def _starts(self, given: Cores | None) -> Iterator[Answer]:
+        """Ever lower trains, from one descent each of any given start and a few random ones."""
         run, dtype = self._run, self._pencil.operator.cores[0].dtype
         draw, ranks = in_parts(run.rng.standard_normal, dtype), self._first_ranks()
         starts = [orthonormal_cores(run.shape, ranks, draw) for _ in range(_STARTS)]
-        best = Answer([], math.inf, math.inf)
+        lowest = math.inf
         for start in [given, *starts] if given else starts:
-            for answer in islice(self._search().answers(start), 2):
-                if answer.cost < best.cost:
-                    yield self._for_user(best := answer._replace(error=math.inf))
-        return best
+            for answer in self._search().first_descent(start):
+                if answer.cost < lowest:
+                    lowest = answer.cost
+                    yield answer
 
     def _first_ranks(self) -> Ranks:
         """The highest at which steps are cheap, since higher ranks have fewer local minima."""
@@ -102,7 +123,8 @@ class Levels:
         vector, value = self._pencil.eigenpair(answer.cores)
         if self._overlap(vector) > _MOST_OVERLAP:
             return Answer(self._pencil.to_user(vector), value, math.inf)
-        return answer._replace(cores=self._pencil.to_user(vector), cost=value)
+        error, is_final = max(answer.error, self._inherited_error), answer.is_final
+        return Answer(self._pencil.to_user(vector), value, error, is_final and not self._failure)
 
 
 def _cost(answer: Answer) -> float:

@@ -2,15 +2,15 @@
 
 import contextlib
 import math
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from pymanopt_lott.base.errors import ConvergenceWarning, warn
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import as_cores, as_non_negative
-from pymanopt_lott.monitoring.monitor import last_state
+from pymanopt_lott.monitoring.monitor import Ending, last_state
 from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.monitoring.watch import Bar, Watch
 from pymanopt_lott.solvers.solution import Solution, Stage
@@ -19,6 +19,8 @@ from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 from pymanopt_lott.tensor.train import TensorTrain
 
 DEFAULT_MAX_RANK = 512
+
+T = TypeVar("T")
 
 _REMEDIES = {
     StopReason.RANK_LIMIT: "max_rank allows no higher ranks. Raise it, or the tolerance",
@@ -80,13 +82,20 @@ class Run:
         """Raise `Stop` unless another step may be taken."""
         self.watch.check_budget(self._steps)
 
+    def last_of(self, first: T, states: Iterable[T]) -> tuple[T, Ending]:
+        """`last_state`, with a progress bar of its own."""
+        with contextlib.closing(self._bar):
+            last, ending = last_state(first, states)
+        self._bar, self._error = Bar(self._name, self.watch), math.inf
+        self.is_cut_short = ending.reason not in (None, *_REMEDIES)
+        return last, ending
+
     def follow(self, answers: Iterator[Answer], is_eigenvalue: bool = False) -> Solution:
         """Report ever better answers, and return the last. The first is the start.
 
         If they end with no exception, the last has met the tolerance.
         """
         history: list[Stage] = []
-        self._error = math.inf
 
         def solution(answer: Answer, reason: StopReason | None = None) -> Solution:
             return Solution(TensorTrain(answer.cores), *answer[1:3], reason, tuple(history))
@@ -101,10 +110,7 @@ class Run:
                 yield record(answer)
                 self.watch.call_back(lambda: solution(answer))  # noqa: B023
 
-        with contextlib.closing(self._bar):
-            best, ending = last_state(record(next(answers)), reported())
-        self._bar = Bar(self._name, self.watch)
-        self.is_cut_short = ending.reason not in (None, *_REMEDIES)
+        best, ending = self.last_of(record(next(answers)), reported())
         if ending.reason is None or best.is_final:
             return solution(best, StopReason.TOLERANCE)
         what = f" for the eigenvalue near {best.cost:.6g}" * is_eigenvalue

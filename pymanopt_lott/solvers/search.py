@@ -76,6 +76,15 @@ class Search:
         """The median of the descents', or 0 if none is known."""
         return statistics.median(self._stiffnesses or [0.0])
 
+    def first_descent(self, start: Cores) -> Iterator[Answer]:
+        """The start, and the end of one descent at its ranks. Neither has an estimated error."""
+        descent = self._descent_from(start)
+        yield Answer(start, descent.costs[0], math.inf)
+        try:
+            self._descend(descent, is_patient=False)
+        finally:  # A descent that is cut short counts too.
+            yield Answer(descent.point, descent.costs[-1], math.inf)
+
     def answers(self, start: Cores) -> Iterator[Answer]:
         """The start, the best train after each descent, and last the result at its lowest ranks."""
         descent = self._descent_from(start)

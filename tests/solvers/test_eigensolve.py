@@ -6,6 +6,8 @@ import scipy.linalg
 
 from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, eigensolve, operators
+from pymanopt_lott.solvers.levels import Levels
+from pymanopt_lott.solvers.run import Answer
 from tests.costs import dense_operator
 
 
@@ -94,6 +96,48 @@ def test_earlier_results_are_a_start():
 def test_a_start_that_is_a_higher_eigenvector():
     (ground,) = eigensolve(CHAIN, initial=[[np.ones((1, 2, 1))] * 8], rng=0)
     assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(CHAIN))[0])
+
+
+@pytest.fixture
+def passing_over(monkeypatch):
+    """An operator, and starts at its levels 1 and 4, which get no random rivals."""
+    starts = Levels._starts
+
+    def given_alone(self, given):
+        return [Answer(given, 0.0, np.inf)] if given else starts(self, None)
+
+    monkeypatch.setattr(Levels, "_starts", given_alone)
+    operator = operators.kronecker_sum([np.diag([1.0, 2]), np.diag([0.0, 2]), np.diag([0.0, 4])])
+    return operator, [[np.eye(2)[i].reshape(1, 2, 1) for i in x] for x in ((0, 0, 0), (1, 1, 0))]
+
+
+def test_a_level_that_was_passed_over_is_found_afterwards(passing_over):
+    operator, initial = passing_over
+    seen = []
+    levels = eigensolve(operator, 2, initial=initial, callback=seen.append, rng=0)
+    assert any(solution.cost == pytest.approx(4) for solution in seen)
+    assert [level.cost for level in levels] == pytest.approx([1, 2])
+    assert all(level.converged for level in levels)
+
+
+def test_a_limit_in_the_search_for_one_more_level_keeps_those_that_were_found():
+    whole = eigensolve(CHAIN, 2, rng=0)
+    cut = eigensolve(CHAIN, 2, max_iterations=whole[-1].history[-1].iteration + 3, rng=0)
+    assert [(x.cost, x.converged) for x in cut] == [(x.cost, True) for x in whole]
+
+
+def test_a_level_inherits_the_error_of_one_that_missed_the_tolerance():
+    """The second level is a product state, which the limit on the rank does not hinder."""
+    all_up = operators.from_terms((2,) * 8, [(-5, dict.fromkeys(range(8), np.diag([1.0, 0])))])
+    initial = [*eigensolve(CHAIN, rng=0), [np.eye(2)[0].reshape(1, 2, 1)] * 8]
+    with pytest.warns(ConvergenceWarning, match="max_rank") as caught:
+        first, second = eigensolve(
+            operators.add(CHAIN, all_up), 2, max_rank=8, initial=initial, rng=0
+        )
+    assert second.cost == pytest.approx(7 / 4 - 5)
+    assert len(caught) == 2
+    assert not second.converged
+    assert second.error == pytest.approx(first.error)
 
 
 def test_two_scales_of_energy_never_give_a_false_convergence():
