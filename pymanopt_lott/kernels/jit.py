@@ -1,6 +1,7 @@
 """How the kernels are compiled."""
 
 import contextlib
+import gc
 import pickle
 import zlib
 from collections.abc import Callable, Iterator
@@ -62,13 +63,26 @@ def entry_point(function: Function) -> Function:
     # helper that several files call belongs in this folder.
     function.__qualname__ += f"_{_digest_of_helpers():08x}"
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    options["fastmath"] = {"reassoc"}
+    options |= {"fastmath": {"reassoc"}, "pipeline_class": _EntryCompiler}
     if getattr(numba.config, "DISABLE_JIT", False):
         return _refuse
     compiled: Any = numba.njit(**options)(function)
     with contextlib.suppress(RuntimeError):  # Numba found no directory that it can write to.
         compiled._cache = _OptionalCache(function)  # noqa: SLF001
     return cast(Function, compiled)
+
+
+class _EntryCompiler(Compiler):
+    """Pauses the garbage collector, which would take an eighth of the time to compile."""
+
+    def compile_extra(self, func: Function) -> Any:
+        was_enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return super().compile_extra(func)
+        finally:
+            if was_enabled:
+                gc.enable()
 
 
 @cache

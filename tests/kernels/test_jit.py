@@ -1,3 +1,4 @@
+import gc
 import os
 import runpy
 import subprocess
@@ -30,6 +31,19 @@ def test_a_kernel_is_cached_on_disk(load):
     assert first(2) == second(2) == 4
     assert not first.stats.cache_hits
     assert second.stats.cache_hits
+
+
+@pytest.mark.parametrize("is_enabled", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(load, is_enabled):
+    kernel = load()
+    (gc.enable if is_enabled else gc.disable)()
+    try:
+        assert kernel(2) == 4
+        with pytest.raises(numba.TypingError):
+            kernel(None)
+        assert gc.isenabled() is is_enabled
+    finally:
+        gc.enable()
 
 
 def test_a_kernel_runs_where_no_cache_can_be_written(load, tmp_path):
