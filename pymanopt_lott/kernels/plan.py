@@ -85,12 +85,13 @@ def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
     leaves = np.zeros((blocks, 2, block_size), dtype=np.uint16)
 
     def grow(start: int, stop: int) -> None:
-        run_of_slice = np.zeros(max(shape), dtype=np.int32)
-        scratch = np.empty((4, block_size), dtype=np.int32)
+        # Unsigned numbers spare each look-up the test for a negative position.
+        run_of_slice = np.zeros(max(shape), dtype=np.uint32)
+        scratch = np.empty((4, block_size), dtype=np.uint32)
         for first in range(start, stop, _BLOCKS_AT_ONCE):
             part = slice(first, min(first + _BLOCKS_AT_ONCE, stop))
             rows = indices[part.start * block_size : part.stop * block_size]
-            levels = np.ascontiguousarray(rows.T[list(modes)], dtype=np.int32)
+            levels = np.ascontiguousarray(rows.T[list(modes)], dtype=np.uint32)
             trees = sizes[part], runs[part], parents[part], leaves[part]
             _grow_trees(levels, bond, *trees, run_of_slice, scratch)
 
@@ -156,7 +157,7 @@ def _grow_trees(
         by_node, by_run, run_of_sample, cursor = scratch[0], scratch[1], scratch[2], scratch[3]
         for level in range(len(levels)):
             node_of = leaves[block, int(level >= bond)]
-            level_runs, run_count = runs[block, level], 0
+            level_runs, level_parents, run_count = runs[block, level], parents[block, level], 0
             for sample in range(count):
                 if level == 0 or level == bond:
                     by_node[sample] = sample
@@ -177,15 +178,14 @@ def _grow_trees(
                 by_run[cursor[run]] = by_node[position]
                 cursor[run] += 1
 
-            position, nodes = 0, 0
+            first, nodes = np.uint32(0), 0
             for run in range(run_count):
                 previous = last = -1
-                while position < cursor[run]:
+                for position in range(first, cursor[run]):
                     sample = by_node[position] = by_run[position]
                     is_apart, last = (level == bond - 1) & (sample != last + 1), sample
                     nodes += (node_of[sample] != previous) | is_apart
-                    previous = parents[block, level, nodes - 1] = node_of[sample]
+                    previous = level_parents[np.uint32(nodes - 1)] = node_of[sample]
                     node_of[sample] = nodes - 1
-                    position += 1
-                level_runs[run, 1] = nodes
+                first, level_runs[run, 1] = cursor[run], nodes
             sizes[block, level, 0], sizes[block, level, 1] = run_count, nodes
