@@ -53,8 +53,8 @@ def minimize(
             it. For that rule, the tolerance is kept between 3e-7 and 1e-3.
         initial: A train or a `Solution` to start from. The default is a random train of rank 1.
         optimizer: Any Pymanopt optimizer that uses gradients. The default is
-            ``ConjugateGradient(verbosity=0)``. Leave its thresholds as they are: the problem is
-            rescaled for it, and it is stopped from outside.
+            ``ConjugateGradient``. Leave its thresholds as they are: the problem is rescaled for
+            it, and it is stopped from outside.
         dtype: ``float`` or ``complex``, as for the manifold.
         max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
         max_iterations: The most steps to take, over all ranks.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pymanopt
 from pymanopt.optimizers import ConjugateGradient
+from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Cores, Field
@@ -26,6 +27,8 @@ from pymanopt_lott.tensor.sweeps import array_norm
 MakeProblem = Callable[[LeftOrthogonalTTQuotient], pymanopt.Problem]
 
 _WORKING_COPIES = 25  # A step holds so many copies of the cores at once.
+# Armijo's constant. Pymanopt's default, 0.5, rejects every step that passes a parabola's minimum.
+_SUFFICIENT_DECREASE = 0.25
 
 _FOR_STEPS = 0.2  # The last descent leaves this share of the allowed excess.
 _FOR_BOTH = 0.8  # The search ends below this share, and spends the rest on lower ranks.
@@ -64,7 +67,10 @@ class Search:
     ) -> None:
         self._make_problem, self._tolerance, self._run = make_problem, tolerance, run
         self._optimizer = optimizer or ConjugateGradient(
-            verbosity=0, min_gradient_norm=0, max_time=math.inf
+            line_searcher=AdaptiveLineSearcher(sufficient_decrease=_SUFFICIENT_DECREASE),
+            verbosity=0,
+            min_gradient_norm=0,
+            max_time=math.inf,
         )
         self._stiffnesses: list[float] = []
         self._milestones: list[Milestone] = []
