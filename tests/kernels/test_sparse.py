@@ -137,12 +137,16 @@ def test_new_ranks_orders_and_sizes_compile_nothing(rng):
 
 @pytest.mark.parametrize("shape", [(50,) * 8, (512, 3, 3, 512)])
 def test_nothing_is_densified(shape, rng):
-    manifold, samples, point = draw(shape, 4, 100_000, rng)
-    tracemalloc.start()
-    try:
+    def take_a_step(manifold, samples, point):
         problem = lott.CompletionProblem(manifold, samples, threads=2)
         step = manifold.retraction(point, -problem.riemannian_gradient(point))
         manifold.transport(point, step, manifold.horizontal_lift(point, step))
+
+    take_a_step(*draw((3, 4, 3), 2, 10, rng))  # The compiler's memory is not to count.
+    large = draw(shape, 4, 100_000, rng)
+    tracemalloc.start()
+    try:
+        take_a_step(*large)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
