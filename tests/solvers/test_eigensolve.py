@@ -27,6 +27,8 @@ def finite_elements(size):
 STIFFNESS, MASS = finite_elements(9)
 RAMP = np.diag(np.linspace(0, 1, 9))
 UNEVEN_MASS = operators.add(MASS, operators.from_terms((9,) * 3, [(1e-3, {0: RAMP, 2: RAMP})]))
+TWIST = 1j * (np.eye(9, k=1) - np.eye(9, k=-1))
+COMPLEX_MASS = operators.add(MASS, operators.from_terms((9,) * 3, [(1e-5, {1: RAMP + TWIST})]))
 CHAIN = models.heisenberg(8)
 
 PROBLEMS = {
@@ -38,6 +40,7 @@ PROBLEMS = {
     "a mesh": (models.laplace(3, 9)[0], None, 5),
     "a mass": (STIFFNESS, MASS, 4),
     "an uneven mass": (STIFFNESS, UNEVEN_MASS, 3),
+    "a complex mass": (STIFFNESS, COMPLEX_MASS, 2),
     "odd units": (operators.multiply(1e-30, STIFFNESS), operators.multiply(1e20, MASS), 2),
     "the whole spectrum": (models.heisenberg(2), None, 4),
     "a far second level": (operators.kronecker_sum([np.diag([1.0, 2, 1e3])] * 2), None, 6),

@@ -240,6 +240,12 @@ def test_a_seed_repeats_and_a_solution_pickles():
     assert loaded.history == first.history
 
 
+def test_a_pickle_keeps_the_reason_for_stopping():
+    with pytest.warns(ConvergenceWarning):
+        solution = minimize(near_train(TARGET), TARGET.shape, max_iterations=2, rng=0)
+    assert pickle.loads(pickle.dumps(solution)).stop_reason is StopReason.MAX_ITERATIONS
+
+
 OTHER = lott.LeftOrthogonalTTQuotient(TARGET.shape, 2)
 
 

@@ -98,6 +98,13 @@ def test_a_run_that_is_cut_short_tells_its_true_residual():
     assert 0.5 > solution.error == pytest.approx(true_residual(COUPLED, ONES, solution.tensor))
 
 
+def test_a_run_that_is_cut_short_near_the_tolerance_has_not_converged():
+    with pytest.warns(ConvergenceWarning, match="callback"):
+        solution = solve(COUPLED, ONES, tolerance=1e-5, callback=lambda x: x.error < 1e-3, rng=0)
+    assert 1e-5 < solution.error < 1e-3
+    assert not solution.converged
+
+
 @pytest.mark.parametrize(
     ("operator", "right_side", "error", "message"),
     [

@@ -106,6 +106,12 @@ def test_sums_over_modes(modes, dtype, rng):
         a.sum([3, -1])
 
 
+def test_no_result_shares_memory_with_its_operand(rng):
+    a, _ = train((2, 3, 2), rng)
+    for result in a[:, :], a[1:, 0], a.sum(()), a.sum(3), a + a, a + 0, a * 1, a / 1, -a:
+        assert not any(np.shares_memory(own, core) for own in result for core in a)
+
+
 def test_a_result_that_cannot_fit_is_refused():
     wide = lott.TensorTrain([np.ones(s) for s in [(1, 2, 2000), (2000, 1, 2000), (2000, 2, 1)]])
     with pytest.raises(MemoryError, match=r"The product needs.*Round"):

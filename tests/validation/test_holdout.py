@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from pymanopt_lott import Samples
+from pymanopt_lott.data.split import Siblings
 from pymanopt_lott.data.units import Units
 from pymanopt_lott.validation.holdout import held_out_share, make_folds
 from pymanopt_lott.validation.pattern import Holes
@@ -49,6 +50,14 @@ def test_cells_are_held_out_whole(cell):
     fold = make_folds(samples, Units(), [Holes(cell, 1)], 0.2, seed=0)[0]
     counts = np.unique(np.array(indices_of(fold.held_out)) // cell, axis=0, return_counts=True)[1]
     assert {*counts} == {np.prod(cell)}
+
+
+def test_the_parts_of_an_entry_are_held_out_together():
+    samples = Samples.from_array(np.ones((200, 5)))
+    siblings = Siblings(1, np.array([0, 1, 1, 1, 4]), np.zeros(5, bool))
+    for fold in make_folds(samples, Units(), [Holes((1, 1), 1)], 0.2, seed=0, siblings=siblings):
+        rows = [{row for row, column in indices_of(fold.held_out) if column == k} for k in range(5)]
+        assert rows[0] != rows[1] == rows[2] == rows[3] != rows[4]
 
 
 def test_no_fold_is_made_with_an_empty_side():
