@@ -28,8 +28,9 @@ class NextLevel(HermitianProblem):
         operator: HermitianOperator,
         mass: Operator | None,
         avoided: Sequence[PackedCores],
+        is_ill_conditioned: bool,
     ) -> None:
-        self._mass, self._avoided = mass, avoided
+        self._mass, self._avoided, self._is_ill_conditioned = mass, avoided, is_ill_conditioned
         super().__init__(manifold, operator)
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
@@ -37,7 +38,9 @@ class NextLevel(HermitianProblem):
         square = _PlainSquare(cores) if self._mass is None else Sandwich(cores, self._mass, cores)
         if square.value < 0:
             raise ValueError("mass is not positive definite: <x, B x> is negative for some x.")
-        return RayleighQuotient(cores, self._operator, energy, cast(Sandwich, square))
+        return RayleighQuotient(
+            cores, self._operator, energy, cast(Sandwich, square), self._is_ill_conditioned
+        )
 
 
 class _PlainSquare:

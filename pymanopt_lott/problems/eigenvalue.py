@@ -15,7 +15,7 @@ from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import shape_of
 
-_SMALL_MODE = 8  # Up to this size, a block's spectrum is too narrow to repay its solver.
+_SMALL_MODE = 8  # Up to this size, a block's spectrum is seldom wide enough to repay its solver.
 _LOW_LEVELS = 8  # The gap is estimated from this many of a block's lowest eigenvalues.
 
 
@@ -60,11 +60,20 @@ class EigenvalueProblem(HermitianProblem):
 
 
 class RayleighQuotient:
-    """The `Evaluation` of ``energy / square``, with a preconditioner from the ``operator``."""
+    """The `Evaluation` of ``energy / square``, with a preconditioner from the ``operator``.
+
+    That solves each core's block if some mode is large, or if the problem ``is_ill_conditioned``.
+    """
 
     def __init__(
-        self, cores: PackedCores, operator: HermitianOperator, energy: Sandwich, square: Sandwich
+        self,
+        cores: PackedCores,
+        operator: HermitianOperator,
+        energy: Sandwich,
+        square: Sandwich,
+        is_ill_conditioned: bool = False,
     ) -> None:
+        self._solves_blocks = is_ill_conditioned or max(shape_of(operator.cores)) > _SMALL_MODE
         self._cores, self._operator, self._energy, self._square = cores, operator, energy, square
         if self._square.value == 0:
             raise ValueError("point is zero, and has no Rayleigh quotient.")
@@ -77,8 +86,8 @@ class RayleighQuotient:
 
     @cached_property
     def solver(self) -> CoreSolver | None:
-        """The preconditioner's solver of each core's block, or None if the modes are small."""
-        if max(shape_of(self._operator.cores)) <= _SMALL_MODE:
+        """The preconditioner's solver of each core's block, or None if that would not pay."""
+        if not self._solves_blocks:
             return None
         return self._operator.solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
 

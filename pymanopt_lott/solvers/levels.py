@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.functions import inner
+from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
 from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.monitoring.watch import Stop
 from pymanopt_lott.problems.deflation import NextLevel
@@ -85,8 +85,12 @@ class Levels:
         avoided = [
             pack(scale(image, math.sqrt(top - value + self._shift))) for image, value in self._known
         ]
-        problems = partial(NextLevel, operator=pencil.operator, mass=pencil.mass, avoided=avoided)
-        return Search(problems, self._run.tolerance, self._run)
+
+        def make_problem(manifold: LeftOrthogonalTTQuotient) -> NextLevel:
+            return NextLevel(manifold, pencil.operator, pencil.mass, avoided, search.has_been_slow)
+
+        search: Search = Search(make_problem, self._run.tolerance, self._run)
+        return search
 
     def _starts(self, given: Cores | None) -> Iterator[Answer]:
         """Ever lower trains, from one descent each of any given start and a few random ones."""

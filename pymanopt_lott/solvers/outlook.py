@@ -32,12 +32,14 @@ _STRIDE = 30.0  # and at most to divide the promise by this.
 _DECAY = 9  # The promise falls about like this power of the rank, so one growth adds up to half.
 
 
-def allowed_excess(cost: float, stiffness: float, tolerance: float) -> float:
+def allowed_excess(cost: float, stiffness: float, least: float, tolerance: float) -> float:
     """How far above its minimum a cost may lie.
 
-    A minimum of zero has no relative error. Then the tensor itself must meet the tolerance.
+    A minimum of zero has no relative error. Then the tensor itself must meet the tolerance, also
+    along the direction of the ``least`` stiffness that is known.
     """
-    zero = max(min(max(tolerance**2, _ZERO), _LARGEST_ZERO) * stiffness, _UNDERFLOW)
+    by_the_tensor = min(tolerance**2, _LARGEST_ZERO) * min(stiffness, least)
+    zero = max(by_the_tensor, _ZERO * stiffness, _UNDERFLOW)
     if abs(cost) <= zero / 2:
         return zero
     return min(tolerance * abs(cost), _SETTLED * stiffness or math.inf)

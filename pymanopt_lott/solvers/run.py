@@ -25,10 +25,11 @@ T = TypeVar("T")
 _REMEDIES = {
     StopReason.RANK_LIMIT: "max_rank allows no higher ranks. Raise it, or the tolerance",
     StopReason.STALLED: (
-        "no step came closer. Rounding errors may put this tolerance out of reach, the problem "
-        "may be ill conditioned or have no solution, or its gradient may be wrong"
+        "no step came closer. Rounding errors may put this tolerance out of reach, or the problem "
+        "may be ill conditioned or have no solution"
     ),
 }
+_OF_A_COST = ". The cost may also have no lower bound, or its gradient may be wrong"
 
 
 class Answer(NamedTuple):
@@ -115,9 +116,13 @@ class Run:
             return solution(best, StopReason.TOLERANCE)
         what = f" for the eigenvalue near {best.cost:.6g}" * is_eigenvalue
         cause = _REMEDIES.get(ending.reason, ending.reason.value)
+        cause += _OF_A_COST * (ending.reason is StopReason.STALLED and self._name == "minimize")
+        error = (
+            f"an error of about {best.error:.1e}" if best.error < math.inf else "an unknown error"
+        )
         warn(
             f"{self._name} did not reach the tolerance of {self.tolerance:g}{what}, and ended with "
-            f"an error of about {best.error:.1e}: {cause}.",
+            f"{error}: {cause}.",
             category=ConvergenceWarning,
         )
         return solution(best, ending.reason)

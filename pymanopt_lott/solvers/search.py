@@ -48,7 +48,14 @@ def problem_at(make_problem: MakeProblem, ranks: Ranks, field: Field, run: Run) 
     shape, rng = run.shape, run.rng
     require_memory(_WORKING_COPIES * parameter_count(shape, ranks), "A step", "Give max_rank.")
     manifold = LeftOrthogonalTTQuotient(shape, ranks, transport="tangent", dtype=field, rng=rng)
-    if not isinstance(problem := make_problem(manifold), pymanopt.Problem):
+    try:
+        problem = make_problem(manifold)
+    except Exception as error:
+        error.add_note(
+            "make_problem was given a manifold, and must return a pymanopt.Problem on it."
+        )
+        raise
+    if not isinstance(problem, pymanopt.Problem):
         raise TypeError(f"make_problem must return a pymanopt.Problem, got {describe(problem)}.")
     traits = "shape", "rank", "dtype", "metric"
     if any(getattr(problem.manifold, x, None) != getattr(manifold, x) for x in traits):
@@ -60,7 +67,11 @@ def problem_at(make_problem: MakeProblem, ranks: Ranks, field: Field, run: Run) 
 
 
 class Search:
-    """Minimises the problems that ``make_problem`` gives, to a relative ``tolerance``."""
+    """Minimises the problems that ``make_problem`` gives, to a relative ``tolerance``.
+
+    Attributes:
+        has_been_slow: Whether some descent has used up its steps.
+    """
 
     def __init__(
         self, make_problem: MakeProblem, tolerance: float, run: Run, optimizer: Any = None
@@ -72,6 +83,7 @@ class Search:
             min_gradient_norm=0,
             max_time=math.inf,
         )
+        self.has_been_slow = False
         self._stiffnesses: list[float] = []
         self._milestones: list[Milestone] = []
         self._softest = math.inf  # The lowest mean curvature of a descent.
@@ -116,6 +128,7 @@ class Search:
                 yield self._trimmed(outlook)
                 return
             is_slow = len(descent.costs) > _MOST_STEPS
+            self.has_been_slow |= is_slow
             is_stuck = is_slow or not outlook.by_steps < descent.costs[0] - outlook.cost
             failures = failures + 1 if is_stuck and not outlook.excess < to_beat else 0
             to_beat = to_beat if failures else outlook.excess / 2
@@ -136,8 +149,7 @@ class Search:
         """Unless it is patient, a descent also ends once growth would be the better next step."""
 
         def is_enough() -> bool:
-            cost, stiffness = descent.costs[-1], self.stiffness or descent.stiffness
-            allowed = allowed_excess(cost, stiffness, self._tolerance)
+            cost, allowed = descent.costs[-1], self._allowed(descent)
             if len(descent.costs) > _MOST_STEPS:
                 return True
             if descent.remainder <= _leftover(allowed, descent):
@@ -153,6 +165,12 @@ class Search:
         self._softest = min(self._softest, descent.mean_curvature)
         shrinkage = min(descent.size / size, 1.0)  # A start may be far larger than the solution.
         self._stiffnesses = [each * shrinkage**2 for each in self._stiffnesses]
+
+    def _allowed(self, descent: Descent) -> float:
+        """How far above its minimum the descent's cost may lie."""
+        stiffness, size = self.stiffness or descent.stiffness, descent.size
+        least = self._softest * size * size / 2
+        return allowed_excess(descent.costs[-1], stiffness, least, self._tolerance)
 
     def _hidden_gain(self, descent: Descent, allowed: float) -> float:
         """What the slope promises at the lowest curvature seen (the Polyak-Łojasiewicz bound).
@@ -176,18 +194,9 @@ class Search:
         elif ranks_of(train.cores) == self._run.max_ranks:  # No growth can show the factor.
             by_ranks = total / (4 * stiffness) * total if stiffness else total
         unseen = _UNSEEN * max(self._milestones[-1].cost - cost, 0) if self._milestones else 0.0
-        allowed = allowed_excess(cost, stiffness, self._tolerance)
+        allowed = self._allowed(descent)
         by_steps = max(descent.remainder, self._hidden_gain(descent, allowed))
-        return Outlook(
-            train,
-            cost,
-            outside,
-            stiffness,
-            allowed,
-            by_steps,
-            by_ranks,
-            unseen,
-        )
+        return Outlook(train, cost, outside, stiffness, allowed, by_steps, by_ranks, unseen)
 
     def _next_start(self, outlook: Outlook, may_grow: bool, is_met: bool) -> Cores:
         """Weak directions go. If some bond needs to grow, every bond tries at least one new one."""

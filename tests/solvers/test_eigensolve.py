@@ -1,8 +1,10 @@
 import warnings
+from functools import partial, reduce
 
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.sparse.linalg
 
 from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, eigensolve, operators
@@ -68,6 +70,24 @@ def test_a_slow_direction_does_not_pass_for_convergence(seed):
     operator = models.ising(9, 0.45)
     (ground,) = eigensolve(operator, tolerance=1e-7, rng=seed)
     assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(operator))[0], rel=3e-7)
+
+
+def test_small_modes_with_two_scales_of_energy():
+    """A dilute Bose-Hubbard chain, whose repulsion is fifty times its hopping."""
+    lowering, number = np.diag(np.sqrt([1, 2]), 1), np.arange(3)
+    hops = [(-0.02, {k: a, k + 1: a.T}) for k in range(8) for a in (lowering, lowering.T)]
+    sites = [(1, {k: np.diag(number * (number - 1) / 2 - 0.03 * number)}) for k in range(9)]
+
+    def on_all_sites(factors):
+        matrices = (factors.get(k, np.eye(3)) for k in range(9))
+        return reduce(partial(scipy.sparse.kron, format="csr"), matrices)
+
+    matrix = sum(coefficient * on_all_sites(factors) for coefficient, factors in hops + sites)
+    matrix.eliminate_zeros()
+    (lowest,), _ = scipy.sparse.linalg.eigsh(matrix, 1, which="SA", v0=np.ones(3**9))
+    (ground,) = eigensolve(operators.from_terms((3,) * 9, hops + sites), rng=0)
+    assert ground.converged
+    assert ground.cost == pytest.approx(lowest, rel=2e-8)
 
 
 def test_a_long_chain_against_free_fermions_at_a_rank_that_follows_the_tolerance():

@@ -1,5 +1,6 @@
 import pickle
 import re
+import warnings
 
 import autograd.numpy as anp
 import numpy as np
@@ -164,6 +165,21 @@ def test_an_ill_conditioned_cost_does_not_pass_for_converged_in_a_pause():
     )
     with pytest.warns(ConvergenceWarning):
         assert minimize(problems, array.shape, tolerance=1e-4, max_iterations=600, rng=0).cost > 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cost_that_is_small_beside_its_heaviest_weights_is_not_taken_for_zero(seed):
+    x, y, z = np.ix_(*[np.linspace(0, 1, size) for size in (8, 9, 10)])
+    array = 1 / (1 + x + y + z) + np.sin(3 * x * y * z)
+    problems = under_autograd(lambda cores: 1 + (1e4**x * (to_dense(cores) - array) ** 2).sum())
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        solution = minimize(problems, array.shape, tolerance=0.01, rng=seed)
+    assert solution.cost < 1.03 or not solution.converged
+
+
+def test_a_cost_in_place_of_make_problem_is_named():
+    with pytest.raises(TypeError, match="make_problem was given a manifold"):
+        minimize(to_dense, TARGET.shape)
 
 
 def test_a_loose_tolerance_is_still_relative_to_a_cost_of_noise(rng):
