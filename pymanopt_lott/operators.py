@@ -3,6 +3,8 @@
 An operator is a TT-matrix: a list with a core of shape ``(left rank, rows, columns, right rank)``
 for each mode. As a matrix, it acts on the tensor flattened in C order, so its modes combine as in
 ``numpy.kron``. That full matrix is never formed.
+
+Combine operators by `add` and `multiply`. Python's ``+`` and ``*`` would only join the lists.
 """
 
 import cmath

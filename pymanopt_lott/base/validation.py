@@ -63,6 +63,8 @@ def as_option(value: Any, name: str, options: Iterable[str]) -> str:
 
 def describe(value: Any) -> str:
     """A value for an error message: itself if it is small, and else its type."""
+    if isinstance(value, type):
+        return f"the class {value.__name__}"
     small = value is None or isinstance(value, numbers.Number | str | tuple)
     return repr(value) if small and len(repr(value)) <= 60 else f"a {type(value).__name__}"
 

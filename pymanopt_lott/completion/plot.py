@@ -36,6 +36,8 @@ def plot_run(history: Sequence[Record], reason: StopReason, tensor: TensorTrain)
     left.set(xlabel="step", ylabel="relative error", title=f"Stopped: {reason.name}")
     left.legend()
     _use_log_scale(left, training)
+    if (validation > 0).any():  # A model that passes through the samples would stretch the axis.
+        left.set_ylim(bottom=max(left.get_ylim()[0], validation[validation > 0].min() / 100))
 
     spectra = tensor.singular_values()
     for bond, values in enumerate(spectra, start=1):

@@ -246,8 +246,9 @@ class Completion:
     def plot(self) -> Any:
         """Plot the course of the run, and return the Matplotlib figure.
 
-        One panel shows the training and validation errors by step. The other shows the singular
-        values of ``tensor`` at each bond, which is the link between two neighbouring modes.
+        One panel shows the training and validation errors by step. They jump up wherever a fit
+        starts afresh, as on another fold. The other shows the singular values of ``tensor`` at each
+        bond, which is the link between two neighbouring modes.
         """
         return plot_run(self.history, self.stop_reason, self.tensor)
 

@@ -188,7 +188,7 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         if not isinstance(inputs, Iterable):
             raise TypeError(f"inputs must be a list of column numbers, got {describe(inputs)}.")
         count = len(self.bases_)
-        group = {as_integer(k, "Each of inputs", 0, count - 1) for k in inputs}
+        group = {as_integer(k, "An input's number", 0, count - 1) for k in inputs}
         part, whole = (moments.deviation(self.tensor_, each) for each in (group, range(count)))
         return (part / (whole or math.inf)) ** 2
 

@@ -75,7 +75,7 @@ def require_shape(cores: Cores, shape: Shape, name: str, owner: str) -> None:
         if core.shape[1:3] != (size, size):
             raise ValueError(
                 f"{name}[{k}] has shape {core.shape}: {owner} needs "
-                f"{(len(core), size, size, core.shape[3])}."
+                f"{(len(core), size, size, core.shape[3])} there, for a mode of size {size}."
             )
 
 

@@ -294,7 +294,7 @@ class TensorTrain(CoreSequence):
         number if none is.
         """
         if of_numpy:  # numpy.sum calls this method, with axis and out.
-            raise TypeError(f"{_NOT_AN_ARRAY} train.sum(modes) sums its entries.")
+            raise TypeError(f"Write train.sum(modes), with no axis or out. {_NOT_AN_ARRAY}")
         return self._of_factors(selection.summed(self._checked(), modes))
 
     def norm(self) -> float:
@@ -363,6 +363,8 @@ class TensorTrain(CoreSequence):
 def _limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
     if rank is None and tolerance is None:
         return None, rounding.NUMERICALLY_ZERO
+    if isinstance(rank, float) and 0 < rank < 1:
+        raise TypeError(f"rank must be an integer, got {rank}. For an accuracy, give tolerance=.")
     return (
         None if rank is None else as_ranks(rank, shape),
         None if tolerance is None else as_non_negative(tolerance, "tolerance"),

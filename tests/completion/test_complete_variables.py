@@ -110,7 +110,9 @@ def test_wind_directions_around_north(rng):
 def test_angles_keep_their_range_and_their_unit(rng):
     table, truth = made.directions(rng)
     attributes = {"standard_name": "wind_to_direction", "units": "rad"}
-    filled = complete(xr.DataArray(np.radians(turns(table + 180)), attrs=attributes)).filled()
+    result = complete(xr.DataArray(np.radians(turns(table + 180)), attrs=attributes))
+    filled, errors = result.filled(), result.uncertainty().to_numpy()[np.isnan(table)]
+    assert 1.5 < np.degrees(rms(errors)) < 3.5
     assert np.abs(filled).max() <= np.pi
     assert rms(turns(np.degrees(filled.to_numpy()) - 180 - truth)) < 1.2
 

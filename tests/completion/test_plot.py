@@ -6,6 +6,9 @@ import pytest
 import xarray as xr
 from matplotlib import pyplot
 
+from pymanopt_lott import StopReason, TensorTrain
+from pymanopt_lott.completion.plot import plot_run
+from pymanopt_lott.monitoring.progress import Record
 from tests.completion.cases import complete, field, with_holes
 
 
@@ -27,6 +30,12 @@ def test_shows_the_errors_and_every_bond(array):
     assert list(errors.lines[0].get_ydata()) == [record.training_error for record in result.history]
     for line, values in zip(spectra.lines, result.tensor.singular_values(), strict=True):
         assert np.array_equal(line.get_ydata(), values)
+
+
+def test_a_model_that_passes_through_the_samples_does_not_stretch_the_axis():
+    records = [Record(0, 0.0, 0.5, 0.6, (1, 1, 1)), Record(1, 0.0, 1e-9, 0.1, (1, 1, 1))]
+    figure = plot_run(records, StopReason.NOISE_FLOOR, TensorTrain([np.ones((1, 2, 1))] * 2))
+    assert figure.axes[0].get_ylim()[0] == pytest.approx(1e-3)
 
 
 def test_names_the_extra_if_matplotlib_is_missing(monkeypatch):

@@ -106,6 +106,11 @@ def test_sums_over_modes(modes, dtype, rng):
         a.sum([3, -1])
 
 
+def test_a_tolerance_in_place_of_the_rank_is_named(rng):
+    with pytest.raises(TypeError, match="give tolerance="):
+        train((2, 3, 2), rng)[0].round(1e-6)
+
+
 def test_no_result_shares_memory_with_its_operand(rng):
     a, _ = train((2, 3, 2), rng)
     for result in a[:, :], a[1:, 0], a.sum(()), a.sum(3), a + a, a + 0, a * 1, a / 1, -a:
