@@ -41,7 +41,7 @@ bench-growth: $(VENV)/.bench
 recovery: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.recovery
 
-# Published cases run if their files are named, as docs/real-data.md says: make holes METRO=tensor.mat
+# Published cases run if their files are named, as docs/accuracy.md says: make holes METRO=tensor.mat
 holes: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.gaps $(if $(BEIJING),--beijing $(BEIJING)) \
 		$(if $(TRANSFORMER),--transformer $(TRANSFORMER)) $(if $(LAND),--land $(LAND))

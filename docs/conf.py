@@ -30,6 +30,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 html_theme = "furo"
 html_title = project
+html_theme_options = {"light_css_variables": {"code-font-size": "72%"}}  # 100 columns then fit.
 html_math_renderer = "mathml"
 default_role = "code"
 autodoc_member_order = "bysource"
