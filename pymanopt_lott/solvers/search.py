@@ -88,6 +88,7 @@ class Search:
         self._milestones: list[Milestone] = []
         self._softest = math.inf  # The lowest mean curvature of a descent.
         self._is_last = False  # Whether no growth is to follow this descent.
+        self._checks = 0  # How many descents were begun to confirm that the tolerance is met.
 
     @property
     def stiffness(self) -> float:
@@ -109,8 +110,8 @@ class Search:
         if descent.costs[0] == math.inf:
             raise ValueError("The cost is not finite at the start: give an initial where it is.")
         yield (best := Answer(start, descent.costs[0], math.inf))
-        to_beat, failures = math.inf, 0
-        while failures < _PATIENCE:
+        to_beat, failures, is_met = math.inf, 0, False
+        while (failures < _PATIENCE or is_met) and self._checks <= _PATIENCE:
             try:
                 self._descend(descent, is_patient=self._is_last or failures > 0)
                 outlook = self._outlook(descent)
@@ -210,6 +211,9 @@ class Search:
         if is_capped and self._is_last and outlook.by_steps <= outlook.allowed:
             raise Stop(StopReason.RANK_LIMIT)
         self._is_last = is_met or bool(is_capped)
+        self._checks += is_met
+        if is_met and self._checks > 1:  # Dropping directions may be what failed the last check.
+            return train.cores
         if self._is_last or not may_grow or not outlook.needs_ranks:
             return train.truncated(kept)
         self._milestones.append(Milestone(outlook.cost, array_norm(outlook.outside)))

@@ -8,7 +8,9 @@ import scipy.sparse.linalg
 
 from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, eigensolve, operators
+from pymanopt_lott.solvers import search
 from pymanopt_lott.solvers.levels import Levels
+from pymanopt_lott.solvers.outlook import Outlook
 from pymanopt_lott.solvers.run import Answer
 from tests.costs import dense_operator
 
@@ -70,6 +72,23 @@ def test_a_slow_direction_does_not_pass_for_convergence(seed):
     operator = models.ising(9, 0.45)
     (ground,) = eigensolve(operator, tolerance=1e-7, rng=seed)
     assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(operator))[0], rel=3e-7)
+
+
+def test_a_truncation_that_spoils_the_last_check_is_not_repeated(monkeypatch):
+    kept_ranks, spoilt = Outlook.kept_ranks, []
+
+    def too_low_at_the_end(outlook):
+        if outlook.excess > outlook.allowed:
+            return kept_ranks(outlook)
+        spoilt.append(outlook)
+        return tuple(min(rank, 3) for rank in kept_ranks(outlook))
+
+    monkeypatch.setattr(Outlook, "kept_ranks", too_low_at_the_end)
+    monkeypatch.setattr(search, "_leftover", lambda *_: -1.0)  # So every result is checked.
+    monkeypatch.setattr(search, "_MOST_STEPS", 20)
+    (ground,) = eigensolve(CHAIN, tolerance=1e-5, max_iterations=3000, rng=0)
+    assert ground.converged
+    assert len(spoilt) == 2
 
 
 def test_small_modes_with_two_scales_of_energy():
