@@ -88,7 +88,7 @@ def first_call() -> float:
 
 def _first_calls() -> None:
     times = []
-    for release in [RELEASE_0_2, None] * 3:
+    for release in [RELEASE_0_2, None] * 9:
         with (
             tempfile.TemporaryDirectory() as cache,
             mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
