@@ -29,7 +29,8 @@ PROJECTIONS = {
     "ours_with_tangent": (lott.LeftOrthogonalTTQuotient, "projection"),
     "Q": (GeneralLinearTTQuotient, "projection"),
 }
-_MAX_ROUNDS, _ENOUGH_SECONDS = 15, 0.5
+# In a single round, the side that goes first would pay for the first use of the memory.
+_MIN_ROUNDS, _MAX_ROUNDS, _ENOUGH_SECONDS = 3, 15, 0.5
 
 
 def trial(shape: str, solver: str, rank: int, seed: int) -> Row:
@@ -41,11 +42,11 @@ def trial(shape: str, solver: str, rank: int, seed: int) -> Row:
     best = dict.fromkeys(PROJECTIONS, math.inf)
     deadline = time.perf_counter() + _ENOUGH_SECONDS
     with mock.patch.object(BondSystem, "solve", SOLVERS[solver]):
-        for _ in range(_MAX_ROUNDS):
+        for rounds in range(1, _MAX_ROUNDS + 1):
             for name, (geometry, method) in PROJECTIONS.items():
                 project = getattr(geometry(ours.shape, rank), method)  # Its cache is empty.
                 best[name] = min(best[name], seconds(partial(project, point, vector)))
-            if time.perf_counter() > deadline:
+            if rounds >= _MIN_ROUNDS and time.perf_counter() > deadline:
                 break
     return best
 
