@@ -4,10 +4,12 @@ Run this file under a release, with that release's folder as its argument.
 """
 
 import inspect
+import lzma
 import pickle
 import sys
 import warnings
 from pathlib import Path
+from unittest import mock
 
 import dask.array as da
 import numpy as np
@@ -83,7 +85,89 @@ def since_0_2():
     }
 
 
+def since_0_3():
+    """Results and lazy arrays of chunked data, in one piece and in tiles, and newer containers."""
+    import polars as pl
+
+    truth = lott.TensorTrain.from_dense(1 + T * X * Y).round(2)
+    manifold = lott.LeftOrthogonalTTQuotient(HOLES.shape, 3, rng=0)
+    stiffnesses = [np.diag(np.arange(1.0, size + 1)) for size in HOLES.shape]
+    progress = []
+    lott.complete(LOW_RANK, 1, callback=progress.append, rng=0)
+    mixed = pd.DataFrame(TABLE).rename(columns=str)
+    mixed["side"] = pd.Categorical(np.where(mixed["0"] > 0, "east", "west"))
+    mixed.loc[::7, "side"] = None
+    mixed["wind"] = 1e3 * mixed["0"] % 360
+    imputer = lott.estimators.TensorTrainImputer(kinds={"1": "real"}, random_state=0)
+    made = {
+        "result of a Polars frame": lott.complete(pl.from_numpy(TABLE), rng=0),
+        "result of one series": lott.complete(SMOOTH.ravel(), rng=0),
+        "result of a mixed table": lott.complete(mixed, kinds={"wind": "angle"}, rng=0),
+        "result on logarithms": lott.complete(np.exp(3 * LOW_RANK), rng=0),
+        "imputer of a frame": imputer.fit(mixed.iloc[:, :6]),
+        "progress": progress[-1],
+        "solution": lott.solve(lott.operators.kronecker_sum(stiffnesses), truth, rng=0),
+        "point": manifold.point_from(truth),
+    }
+    chunked = {
+        "a small train": lott.complete(da.from_array(LOW_RANK, (3, 6, 14)), rng=0),
+        "a small smooth train": lott.complete(da.from_array(SMOOTH, 7), refine=False, rng=0),
+        "a small field": lott.complete(da.from_array(SMOOTH, 7), models=["field"], rng=0),
+    }
+    with small_tiles():
+        chunked |= {
+            name: lott.complete(data, **options, rng=0) for name, data, options in archives()
+        }
+    for name, result in chunked.items():
+        assert (" tiles" in repr(result)) == ("tiled" in name), name
+        made[f"result of {name}"] = result
+        made[f"lazy fill of {name}"] = result.filled(replace_outliers=True)
+        made[f"lazy uncertainty of {name}"] = result.uncertainty()
+        made[f"lazy draw of {name}"] = result.draw(rng=0)
+    return made
+
+
+def archives():
+    """Between them, these use every model and every encoding that a tile can have."""
+    rng = np.random.default_rng(0)
+
+    def waves(*shape):
+        return gaussian_filter(rng.normal(size=shape), 2.5, mode="wrap") * 10
+
+    def with_holes(values, share=0.25):
+        noisy = rng.normal(values, 0.02).astype(np.float32)
+        return np.where(rng.random(values.shape) < share, np.nan, noisy)
+
+    heat = with_holes(waves(60, 80))
+    heat[20:42, 30:55] = np.nan
+    heat[5, 5] = 90
+    heat[7, 9] = -999
+    labels = {"y": np.roll(np.arange(60), 7), "x": np.arange(80)}
+    sea = xr.DataArray(da.from_array(heat, 32), labels, attrs={"_FillValue": -999})
+    yield "a tiled map", sea, {"where": np.arange(80) > 2, "bounds": (-9, 99)}
+    yield "a tiled map by windows", sea, {"models": ["windows"]}
+    yield "a tiled map by kriging", sea, {"models": ["kriging"]}
+    table = with_holes(waves(1200, 1) * [1, 20, -3, 7] + waves(1200, 4) / 9)
+    for model in "rows", "autoregression":
+        yield f"a tiled table by {model}", da.from_array(table, 500), {"models": [model]}
+    skewed = da.from_array(np.exp(1.5 * with_holes(waves(60, 80))), 32)
+    yield "a tiled map of amounts", skewed, {"bounds": (np.zeros((60, 1)), None)}
+    yield "a tiled map of angles", 40 * np.log(skewed) % 360, {"kinds": "angle"}
+    yield "a tiled complex map", np.exp(1j * np.log(skewed)), {"models": ["field"]}
+
+
+def small_tiles():
+    """Arrays of test size are cut as archives are."""
+    from pymanopt_lott.tiling import plan
+
+    return mock.patch.multiple(plan, ONE_TILE=3000, TILE=2500)
+
+
 def as_array(value):
+    if isinstance(value, pd.DataFrame):
+        value = value.apply(
+            lambda column: column.cat.codes if column.dtype == "category" else column
+        )
     return np.asarray(value.to_dataarray() if isinstance(value, xr.Dataset) else value)
 
 
@@ -94,11 +178,19 @@ def answers(name, saved):
         found = {"filled": saved.filled(), "tensor": saved.tensor.to_dense()}
         if hasattr(saved, "uncertainty"):
             found |= {"uncertainty": saved.uncertainty(), "outliers": saved.outliers}
+        if " tiled " in name:
+            found |= {"draw": saved.draw(rng=1), "predict": saved.predict([[1, 2], [30, 3]])}
         return {key: as_array(value) for key, value in found.items()}
+    if kind in ("progress", "solution"):
+        return {"tensor": saved.tensor.to_dense()}
+    if kind == "point":
+        return {"tensor": saved.to_dense()}
     if kind == "problem":
         return {"cost": saved.cost([np.full((1, n, 1), n**-0.5) for n in HOLES.shape])}
     if kind == "imputer":
-        return {"transform": saved.transform(TABLE)}
+        names = getattr(saved, "feature_names_in_", None)
+        table = TABLE if names is None else pd.DataFrame(TABLE, columns=names)
+        return {"transform": saved.transform(table)}
     if kind == "regressor":
         return {"predict": saved.predict(POINTS / 2)}
     return {"values": as_array(saved)} if kind == "lazy" else {}
@@ -107,5 +199,11 @@ def answers(name, saved):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", lott.CompletionWarning)
     made = since_0_1() | (since_0_2() if hasattr(lott, "estimators") else {})
-    saved = {name: (pickle.dumps(each), answers(name, each)) for name, each in made.items()}
-    Path(sys.argv[1], "answers.pickle").write_bytes(pickle.dumps(saved))
+    made |= since_0_3() if hasattr(lott, "minimize") else {}
+    saved = {}
+    for name, each in made.items():
+        try:
+            saved[name] = pickle.dumps(each), answers(name, each)
+        except AttributeError as error:  # No user can have a pickle that could not be made.
+            print(f"{name} cannot be pickled: {error}")
+    Path(sys.argv[1], "answers.pickle.xz").write_bytes(lzma.compress(pickle.dumps(saved)))
