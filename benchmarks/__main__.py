@@ -30,7 +30,6 @@ def main() -> None:
     parts = {
         "autograd": partial(gradient.against_autograd, rounds),
         "dgemm": partial(gradient.against_dgemm, rounds),
-        "dense": partial(gradient.dense_against_sparse, rounds),
         "threads": partial(calls.two_threads, rounds),
         "overhead": partial(steps.outside_the_kernels, rounds),
         "order": partial(steps.against_the_order, rounds),

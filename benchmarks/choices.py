@@ -12,9 +12,9 @@ import pymanopt
 from pymanopt import optimizers
 
 import pymanopt_lott as lott
-from benchmarks import models
 from benchmarks.runner import Row, run_trials
 from pymanopt_lott import functions, synthetic
+from testbed import models
 
 GOAL = 1e-8  # The share of the start's excess cost that may remain.
 BUDGET = 1000

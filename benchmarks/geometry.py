@@ -17,9 +17,10 @@ import pymanopt
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
-from benchmarks import models, problems
+from benchmarks import problems
 from benchmarks.releases import RELEASE_0_2, process_of
 from benchmarks.timing import report, timed
+from testbed import models
 
 
 def _completion(

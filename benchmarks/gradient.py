@@ -1,12 +1,9 @@
 """Cost plus gradient on one thread: against autograd, ``dgemm`` and the other kernel."""
 
-import itertools
-import math
 import statistics
 from collections.abc import Callable
 from functools import partial
 from typing import Any
-from unittest import mock
 
 import autograd
 import autograd.numpy as anp
@@ -16,7 +13,6 @@ import pymanopt_lott as lott
 from benchmarks import problems
 from benchmarks.steps import make_problem
 from benchmarks.timing import report, seconds
-from pymanopt_lott.data import misfit
 from pymanopt_lott.kernels.plan import make_plan, sharing_order
 
 
@@ -86,18 +82,3 @@ def against_dgemm(rounds: int) -> None:
         rates = np.array([flops, 2 * len(matrix) ** 3]) / np.array(times) / 1e9
         detail = "{:.0f} against {:.0f} GFLOP/s".format(*np.median(rates, axis=0))
         report(f"share of dgemm's rate, {name}", rates[:, 0] / rates[:, 1], detail, "{:.0%}")
-
-
-def dense_against_sparse(rounds: int) -> None:
-    """Print what the dense kernel gains on 100³, by rank and share of observed entries."""
-    for rank, share in itertools.product((5, 32), (0.3, 0.6, 0.95)):
-        samples = problems.gaussian(problems.CUBE, rank, count=round(share * 1e6))(0).samples
-        pair = []
-        for threshold in (math.inf, 0.0):
-            with mock.patch.object(misfit, "DENSE_SHARE", threshold):
-                pair.append(make_problem(samples, rank))
-        times = np.array([[fresh_seconds(problem, 3) for problem in pair] for _ in range(rounds)])
-        detail = "{:.1f} ms against {:.1f} ms".format(*1e3 * np.median(times, axis=0))
-        report(
-            f"dense over sparse, rank {rank}, {share:.0%} seen", times[:, 0] / times[:, 1], detail
-        )

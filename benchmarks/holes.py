@@ -11,7 +11,7 @@ import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from benchmarks.real_data import METRO, Array, Case, make_case
 from benchmarks.runner import Row, run_trials
 from benchmarks.scores import score_bars
 from benchmarks.timing import timed
+from testbed.tables import StandardisedImputer
 
 TABLES = ("iris", "wine", "breast_cancer", "diabetes", "digits")
 SEEDS, TABLE_SEEDS = range(1, 4), range(100, 105)
@@ -52,24 +53,6 @@ def biharmonic(data: Array) -> Array:
     images[np.isnan(images).all(axis=(1, 2))] = np.nanmean(data)  # It refuses an empty image.
     filled = [inpaint_biharmonic(np.nan_to_num(image), np.isnan(image)) for image in images]
     return np.moveaxis(np.array(filled), 0, axis).reshape(data.shape)
-
-
-class StandardisedImputer:
-    """scikit-learn's ``IterativeImputer``, on standardised columns."""
-
-    def fit(self, table: Array) -> Self:
-        """Learn the columns' units, and how to predict each from the others."""
-        from sklearn.experimental import enable_iterative_imputer  # noqa: F401
-        from sklearn.impute import IterativeImputer
-        from sklearn.pipeline import make_pipeline
-        from sklearn.preprocessing import StandardScaler
-
-        self._steps = make_pipeline(StandardScaler(), IterativeImputer()).fit(table)
-        return self
-
-    def transform(self, table: Array) -> Array:
-        """The filled rows, in their own units."""
-        return np.asarray(self._steps[0].inverse_transform(self._steps.transform(table)))
 
 
 def iterative_imputer(data: Array) -> Array:

@@ -7,53 +7,23 @@ import cProfile
 import pstats
 import statistics
 import sys
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pymanopt
-from pymanopt import manifolds
 from pymanopt.optimizers import ConjugateGradient
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks.models import CHAINS, heisenberg, laplace, residual
-from benchmarks.surrogates import Borehole
 from benchmarks.timing import report, seconds
 from pymanopt_lott.base.types import Array
+from testbed.costs import Case, Goal, completion, eigenspace
+from testbed.models import CHAINS, heisenberg, laplace, residual
+from testbed.surrogates import Borehole
 
 SEEDS = range(100, 105)
 LOGGED: dict[str, Any] = {"verbosity": 0, "log_verbosity": 1, "min_gradient_norm": 1e-12}
-Goal = Callable[[Any, float], bool]
-Case = tuple[pymanopt.Problem, Any, Goal]
-
-
-def eigenspace(kind: str, seed: int) -> Case:
-    """Brockett's cost on a matrix of size 200, to within 1e-9 of what ``eigh`` gives."""
-    rng = np.random.default_rng(seed)
-    matrix = rng.standard_normal((200, 200))
-    matrix, columns = (matrix + matrix.T) / 20, 1 if kind == "Sphere" else 5
-    weights = np.arange(columns, 0.0, -1) if kind == "Stiefel" else np.ones(columns)
-    manifold = getattr(manifolds, kind)(200, columns)
-    decorate = pymanopt.function.numpy(manifold)
-    best = np.linalg.eigvalsh(matrix)[:columns] @ weights
-    problem = pymanopt.Problem(
-        manifold,
-        decorate(lambda x: np.sum(x * (matrix @ x) * weights)),
-        euclidean_gradient=decorate(lambda x: 2 * (matrix @ x) * weights),
-    )
-    start = np.linalg.qr(rng.standard_normal((200, columns)))[0]
-    return problem, start, lambda _, cost: cost < best + 1e-9 * abs(best)
-
-
-def completion(seed: int, oversampling: float = 10, noise: float = 0.0) -> tuple[Any, Any]:
-    """A Gaussian 100³ of rank 5: the problem, and the relative error of a point."""
-    target = lott.synthetic.gaussian_target((100,) * 3, 5, rng=seed)
-    drawn = lott.synthetic.sample(target, oversampling=oversampling, noise=noise, rng=seed)
-    manifold = lott.LeftOrthogonalTTQuotient(target.shape, 5, transport="tangent", rng=seed + 1000)
-    problem = lott.CompletionProblem(manifold, lott.Samples(*drawn), threads=1)
-    return problem, lambda point: target.distance(point) / target.norm()
 
 
 def on_trains(kind: str, seed: int) -> Case:

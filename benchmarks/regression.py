@@ -18,9 +18,9 @@ from threadpoolctl import threadpool_limits
 import pymanopt_lott as lott
 from benchmarks.gaussian_process import gaussian_process
 from benchmarks.runner import Row, run_trials
-from benchmarks.surrogates import FUNCTIONS, Borehole, relative_error
 from benchmarks.timing import report, timed
 from pymanopt_lott.base.types import Array
+from testbed.surrogates import FUNCTIONS, Borehole, relative_error
 
 SEEDS = range(100, 110)
 STEPS, SWEEPS = 40, (2, 4, 6, 8, 10, 14, 20)

@@ -14,10 +14,12 @@ import numpy as np
 import pandas as pd
 
 import pymanopt_lott as lott
-from benchmarks.holes import TABLE_SEEDS, TABLES, StandardisedImputer, fit
-from benchmarks.real_data import Case, corrupt, make_case
+from benchmarks.holes import TABLE_SEEDS, TABLES, fit
+from benchmarks.real_data import Case, make_case
 from benchmarks.runner import Row, run_trials
 from benchmarks.scores import score_bars
+from testbed.damage import corrupt
+from testbed.tables import StandardisedImputer
 
 # The shape, the rank and the share that is known. The noise has a tenth of the train's deviation.
 TRAINS = {

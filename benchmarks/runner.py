@@ -19,7 +19,7 @@ from tqdm import tqdm
 Row = dict[str, Any]
 
 ROOT = Path(__file__).parent.parent
-_SOURCES = ("pymanopt_lott", "benchmarks", "experiments")
+_SOURCES = ("pymanopt_lott", "benchmarks", "experiments", "testbed")
 
 
 def run_trials(

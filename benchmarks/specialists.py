@@ -14,10 +14,10 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks import models
 from benchmarks.timing import report, timed
 from benchmarks.tolerances import SEEDS, energy, rank_ratio
 from pymanopt_lott.base.types import Array
+from testbed import models
 
 ENERGY_TOLERANCE = 1e-7
 

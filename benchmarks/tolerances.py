@@ -20,10 +20,10 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks import models
-from benchmarks.models import laplace, residual
 from benchmarks.timing import report, seconds, timed
 from pymanopt_lott.base.types import Array
+from testbed import models
+from testbed.models import laplace, residual
 
 SEEDS, MANY_SEEDS = range(100, 105), range(100, 120)
 

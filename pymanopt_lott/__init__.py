@@ -13,14 +13,15 @@ from pymanopt_lott import (
     operators,
     synthetic,
 )
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.errors import CompletionWarning, ConvergenceWarning, RegressionWarning
 from pymanopt_lott.completion.complete import complete
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.samples import Samples
+from pymanopt_lott.fitting.progress import Progress, Record
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
 from pymanopt_lott.geometry.metric import metrics
 from pymanopt_lott.geometry.tangent_vector import TangentVector
-from pymanopt_lott.monitoring.progress import Progress, Record, StopReason
 from pymanopt_lott.optimizers.barzilai_borwein import BarzilaiBorwein
 from pymanopt_lott.optimizers.lbfgs import LBFGS
 from pymanopt_lott.optimizers.stochastic_gradient import StochasticGradient

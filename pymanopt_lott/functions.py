@@ -145,12 +145,14 @@ def _train(value: Any, name: str) -> list[Any]:
 
 
 def _operator_and_train(operator: Any, train: Any) -> list[list[Any]]:
-    matrices, cores = _arrays(operator, "operator"), _train(train, "cores")
+    matrices = _arrays(operator, "operator")
+    cores = _train(train, "cores")
     if len(matrices) != len(cores):
         raise ValueError(f"operator has {len(matrices)} cores, and the train {len(cores)}.")
     left = 1
     for k, (matrix, size) in enumerate(zip(matrices, shape_of(cores), strict=True)):
-        shape, right = tuple(matrix.shape), 1 if k == len(cores) - 1 else "right rank"
+        shape = tuple(matrix.shape)
+        right = 1 if k == len(cores) - 1 else "right rank"
         if len(shape) != 4 or (shape[0], shape[2]) != (left, size) or (right == 1 != shape[3]):
             raise ValueError(
                 f"operator[{k}] has shape {shape}: it needs ({left}, rows, {size}, {right})."

@@ -67,7 +67,8 @@ def from_terms(
         >>> [core.shape for core in operators.from_terms([2] * 4, couplings + fields)]
         [(1, 2, 2, 3), (3, 2, 2, 3), (3, 2, 2, 3), (3, 2, 2, 1)]
     """
-    _require_room(shape := as_shape(shape))
+    shape = as_shape(shape)
+    _require_room(shape)
     alphabets = list(map(Alphabet, shape))
     if not isinstance(terms, Iterable) or isinstance(terms, Mapping):
         raise TypeError(f"terms must be a list of (coefficient, dict), got {describe(terms)}.")
@@ -102,7 +103,8 @@ def kronecker_sum(matrices: Iterable[ArrayLike]) -> list[Array]:
         raise ValueError(f"matrices has {len(squares)} members: the order must be 2 or more.")
     cores = []
     for matrix in squares:
-        cores.append(core := np.zeros((2, *matrix.shape, 2), matrix.dtype))
+        core = np.zeros((2, *matrix.shape, 2), matrix.dtype)
+        cores.append(core)
         core[0, :, :, 0] = core[1, :, :, 1] = np.eye(len(matrix))
         core[0, :, :, 1] = matrix
     return [cores[0][:1].copy(), *cores[1:-1], cores[-1][..., 1:].copy()]
@@ -132,9 +134,11 @@ def multiply(
     The product of two operators is exact, so their ranks multiply.
     """
     for factor, other, name in (left, right, "right"), (right, left, "left"):
-        if (number := as_number(factor, "The factor")) is not None:
+        number = as_number(factor, "The factor")
+        if number is not None:
             return in_one_field(algebra.scale(as_operator(other, name), number))
-    first, second = as_operator(left, "left"), as_operator(right, "right")
+    first = as_operator(left, "left")
+    second = as_operator(right, "right")
     _require_sizes(first, second, np.s_[2], np.s_[1], "multiplied")
     algebra.require_room(first, second, operator.mul, "The product")
     products = (
@@ -174,13 +178,15 @@ def _as_words(term: Any, name: str, alphabets: list[Alphabet]) -> list[Word]:
             )
     if not cmath.isfinite(number):
         raise ValueError(f"{name} has the coefficient {number}: it must be finite.")
-    sums, taken = [], list[int]()
+    sums = []
+    taken = list[int]()
     for key, value in factors.items():
         named = key if isinstance(key, tuple) and len(key) == 2 else [key]
         modes = [as_integer(each, f"the mode in {name}", 0, len(alphabets) - 1) for each in named]
         if len({*taken, *modes}) < len(taken := taken + modes):
             raise ValueError(f"{name} names a mode twice: multiply the matrices of one mode first.")
-        matrix, sizes = _as_square(value, f"{name}[1][{key}]"), [alphabets[k].size for k in modes]
+        matrix = _as_square(value, f"{name}[1][{key}]")
+        sizes = [alphabets[k].size for k in modes]
         if len(matrix) != (size := math.prod(sizes)):
             needs = "that mode needs" if len(modes) == 1 else "those modes need"
             raise ValueError(f"{name}[1][{key}] has shape {matrix.shape}: {needs} {(size, size)}.")
@@ -199,7 +205,8 @@ def _kronecker_factors(matrix: Array, sizes: list[int]) -> list[tuple[Array, ...
     """A matrix on one or two modes as the shortest sum of products: its Schmidt decomposition."""
     if len(sizes) == 1:
         return [(matrix,)]
-    (m, n), matrix = sizes, matrix if matrix.imag.any() else matrix.real
+    m, n = sizes
+    matrix = matrix if matrix.imag.any() else matrix.real
     shuffled = matrix.reshape(m, n, m, n).swapaxes(1, 2).reshape(m * m, n * n)
     left, values, right = np.linalg.svd(shuffled, full_matrices=False)
     kept = np.flatnonzero(values > NUMERICALLY_ZERO * values[0])

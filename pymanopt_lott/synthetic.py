@@ -110,7 +110,8 @@ def coherent_target(
     random and orthonormal, so ``rank`` is one int, no larger than the smallest mode. The weights
     ``σ_j``, which are the singular values, fall linearly from 1 to ``1 / condition``.
     """
-    shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
+    shape = ranks.as_shape(shape)
+    generator = np.random.default_rng(rng)
     rank = as_integer(rank, "rank", 1, min(shape))
     first, *inner, last = (positive_qr(generator.standard_normal((n, rank)))[0] for n in shape)
     diagonal = (np.eye(rank)[:, None, :] * factor for factor in inner)
@@ -129,7 +130,8 @@ def condition_number(tensor: TensorTrain) -> float:
 
 def random_indices(shape: Sequence[int], count: int, *, rng: Seed = None) -> IntArray:
     """Draw ``count`` different positions uniformly, as an array of shape ``(count, d)``."""
-    shape, generator = ranks.as_shape(shape), np.random.default_rng(rng)
+    shape = ranks.as_shape(shape)
+    generator = np.random.default_rng(rng)
     total = math.prod(shape)
     count = as_integer(count, "count", 1, total)
     require_memory(count * len(shape), "The indices", "Ask for fewer.")
@@ -180,7 +182,8 @@ def sample(
 
 def _oversampled_count(target: TensorTrain, oversampling: float) -> int:
     dimension = ranks.dimension(target.shape, ranks.feasible_ranks(target.rank, target.shape))
-    count, total = oversampling * dimension, math.prod(target.shape)
+    count = oversampling * dimension
+    total = math.prod(target.shape)
     if count == math.inf or not 1 <= round(count) <= total:
         raise ValueError(
             f"oversampling = {oversampling:g} asks for {count:.0f} samples: "

@@ -1,7 +1,14 @@
+import mmap
+import resource
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
+
+IS_LINUX = sys.platform == "linux"
 
 settings.register_profile(
     "seeded",
@@ -30,3 +37,17 @@ def rng():
 @pytest.fixture(params=[float, complex], ids=["real", "complex"])
 def dtype(request):
     return request.param
+
+
+@pytest.fixture
+def leave_memory(monkeypatch):
+    """Makes the system say that this process may take only so many more bytes."""
+
+    def leave(count):
+        def limits(kind):
+            pages = int(Path("/proc/self/statm").read_text().split()[0]) if IS_LINUX else 0
+            return (pages * mmap.PAGESIZE + count if kind == resource.RLIMIT_AS else -1,) * 2
+
+        monkeypatch.setattr(resource, "getrlimit", limits)
+
+    return leave

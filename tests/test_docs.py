@@ -8,7 +8,7 @@ import matplotlib.pyplot as plt
 import pytest
 import xarray as xr
 
-from tests.tiling.cases import cloudy
+from tests.completion.tiling.cases import cloudy
 
 ROOT = Path(__file__).parent.parent
 BLOCK = re.compile(r"^```python\n(.*?)^```(?:\n\n```text\n(.*?)^```)?", re.MULTILINE | re.DOTALL)

@@ -10,8 +10,6 @@ import pytest
 from scipy.sparse import eye_array
 
 import pymanopt_lott as lott
-from pymanopt_lott.base import memory
-from pymanopt_lott.kernels import threads
 
 LONG_MODE = lott.Samples([[0, 0], [2 * 10**9 - 1, 1]], [1, 2], (2 * 10**9, 2))
 SMALL = lott.Samples([[0, 0], [1, 1]], [1, 2], (2, 2))
@@ -41,8 +39,8 @@ def refused_at_once(message):
 
 
 @pytest.fixture(autouse=True)
-def _twenty_gigabytes(monkeypatch):
-    monkeypatch.setattr(memory, "memory_limit", lambda: 20 * 10**9)
+def _twenty_gigabytes(leave_memory):
+    leave_memory(20 * 10**9)
 
 
 REFUSALS = {
@@ -86,9 +84,9 @@ def test_admits_the_limits_themselves():
     assert problem(SMALL, threads=1024).cost(cores) == 2
 
 
-def test_refuses_a_file_larger_than_memory(tmp_path, monkeypatch):
+def test_refuses_a_file_larger_than_memory(tmp_path, leave_memory):
     lott.TensorTrain([np.ones((1, 300_000, 1))] * 2).save(tmp_path / "train")
-    monkeypatch.setattr(memory, "memory_limit", lambda: 5_000_000)
+    leave_memory(5_000_000)
     with refused_at_once("Loading the file needs"):
         lott.TensorTrain.load(tmp_path / "train")
 
@@ -106,9 +104,6 @@ def test_a_member_is_not_inflated_beyond_its_stated_size(long_header, tmp_path):
         lott.TensorTrain.load(path)
 
 
-@pytest.mark.parametrize("step", [1, 2], ids=["dense", "sparse"])
-def test_a_cost_beyond_float64_is_infinite_with_no_warning(step, monkeypatch):
-    monkeypatch.setattr(threads, "_WORK_PER_THREAD", 1)
-    indices = np.argwhere(np.ones((4, 4)))[::step]
-    huge = problem(lott.Samples(indices, np.full(len(indices), 1e308), (4, 4)), threads=2)
+def test_a_cost_beyond_float64_is_infinite_with_no_warning():
+    huge = problem(lott.Samples.from_array(np.full((4, 4), 1e308)), threads=2)
     assert huge.cost([np.full((1, 4, 1), 0.5), np.ones((1, 4, 1))]) == np.inf

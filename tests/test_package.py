@@ -1,8 +1,10 @@
 """What the package promises as a whole."""
 
+import re
 import subprocess
 import sys
 import tomllib
+from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 
@@ -63,3 +65,10 @@ def test_importing_it_imports_no_extra():
 def test_only_the_tested_release_of_pymanopt_is_admitted():
     project = tomllib.loads((Path(lott.__file__).parents[1] / "pyproject.toml").read_text())
     assert f"pymanopt=={version('pymanopt')}" in project["project"]["dependencies"]
+
+
+def test_no_two_classes_have_the_same_name():
+    files = Path(lott.__file__).parent.rglob("*.py")
+    code = "".join(file.read_text(encoding="utf-8") for file in files)
+    names = Counter(re.findall(r"^class _?(\w+)", code, re.MULTILINE))
+    assert [name for name, count in names.items() if count > 1] == []

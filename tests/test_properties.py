@@ -13,7 +13,7 @@ from hypothesis.extra import numpy as arrays
 from scipy.sparse import coo_array
 
 import pymanopt_lott as lott
-from pymanopt_lott.data.filling import Filling
+from pymanopt_lott.completion.grid.filling import Filling
 from tests.completion.cases import assert_same_cores, complete
 from tests.support import STORAGES
 

@@ -33,8 +33,10 @@ class RegressionWarning(UserWarning):
 
 def warn(*messages: str | None, category: type[Warning] = CompletionWarning) -> None:
     """Give a warning for each message, at the user's line that called the package."""
-    frame, level = inspect.currentframe(), 1
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("pymanopt_lott."):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     for message in filter(None, messages):
         warnings.warn(message, category, stacklevel=level)

@@ -71,7 +71,8 @@ def cgroup_limits(process: Path = Path("/proc/self")) -> list[int]:
     with contextlib.suppress(OSError, ValueError):
         groups = [line.split(":", 2) for line in (process / "cgroup").read_text().splitlines()]
         for line in (process / "mountinfo").read_text().splitlines():
-            (*_, root, mount), (*_, kind, _, options) = line.split()[:5], line.split()
+            *_, root, mount = line.split()[:5]
+            *_, kind, _, options = line.split()
             controller = {"cgroup2": "", "cgroup": "memory"}.get(kind)
             if controller is None or controller not in ("", *options.split(",")):
                 continue

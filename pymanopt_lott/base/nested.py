@@ -18,6 +18,10 @@ from pymanopt_lott.base.optional import is_instance
 _PLAIN = int, float, np.generic
 
 
+class RaggedError(ValueError):
+    """The parts of a nested list differ in shape."""
+
+
 def is_lazy(value: Any) -> bool:
     """Whether ``value`` is a Dask array."""
     return hasattr(type(value), "__dask_graph__") and hasattr(type(value), "numblocks")
@@ -35,15 +39,24 @@ def gather(value: Any, decode: Callable[[Any, Any], Any] = lambda _, array: arra
     array inside passes through ``decode(container, array)``.
     """
     is_list = isinstance(value, Sequence) and not isinstance(value, str | bytes)
-    if is_list and not hasattr(value, "__array__") and not _is_plain(value):
-        parts = [gather(part, decode) for part in value]
-        array = np.ma.stack(parts) if any(map(np.ma.isMaskedArray, parts)) else np.stack(parts)
-    else:
+    if not is_list or hasattr(value, "__array__"):
         array = _read(unwrap(value))
+    elif _is_plain(value):
+        array = _joined(np.asarray, value)
+    else:
+        parts = [gather(part, decode) for part in value]
+        array = _joined(np.ma.stack if any(map(np.ma.isMaskedArray, parts)) else np.stack, parts)
     if array.dtype == object:
         array = _from_objects(array)
     decoded: NDArray[Any] = decode(value, array)
     return decoded
+
+
+def _joined(join: Callable[[Any], NDArray[Any]], parts: Sequence[Any]) -> NDArray[Any]:
+    try:
+        return join(parts)
+    except ValueError as error:
+        raise RaggedError(error) from None
 
 
 def _is_plain(sequence: Sequence[Any]) -> bool:

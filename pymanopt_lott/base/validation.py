@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from pymanopt_lott.base.nested import gather
+from pymanopt_lott.base.nested import RaggedError, gather
 from pymanopt_lott.base.types import Array, Field
 
 
@@ -111,9 +111,7 @@ def _as_array(
 ) -> NDArray[Any]:
     try:
         array: NDArray[Any] = (read or gather)(value)
-    except ValueError as error:
-        if "shape" not in str(error):
-            raise
+    except RaggedError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if read is None and np.ma.isMaskedArray(array):
         if np.ma.is_masked(array):
@@ -213,7 +211,8 @@ def as_operator(operator: Any, name: str) -> list[Array]:
         )
     cores = _finite_copies(operator, name)
     for k, core in enumerate(cores):
-        left, is_last = cores[k - 1].shape[3] if k else 1, k == len(cores) - 1
+        left = cores[k - 1].shape[3] if k else 1
+        is_last = k == len(cores) - 1
         if core.ndim != 4 or len(core) != left or not core.size or (is_last and core.shape[3] > 1):
             raise ValueError(
                 f"{name}[{k}] has shape {core.shape}: it needs "

@@ -29,7 +29,8 @@ class GeneralLinearFrame(TwoSidedFrame):
     @cached_property
     def gauge_system(self) -> BondSystem:
         """A core couples its bonds by its left-orthogonal and its right-orthogonal form."""
-        left, right = _power(self.left, -0.5), _power(self.right, -0.5)
+        left = _power(self.left, -0.5)
+        right = _power(self.right, -0.5)
         left_forms = between(_power(self.left, 0.5), self.cores, left)
         right_forms = between(right, self.cores, _power(self.right, 0.5))
         scales = np.full(len(left.flat), 0.5**0.5)
@@ -58,7 +59,8 @@ class GeneralLinearTTQuotient(TensorTrainManifold[GeneralLinearFrame]):
 
         The result is the closest horizontal vector under the metric.
         """
-        change, frame = self._cores(vector, "vector"), self._frame(point)
+        change = self._cores(vector, "vector")
+        frame = self._frame(point)
         rest = without_vertical_part(frame.cores, frame.gauge_system, change, frame.lower(change))
         return adopt(TangentVector, rest)
 

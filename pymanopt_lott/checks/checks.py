@@ -46,7 +46,8 @@ def check_gradient(
     point, vector = _point_and_vector(manifold, point, tangent_vector, np.random.default_rng(rng))
     gradient = problem.riemannian_gradient(point)
     cost = _cost_along(problem, point, vector)
-    value, first = cost(0.0), float(manifold.inner_product(point, gradient, vector))
+    value = cost(0.0)
+    first = float(manifold.inner_product(point, gradient, vector))
     noise = np.full_like(STEPS, noise_level(cost))
     errors = slowest_part(lambda t: cost(t) - value - t * first, noise)
     # At a critical point the gradient is all rounding, and has no direction to speak of.
@@ -66,7 +67,8 @@ def check_hessian(
     like ``t³``. The prediction allows for the bending of the retraction's path, so the point need
     not be one where the gradient is zero.
     """
-    manifold, generator = _manifold_of(problem), np.random.default_rng(rng)
+    manifold = _manifold_of(problem)
+    generator = np.random.default_rng(rng)
     point, vector = _point_and_vector(manifold, point, tangent_vector, generator)
     other = curves.random_direction(manifold, point, generator)
     gradient = problem.riemannian_gradient(point)
@@ -76,13 +78,15 @@ def check_hessian(
         return float(manifold.inner_product(point, vector_a, vector_b))
 
     cost = _cost_along(problem, point, vector)
-    value, first = cost(0.0), inner(gradient, vector)
+    value = cost(0.0)
+    first = inner(gradient, vector)
     bendings = [curves.bending(manifold, point, vector, gradient, h) for h in _DIFFERENCE_STEPS]
     second = inner(product, vector) + bendings[0]
     doubt = 10 * np.ptp(bendings) + ROUNDING * abs(second)
     noise = noise_level(cost) + doubt * STEPS**2
     errors = slowest_part(lambda t: cost(t) - value - t * first - t**2 / 2 * second, noise)
-    length, slope = float(manifold.norm(point, vector)), float(manifold.norm(point, gradient))
+    length = float(manifold.norm(point, vector))
+    slope = float(manifold.norm(point, gradient))
     size = length * (float(manifold.norm(point, product)) + slope) or 1.0
     asymmetry = abs(inner(product, other) - inner(other_product, vector)) / size
     residuals = {
@@ -130,13 +134,16 @@ def check_invariance(problem: Problem, point: Any = None, *, rng: Seed = None) -
     Every cost on this package's manifolds must. Each bond in turn is rotated and reflected, which
     changes the two cores beside it and leaves the tensor as it is. The cost must not change.
     """
-    manifold, generator = _manifold_of(problem), np.random.default_rng(rng)
+    manifold = _manifold_of(problem)
+    generator = np.random.default_rng(rng)
     point, vector = _point_and_vector(manifold, point, None, generator)
     parts = [part for _, part in curves.factors(manifold, point)]
-    cost, changes = float(problem.cost(point)), {}
+    cost = float(problem.cost(point))
+    changes = {}
     for place, (factor, cores) in enumerate(curves.factors(manifold, point)):
         for bond in range(1, len(cores)) if isinstance(factor, TensorTrainManifold) else ():
-            costs, draw = [], in_parts(generator.standard_normal, factor.dtype)
+            costs = []
+            draw = in_parts(generator.standard_normal, factor.dtype)
             for turn in range(_ROTATIONS):
                 turned = _rotate(cores, bond, draw, reflect=turn % 2 == 0)
                 moved = curves.join(manifold, [*parts[:place], turned, *parts[place + 1 :]])
@@ -203,8 +210,6 @@ def _rotate(cores: Cores, bond: int, draw: Draw, reflect: bool) -> list[Array]:
     rotation = positive_qr(draw((rank, rank)))[0]
     if (np.linalg.det(rotation).real < 0) != reflect:
         rotation[:, 0] *= -1
-    left, right = (
-        multiply_right(cores[bond - 1], rotation),
-        multiply_left(adjoint(rotation), cores[bond]),
-    )
+    left = multiply_right(cores[bond - 1], rotation)
+    right = multiply_left(adjoint(rotation), cores[bond])
     return [*cores[: bond - 1], left, right, *cores[bond + 1 :]]

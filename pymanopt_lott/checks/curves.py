@@ -98,7 +98,8 @@ def bending(manifold: Any, point: Any, vector: Any, gradient: Any, h: float) -> 
     for factor, start, step, u in factors(manifold, point, vector, gradient):
         if not _is_ambient(factor, start, step):
             continue
-        ahead, behind = factor.retraction(start, h * step), factor.retraction(start, -h * step)
+        ahead = factor.retraction(start, h * step)
+        behind = factor.retraction(start, -h * step)
         arrays = zip(_arrays(ahead), _arrays(start), _arrays(behind), strict=True)
         acceleration = [(a - 2 * x + b) / h**2 for a, x, b in arrays]
         single = isinstance(start, np.ndarray)

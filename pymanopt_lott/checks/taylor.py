@@ -48,7 +48,8 @@ def judge_slope(
     ]
     found = f"the error falls with slope {slope:.2f}, where {expected} is expected"
     if np.isnan(errors[: len(STEPS) // 2]).any() or not np.isfinite(noise).all():
-        problems, hint = ["its values near the point are not finite"], "Is the cost defined there?"
+        problems = ["its values near the point are not finite"]
+        hint = "Is the cost defined there?"
     elif slope < expected - _SLACK:
         problems.append(found)
     message = f"the {subject} is right: {'exact to rounding' if math.isnan(slope) else found}."

@@ -42,7 +42,8 @@ class Verdict:
     def plot(self) -> Any:
         """Return a Matplotlib figure of the errors, the rounding level and the expected slope."""
         figure, axes = require("matplotlib.pyplot", "plot").subplots(layout="constrained")
-        steps, errors = self.steps, self.errors
+        steps = self.steps
+        errors = self.errors
         expected = self.figures.get("expected_slope")
         axes.plot(steps, errors, "o", markersize=4, label="error")
         axes.plot(steps, self.noise, "_:", color="grey", label="rounding lies below")

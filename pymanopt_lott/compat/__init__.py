@@ -1,11 +1,11 @@
 """What the pickles of earlier releases need. They name each class by the module that held it."""
 
 import sys
-from types import ModuleType
 from typing import Any
 
-from pymanopt_lott.adapters.template import Template
-from pymanopt_lott.compat import release_0_1, release_0_2
+from pymanopt_lott.compat import release_0_1, release_0_2, release_0_3
+from pymanopt_lott.compat.old_names import OldModules
+from pymanopt_lott.completion.adapters.template import Template
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.data.source import Source
 
@@ -14,12 +14,9 @@ _restore_today = Completion.__setstate__
 
 def install() -> None:
     """Make the old names resolve, and the old states load."""
-    for path, names in (release_0_1.MOVED | release_0_2.MOVED).items():
-        name = f"pymanopt_lott.{path}"
-        module = sys.modules.setdefault(name, ModuleType(name))
-        for key in names.keys() - vars(module).keys():
-            if not key.startswith("__"):
-                setattr(module, key, names[key])
+    finder = OldModules([release_0_1.MOVED, release_0_2.MOVED, release_0_3.MOVED])
+    finder.extend_present_modules()
+    sys.meta_path.append(finder)
     Source._fill = property(Template)  # type: ignore[attr-defined]  # noqa: SLF001
     Completion.__setstate__ = _restore  # type: ignore[assignment, method-assign]
 

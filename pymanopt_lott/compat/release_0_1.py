@@ -4,15 +4,17 @@ from functools import partial
 from typing import Any
 
 from pymanopt_lott import baselines, checks
-from pymanopt_lott.adapters import arrays, labelled, tables
-from pymanopt_lott.adapters.kinds import Declared
 from pymanopt_lott.base import errors, memory
+from pymanopt_lott.base.ending import StopReason
+from pymanopt_lott.base.saving import saved_as
+from pymanopt_lott.completion.adapters import arrays, labelled, tables
+from pymanopt_lott.completion.adapters.kinds import Declared
+from pymanopt_lott.completion.grid.filling import Filling, fill_block
+from pymanopt_lott.completion.train.estimate import Train
 from pymanopt_lott.data import rows, samples
-from pymanopt_lott.data.filling import Filling
-from pymanopt_lott.distributed import cluster, workers
+from pymanopt_lott.distributed import cluster
 from pymanopt_lott.distributed import samples as distributed_samples
-from pymanopt_lott.models.train.estimate import Train
-from pymanopt_lott.monitoring import progress
+from pymanopt_lott.fitting import progress
 from pymanopt_lott.problems import completion, line_search
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -28,10 +30,11 @@ class _Shard(cluster.Held):
         object.__setattr__(self, "__class__", cluster.Held)
 
 
+@saved_as("fill block of release 0.1")
 def _fill_block(block: Any, mask: Any = None, *, cores: Any, block_info: Any) -> Any:
     """A task of a lazy ``filled()``."""
     filling = Filling.of(Train(cores))
-    return workers.fill_block(block, mask, filling=filling, domain=None, block_info=block_info)
+    return fill_block(block, mask, filling=filling, domain=None, block_info=block_info)
 
 
 # A result held a partial function that filled its input. Called with no train, each of these
@@ -52,12 +55,11 @@ MOVED: dict[str, dict[str, Any]] = {
     "completion.inputs": _FILLS,
     "completion.line_search": vars(line_search),
     "completion.problem": vars(completion),
-    "completion.result": {**vars(errors), **vars(progress)},
+    "completion.result": {**vars(errors), **vars(progress), "StopReason": StopReason},
     "completion.samples": vars(samples),
     "distributed._cluster": {**vars(cluster), "Held": _Shard},
     "distributed._samples": vars(distributed_samples),
     "distributed._shards": {"fill_block": _fill_block},
-    "edges": {},
     "edges.labelled": _FILLS,
     "edges.lazy": {"_entries_of_block": TensorTrain.at},
     "tensor.memory": vars(memory),

@@ -8,25 +8,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.base.ending import StopReason
+from pymanopt_lott.base.places import by_entries, mesh
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.completion.answer import Answer
+from pymanopt_lott.completion.encoding.bounds import Bounds
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.ordering import Ordering
+from pymanopt_lott.completion.encoding.truncation import clipped_errors
+from pymanopt_lott.completion.encoding.units import Units
+from pymanopt_lott.completion.encoding.variables import Variables
+from pymanopt_lott.completion.ensemble import calibration
+from pymanopt_lott.completion.ensemble.errors import StandardErrors
+from pymanopt_lott.completion.ensemble.residuals import FoldFit
+from pymanopt_lott.completion.grid.estimates import Estimate, GridEstimate
+from pymanopt_lott.completion.train import posterior
+from pymanopt_lott.completion.train.estimate import Train
 from pymanopt_lott.data.attributes import Rule
-from pymanopt_lott.data.bounds import Bounds
 from pymanopt_lott.data.declared import Decoder
-from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.filling import by_entries, mesh
-from pymanopt_lott.data.units import Units
-from pymanopt_lott.ensemble import calibration
-from pymanopt_lott.ensemble.errors import StandardErrors
-from pymanopt_lott.ensemble.residuals import FoldFit
-from pymanopt_lott.grid.decoding import Decoding
-from pymanopt_lott.grid.estimates import Estimate, GridEstimate
-from pymanopt_lott.grid.truncation import clipped_errors
-from pymanopt_lott.grid.variables import Variables
+from pymanopt_lott.fitting import progress
 from pymanopt_lott.kernels.hashing import hashed_normals
-from pymanopt_lott.models.train import posterior
-from pymanopt_lott.models.train.estimate import Train
-from pymanopt_lott.monitoring import progress
 from pymanopt_lott.tensor.algebra import entries, scale
 
 _MODELS = {"train": "train", "field": "field", "windows": "windows", "Gaussian": "rows"}
@@ -34,7 +36,8 @@ _MODELS = {"train": "train", "field": "field", "windows": "windows", "Gaussian":
 
 def upgrade(state: dict[str, Any]) -> dict[str, Any]:
     """Today's state of a result. Its fills came from its train, and still do."""
-    tensor, chosen = state["tensor"], state.get("_method")
+    tensor = state["tensor"]
+    chosen = state.get("_method")
     unit = tensor.norm() / math.sqrt(math.prod(tensor.shape)) or 1.0
 
     def in_units(fit: Any) -> Estimate:
@@ -103,19 +106,24 @@ class _Bars:
         )
 
 
+@saved_as("of train of release 0.2")
 def _of_train(cores: Cores, bounds: Bounds, ranges: Sequence[range]) -> Array:
     return bounds.clip(Train(cores)(mesh(ranges)))
 
 
+@saved_as("of entries of release 0.2")
 def _of_entries(at: Callable[[IntArray], Array], ranges: Sequence[range]) -> Array:
     return by_entries(at, mesh(ranges))
 
 
+@saved_as("bars of release 0.2")
 def _bars(ordering: Ordering, cores: Cores, bounds: Bounds, bars: Any, indices: IntArray) -> Array:
-    sizes: Array = bars.at(indices := ordering.sort_indices(indices))
+    indices = ordering.sort_indices(indices)
+    sizes: Array = bars.at(indices)
     return sizes if bounds == Bounds() else clipped_errors(entries(cores, indices), sizes, bounds)
 
 
+@saved_as("draw of release 0.2")
 def _draw(
     ordering: Ordering, cores: Cores, bounds: Bounds, errors: Any, indices: IntArray
 ) -> Array:
@@ -123,6 +131,7 @@ def _draw(
     return bounds.clip(entries(cores, indices) + errors(indices))
 
 
+@saved_as("noise and tangent of release 0.2")
 def _noise_and_tangent(bars: Any, tangent: Cores, seed: int, indices: IntArray) -> Array:
     scores = hashed_normals(indices, seed) + entries(tangent, indices)
     return np.asarray(bars.at(indices) * scores / np.sqrt(bars.variances[0].at(indices)))
@@ -132,9 +141,7 @@ MOVED: dict[str, dict[str, Any]] = {
     "data.declared": {"Declaration": _Declaration},
     "completion.answer": {"Decoding": Decoding},
     "data.filling": {"Bounds": Bounds, "_of_train": _of_train, "_of_entries": _of_entries},
-    "search": {},
-    "search.progress": vars(progress),
-    "uncertainty": {},
+    "search.progress": {**vars(progress), "StopReason": StopReason},
     "uncertainty.calibration": vars(calibration),
     "uncertainty.errors": {"_bars": _bars, "_draw": _draw},
     "uncertainty.model": {"Bars": _Bars, "_noise_and_tangent": _noise_and_tangent},

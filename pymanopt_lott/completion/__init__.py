@@ -1,1 +1,1 @@
-"""The function `complete`, with its options, its result and its warnings."""
+"""Gap filling: the function `complete`, and all that only it needs."""

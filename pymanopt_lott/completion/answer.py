@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from pymanopt_lott.adapters.template import Template
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Cores, IntArray, Lookup, Seed
-from pymanopt_lott.data.filling import Filling
+from pymanopt_lott.completion.adapters.template import Template
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.kinds import Forecast
+from pymanopt_lott.completion.ensemble.errors import CalibratedErrors, Errors
+from pymanopt_lott.completion.ensemble.residuals import FoldFit
+from pymanopt_lott.completion.grid.axes import Axes
+from pymanopt_lott.completion.grid.estimates import Estimate, GridEstimate
+from pymanopt_lott.completion.grid.filling import Filling
+from pymanopt_lott.completion.grid.survey import select, without
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.survey import select, without
-from pymanopt_lott.ensemble.errors import CalibratedErrors, Errors
-from pymanopt_lott.ensemble.residuals import FoldFit
-from pymanopt_lott.grid.axes import Axes
-from pymanopt_lott.grid.decoding import Decoding
-from pymanopt_lott.grid.estimates import Estimate, GridEstimate
-from pymanopt_lott.grid.kinds import Forecast
 from pymanopt_lott.kernels.blas import serial_blas
 
 
@@ -47,7 +47,8 @@ class Answer:
         """The standard errors, calibrated once on the template's samples and then cached."""
         if self.calibrated is None:
             with serial_blas():
-                samples, error = self._samples(template), self.validation_error
+                samples = self._samples(template)
+                error = self.validation_error
                 self.calibrated = CalibratedErrors(
                     samples, self.estimate, self.folds, error, self.axes
                 )

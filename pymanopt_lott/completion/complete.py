@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.adapters.bounds import as_bounds
-from pymanopt_lott.adapters.containers import read_data
-from pymanopt_lott.adapters.coordinates import from_labels, in_order
-from pymanopt_lott.adapters.kinds import Declared
-from pymanopt_lott.adapters.masks import as_domain
-from pymanopt_lott.adapters.order import ordering_of
-from pymanopt_lott.adapters.series import OneSeries, as_column
 from pymanopt_lott.base.errors import warn
 from pymanopt_lott.base.types import Seed
+from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.completion import options
+from pymanopt_lott.completion.adapters.bounds import as_bounds
+from pymanopt_lott.completion.adapters.containers import read_data
+from pymanopt_lott.completion.adapters.coordinates import from_labels, in_order
+from pymanopt_lott.completion.adapters.kinds import Declared
+from pymanopt_lott.completion.adapters.masks import as_domain
+from pymanopt_lott.completion.adapters.order import ordering_of
+from pymanopt_lott.completion.adapters.series import OneSeries, as_one_column
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.run import Job, run
+from pymanopt_lott.fitting.progress import Progress
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
-from pymanopt_lott.monitoring.progress import Progress
-from pymanopt_lott.monitoring.watch import as_watch
 from pymanopt_lott.tensor.ranks import RankLike
 
 
@@ -144,21 +144,29 @@ def complete(
         [3.0, 6.0, 9.0, 12.0, 15.0]
     """
     watch = as_watch(
-        max_iterations, max_time, callback, progress, lambda: options.compile_ahead(rank)
+        "complete",
+        max_iterations,
+        max_time,
+        callback,
+        progress,
+        lambda: options.compile_ahead(rank),
     )
-    threads, generator = as_threads(threads), np.random.default_rng(rng)
-    read = read_data(data, observed, declared := Declared.of(kinds))
+    threads = as_threads(threads)
+    generator = np.random.default_rng(rng)
+    declared = Declared.of(kinds)
+    read = read_data(data, observed, declared)
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)
     names = options.as_models(models, request)
     options.check_labels(initial, read.labels)
-    shape, mode = read.source.shape, read.variables
+    shape = read.source.shape
+    mode = read.variables
     if standardize is not None:
         mode = options.as_mode(standardize, "standardize", read.labels, len(shape))
         if math.prod(shape) == shape[mode] > 1:
             warn(f"standardize = {standardize!r} is ignored: a single entry has no deviation.")
             mode = None
     if where is not None:
-        where = as_column(where) if isinstance(read.template, OneSeries) else where
+        where = as_one_column(where) if isinstance(read.template, OneSeries) else where
         domain = as_domain(read.template.fitted_part(where, "where"), shape, read.labels)
         read = read._replace(template=replace(read.template, domain=domain))
     places = {**from_labels(read.labels), **read.coordinates}

@@ -5,18 +5,18 @@ from collections.abc import Collection
 
 import numpy as np
 
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.validation import abbreviate
-from pymanopt_lott.data.bounds import extremes
-from pymanopt_lott.data.domain import count_islands
+from pymanopt_lott.completion.encoding.bounds import extremes
+from pymanopt_lott.completion.grid.domain import count_islands
+from pymanopt_lott.completion.grid.survey import Survey
+from pymanopt_lott.completion.train.series import is_one_series
+from pymanopt_lott.completion.undeclared import likely_markers
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.split import Slices
 from pymanopt_lott.data.summary import Summary
-from pymanopt_lott.data.survey import Survey
-from pymanopt_lott.data.undeclared import likely_markers
-from pymanopt_lott.models.train.series import is_one_series
-from pymanopt_lott.models.train.state import State
-from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.progress import StopReason
+from pymanopt_lott.fitting.splits import Slices
+from pymanopt_lott.fitting.state import State
+from pymanopt_lott.fitting.task import Request
 from pymanopt_lott.tensor.ranks import Ranks, dimension
 
 # Pairs of (share, ratio). A fit failed if, for any pair, its held-out error exceeds both that share
@@ -137,7 +137,8 @@ def undeclared_holes(
     markers = [marker for part in parts for marker in likely_markers(part).items()]
     if markers and table is not None:  # A column of only such values, like years, is real data.
         least, most = np.isin(extremes(source, table)[1:], [x for x, _ in markers])
-        if (is_apart := least & most).any():
+        is_apart = least & most
+        if is_apart.any():
             return undeclared_holes(
                 source.select(Slices(table, ~is_apart)), variables, None, remedy
             )
@@ -158,7 +159,8 @@ def unseen_slices(
     Along the ``validated`` modes, other slices were held out whole. In a table, an empty row or
     column is then a hole like any other.
     """
-    places, shape = [], survey.source.shape
+    places = []
+    shape = survey.source.shape
     for mode, counts in enumerate(survey.summary.slice_counts):
         empty = counts == 0
         if survey.domain is not None:

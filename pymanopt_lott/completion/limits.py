@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pymanopt_lott.adapters.bounds import are_arrays
-from pymanopt_lott.adapters.kinds import Columns
-from pymanopt_lott.adapters.template import Template
+from pymanopt_lott.base.places import look_up
 from pymanopt_lott.base.types import IntArray
+from pymanopt_lott.completion.adapters.bounds import are_arrays
+from pymanopt_lott.completion.adapters.kinds import Columns
+from pymanopt_lott.completion.adapters.template import Template
 from pymanopt_lott.completion.answer import Answer
-from pymanopt_lott.data.bounds import Bounds, by_variable, implied, truncating
-from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.split import look_up
-from pymanopt_lott.data.survey import select
-from pymanopt_lott.grid.decoding import Decoding
-from pymanopt_lott.grid.truncation import tobit
+from pymanopt_lott.completion.encoding.bounds import Bounds, by_variable, implied, truncating
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.ordering import Ordering
+from pymanopt_lott.completion.encoding.truncation import tobit
+from pymanopt_lott.completion.grid.survey import select
 
 _PROBES = 40_000  # The number of entries from which each variable's censoring is estimated.
 
@@ -33,8 +33,10 @@ def within_bounds(
     If ``infers`` is true, the samples imply further bounds, such as a floor of 0. The censoring is
     estimated within ``region``, which is in the order of the fit.
     """
-    source, mode = select(template.source, Ordering({}), template.domain), columns.mode
-    shape, order = by_variable(source.shape, mode), len(source.shape)
+    source = select(template.source, Ordering({}), template.domain)
+    mode = columns.mode
+    shape = by_variable(source.shape, mode)
+    order = len(source.shape)
     is_whole = np.reshape([each.dtype.kind in "iu" for each in columns.storages], shape)
     narrowed = bounds.narrowed(implied(source, mode, columns.kinds, infers))
     decoding = answer.decoding._replace(bounds=narrowed, is_whole=is_whole)
@@ -46,7 +48,8 @@ def within_bounds(
 
     pairs = zip(region, source.shape, strict=False)
     spans = [range(size) if k == mode else span for k, (span, size) in enumerate(pairs)]
-    if math.prod(sizes := tuple(map(len, spans))) <= _PROBES:
+    sizes = tuple(map(len, spans))
+    if math.prod(sizes) <= _PROBES:
         probes: IntArray = np.indices(sizes).reshape(order, -1).T
     else:
         probes = np.random.default_rng(0).integers(sizes, size=(_PROBES, order))

@@ -7,10 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.adapters.bounds import are_arrays
-from pymanopt_lott.adapters.coordinates import as_positions
-from pymanopt_lott.adapters.kinds import Columns, Declared
-from pymanopt_lott.adapters.template import Data, Labels
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.validation import (
     as_choice,
@@ -19,23 +15,26 @@ from pymanopt_lott.base.validation import (
     as_non_negative,
     describe,
 )
-from pymanopt_lott.completion.encodings import table_mode
+from pymanopt_lott.completion.adapters.bounds import are_arrays
+from pymanopt_lott.completion.adapters.coordinates import as_positions
+from pymanopt_lott.completion.adapters.kinds import Columns, Declared
+from pymanopt_lott.completion.adapters.template import Data, Labels
+from pymanopt_lott.completion.encoding.bounds import Bounds
+from pymanopt_lott.completion.encoding.ordering import Ordering
+from pymanopt_lott.completion.grid.axes import Coordinates
+from pymanopt_lott.completion.grid.survey import Survey, select
+from pymanopt_lott.completion.grid.tiles import why_no_grid
+from pymanopt_lott.completion.models.catalogue import METHODS, can_run
+from pymanopt_lott.completion.rescaling import table_mode
 from pymanopt_lott.completion.result import Completion
-from pymanopt_lott.data.bounds import Bounds
-from pymanopt_lott.data.coordinates import Coordinates
-from pymanopt_lott.data.domain import Ordering
 from pymanopt_lott.data.rows import join
 from pymanopt_lott.data.source import Source
-from pymanopt_lott.data.survey import Survey, select
+from pymanopt_lott.fitting.task import Request
 from pymanopt_lott.geometry.trusting import compile_geometry
-from pymanopt_lott.grid.tiles import why_no_grid
 from pymanopt_lott.kernels.messages import compile_messages
 from pymanopt_lott.kernels.sparse import compile_kernels
-from pymanopt_lott.models.catalogue import METHODS, can_run
-from pymanopt_lott.models.train.task import Request
 from pymanopt_lott.tensor import ranks
 
-DEFAULT_MAX_RANK = 512
 MAX_ENTRIES = 10**200  # The geometry squares the norm of a tensor with entries near 1.
 _MOST_DIMENSIONS = 64  # With more, NumPy has no array that broadcasts to the data.
 _WORKING_COPIES = 25  # A step holds this many copies of the cores at once.
@@ -64,9 +63,7 @@ def as_request(
         raise TypeError(f"refine must be True or False, got {describe(refine)}.")
     if math.prod(shape) > MAX_ENTRIES:
         raise ValueError(f"data has {Decimal(math.prod(shape)):.3g} entries: the limit is 1e200.")
-    bounds = ranks.as_rank_bounds(
-        DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank"
-    )
+    bounds = ranks.as_max_ranks(max_rank, shape)
     most = ranks.feasible_ranks(bounds, shape) if rank is None else ranks.as_ranks(rank, shape)
     if max_rank is not None and any(r > bound for r, bound in zip(most, bounds, strict=True)):
         raise ValueError(f"rank = {most} exceeds max_rank = {bounds}: give only one of them.")
@@ -101,7 +98,7 @@ def as_models(models: Any, request: Request) -> tuple[str, ...] | None:
     names = (models,) if isinstance(models, str) else tuple(models)
     if not names or any(name not in known for name in names):
         raise ValueError(f"models = {list(names)} must be one or more names out of {known}.")
-    if (request.fixed or not request.refine) and {*names} != {known[0]}:
+    if not request.may_refine and {*names} != {known[0]}:
         option = "rank" if request.fixed else "refine=False"
         raise ValueError(
             f"models = {list(names)} contradicts {option}, which asks for one train alone: leave "
@@ -125,10 +122,8 @@ def as_columns(data: Data, declared: Declared, mode: int | None, bounds: Any) ->
     With no ``mode``, a matrix's variables are its columns, if it has the shape of a table or if
     ``kinds`` or ``bounds`` names any.
     """
-    shape, columns = (
-        data.source.shape,
-        data.columns or Columns(None, [None], data.template.storages),
-    )
+    shape = data.source.shape
+    columns = data.columns or Columns(None, [None], data.template.storages)
     keys = [*declared.named, *(bounds if isinstance(bounds, Mapping) else ())]
     if columns.mode is None and not (keys and all(key in columns.names for key in keys)):
         if mode is None and len(shape) == 2:
@@ -146,7 +141,8 @@ def check_inside(bounds: Bounds, data: Data) -> None:
     if data.source.is_complex:
         raise ValueError("bounds cannot hold complex data, which has no order: leave them out.")
     source = select(data.source, Ordering({}), data.template.domain)
-    if len((strays := source.reduce(bounds.strays, join)).values):
+    strays = source.reduce(bounds.strays, join)
+    if len(strays.values):
         own = tuple(map(float, bounds.at(strays.indices[0])))
         hint = " A limit that holds only for the holes needs NaN at the known entries."
         raise ValueError(
@@ -197,9 +193,11 @@ def as_coordinates(coordinates: Any, labels: Labels | None, shape: ranks.Shape) 
             "coordinates must map a mode to its positions, as in {0: times}, got "
             f"{describe(coordinates)}."
         )
-    found, indexes = {}, list((labels or {}).values())
+    found = {}
+    indexes = list((labels or {}).values())
     for key, given in (coordinates or {}).items():
-        if (mode := as_mode(key, "a key of coordinates", labels, len(shape))) in found:
+        mode = as_mode(key, "a key of coordinates", labels, len(shape))
+        if mode in found:
             raise ValueError(f"coordinates names mode {mode} twice: give it once.")
         index = indexes[mode] if indexes else None
         found[mode] = as_positions(given, f"coordinates[{key!r}]", shape[mode], index)

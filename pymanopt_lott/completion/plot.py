@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.adapters.section import Section
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.optional import require
 from pymanopt_lott.base.types import Array, Mask
-from pymanopt_lott.data.bounds import Bounds
-from pymanopt_lott.ensemble.calibration import Z_90
-from pymanopt_lott.monitoring.progress import Record, StopReason
+from pymanopt_lott.completion.adapters.section import Section
+from pymanopt_lott.completion.encoding.bounds import Bounds
+from pymanopt_lott.completion.ensemble.calibration import Z_90
+from pymanopt_lott.fitting.progress import Record
 from pymanopt_lott.tensor.train import TensorTrain
 
 _MOST_LABELS = 10
@@ -84,7 +85,8 @@ def _plot_slice(section: Section, shown: Shown) -> Any:
     values = {"vmin": finite.min(), "vmax": finite.max()}
     maps = {"observed": observed, "filled": filled, "standard error": errors}
     for axes, (title, array) in zip(panels, maps.items(), strict=True):
-        y, x = _places(axes.yaxis, *section.axes[0]), _places(axes.xaxis, *section.axes[1])
+        y = _places(axes.yaxis, *section.axes[0])
+        x = _places(axes.xaxis, *section.axes[1])
         colours = {"cmap": "magma", "vmin": 0} if array is errors else values
         mesh = axes.pcolormesh(x, y, array.reshape(shape), rasterized=True, **colours)
         axes.set(title=title, facecolor="0.85")
@@ -104,7 +106,8 @@ def _places(axis: Any, name: str, ticks: Any) -> Any:
     axis.set_label_text(name)
     if ticks.dtype.kind in "iufM" and len(np.unique(ticks[ticks == ticks])) == len(ticks):
         if ticks.dtype.kind == "M":
-            axis.set_major_locator(locator := dates.AutoDateLocator())
+            locator = dates.AutoDateLocator()
+            axis.set_major_locator(locator)
             axis.set_major_formatter(dates.ConciseDateFormatter(locator))
         elif ticks.dtype.kind != "f":
             axis.set_major_locator(ticker.MaxNLocator("auto", integer=True))

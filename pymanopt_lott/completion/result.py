@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymanopt_lott.adapters.section import Section
-from pymanopt_lott.adapters.series import OneSeries, as_column
-from pymanopt_lott.adapters.template import Labels, Template
+from pymanopt_lott.base.ending import StopReason
+from pymanopt_lott.base.places import look_up
 from pymanopt_lott.base.saving import restore, save
 from pymanopt_lott.base.types import Array, IntArray, Seed
 from pymanopt_lott.base.validation import abbreviate, describe
+from pymanopt_lott.completion.adapters.section import Section
+from pymanopt_lott.completion.adapters.series import OneSeries, as_one_column
+from pymanopt_lott.completion.adapters.template import Labels, Template
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.completion.plot import Shown, plot_run, plot_section
 from pymanopt_lott.completion.tensor import Rounding
-from pymanopt_lott.data.split import look_up
-from pymanopt_lott.monitoring.progress import Record, StopReason
+from pymanopt_lott.fitting.progress import Record
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tensor.train import TensorTrain, adopt
@@ -191,7 +192,8 @@ class Completion:
         """
         if indices is None:
             return self._template.fill(self._answer.filling("error", self._template))
-        errors = self._at("error", checked := self._checked(indices))
+        checked = self._checked(indices)
+        errors = self._at("error", checked)
         errors[self._template.source.has(checked, range(len(self._shape)))] = 0
         return errors
 
@@ -233,7 +235,8 @@ class Completion:
         ordering, _, bounds, *_ = self._answer.decoding
         section = Section.of(self._shape, self.labels, ordering, at or {})
         indices = section.indices[:, : len(self._given_shape)]
-        observed, fit = section.observed(self._template.source), self.predict(indices).real
+        observed = section.observed(self._template.source)
+        fit = self.predict(indices).real
         errors = self.uncertainty(indices)
         is_outlier = section.marks(self._answer.outlier_indices(self._template, section.indices))
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
@@ -264,7 +267,7 @@ class Completion:
         """One long series takes a plain list of indices too."""
         if self._given_shape == self._shape:
             return as_indices(indices, self._shape)
-        column = as_indices(as_column(indices), self._given_shape)
+        column = as_indices(as_one_column(indices), self._given_shape)
         return np.column_stack([column, 0 * column])
 
     def _at(self, question: str, indices: IntArray) -> Array:
@@ -283,7 +286,9 @@ class Completion:
         vars(self).update(state, stop_reason=StopReason[state["stop_reason"]], history=history)
 
     def __repr__(self) -> str:
-        last, error, tensor = self.history[-1], self.validation_error, vars(self)["tensor"]
+        last = self.history[-1]
+        error = self.validation_error
+        tensor = vars(self)["tensor"]
         variables = self._answer.decoding.variables
         is_train = self._answer.estimate.as_train() and variables.is_linear
         rank = f", rank={abbreviate(tensor.rank)}" if is_train else ""

@@ -8,42 +8,44 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymanopt_lott.adapters.kinds import Columns
-from pymanopt_lott.adapters.template import Data
 from pymanopt_lott.base.errors import DataLostError, warn
+from pymanopt_lott.base.watch import Watch
 from pymanopt_lott.completion import diagnosis, options
+from pymanopt_lott.completion.adapters.kinds import Columns
+from pymanopt_lott.completion.adapters.template import Data
 from pymanopt_lott.completion.answer import Answer
-from pymanopt_lott.completion.encodings import Slices, standardized
-from pymanopt_lott.completion.first_train import Search
-from pymanopt_lott.completion.fitting import Fitted, fit
+from pymanopt_lott.completion.encoding.bounds import Bounds
+from pymanopt_lott.completion.encoding.complex_parts import join_cores, split_cores, split_ranks
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.ordering import Ordering
+from pymanopt_lott.completion.encoding.variables import Parts, Variables
+from pymanopt_lott.completion.first_train import TrainFinder
+from pymanopt_lott.completion.fitted import Fitted
+from pymanopt_lott.completion.grid.survey import Survey, survey_of
+from pymanopt_lott.completion.in_memory import fit_in_memory
 from pymanopt_lott.completion.lazy_answer import LazyAnswer
 from pymanopt_lott.completion.limits import within_bounds
+from pymanopt_lott.completion.rescaling import VariableSlices, standardized
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
-from pymanopt_lott.data import parts
-from pymanopt_lott.data.bounds import Bounds
-from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.survey import Survey, survey_of
-from pymanopt_lott.grid.decoding import Decoding
-from pymanopt_lott.grid.variables import Parts, Variables
+from pymanopt_lott.completion.tiling.lazy import LazyEstimate
+from pymanopt_lott.completion.train.estimate import Train
+from pymanopt_lott.fitting.fit import Fit
+from pymanopt_lott.fitting.monitor import Monitor
+from pymanopt_lott.fitting.progress import Progress
+from pymanopt_lott.fitting.task import Request
 from pymanopt_lott.kernels.blas import serial_blas
-from pymanopt_lott.models.train.estimate import Train
-from pymanopt_lott.models.train.fit import Fit
-from pymanopt_lott.models.train.task import Request
-from pymanopt_lott.monitoring.monitor import Monitor
-from pymanopt_lott.monitoring.progress import Progress
-from pymanopt_lott.monitoring.watch import Watch
 from pymanopt_lott.tensor.algebra import add, scale
 from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, pad_cores, round_cores
 from pymanopt_lott.tensor.sweeps import norm
 from pymanopt_lott.tensor.train import TensorTrain, adopt
-from pymanopt_lott.tiling.lazy import LazyEstimate
 
 # Rounding ``result.tensor`` to lower ranks may add an error of these multiples of the fit's own:
 # the first for an exact fit, and the second for any other.
-_EXACT_ALLOWANCE, _ALLOWANCE = 3.0, 0.05
+_EXACT_ALLOWANCE = 3.0
+_ALLOWANCE = 0.05
 
 
 class Job(NamedTuple):
@@ -60,28 +62,28 @@ class Job(NamedTuple):
 
 def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
     """The result, and the error that cut it short if the cluster was lost."""
-    may_tile = _may_add_models(job)
-    if (
-        may_tile
-        and is_one_tile(data.source)
-        and (source := data.source.loaded()) is not data.source
-    ):
-        data = data._replace(source=source, template=replace(data.template, source=source))
-    elif not may_tile:
+    may_tile = job.request.may_refine
+    if not may_tile:
         data.source.hold()
+    elif is_one_tile(data.source):
+        source = data.source.loaded()
+        data = data._replace(source=source, template=replace(data.template, source=source))
     variables = Variables(is_complex=data.source.is_complex, parts=job.columns.parts(data.source))
-    survey, request, watch = _surveyed(data, job, variables), job.request, job.watch
+    survey = _surveyed(data, job, variables)
+    request = job.request
+    watch = job.watch
     if variables.is_complex:
         request = request._replace(
-            max_ranks=parts.split_ranks(request.max_ranks, data.source.shape),
-            initial=request.initial and parts.split_cores(request.initial),
+            max_ranks=split_ranks(request.max_ranks, data.source.shape),
+            initial=request.initial and split_cores(request.initial),
         )
-        watch = replace(watch, callback=watch.callback and partial(_report_complex, watch.callback))
+        watch.callback = watch.callback and partial(_report_complex, watch.callback)
     elif variables.parts:
         request = _for_parts(request, variables.parts, survey.source.shape)
 
-    monitor, slices = Monitor(watch), _slices(data, job, variables)
-    with serial_blas(), contextlib.closing(monitor):
+    monitor = Monitor(watch)
+    slices = _slices(data, job, variables)
+    with serial_blas(), contextlib.closing(watch):
         work = None
         if may_tile and request.initial is None:
             work = prepare_tiles(data.source, survey, variables, job.columns.mode, job.rng)
@@ -92,16 +94,14 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
         del work
         if fitted is None:
             data.source.hold()
-            fitted = fit(survey, slices, Search(request, monitor, job.rng), job.models)
+            fitted = fit_in_memory(
+                survey, slices, TrainFinder(request, monitor, job.rng), job.models
+            )
         if variables.is_complex and request.fixed:
             fitted = _at_complex_ranks(fitted, job.request.max_ranks)
         variables = variables._replace(units=fitted.survey.units, powers=fitted.attempt.powers)
         result = _result(data, job, request, fitted, variables, monitor)
     return result, fitted.ending.loss
-
-
-def _may_add_models(job: Job) -> bool:
-    return job.request.refine and not job.request.fixed
 
 
 def _warn_about_data(
@@ -121,8 +121,10 @@ def _warn_about_data(
 def _surveyed(data: Data, job: Job, variables: Variables) -> Survey:
     """The survey of the encoded data. Variables of mixed kinds are standardized one by one."""
     source, domain = variables.encode(data.source, data.template.domain)
-    sorters, places = dict(data.ordering.sorters if data.ordering else {}), dict(data.coordinates)
-    if (split := variables.parts) is None:
+    sorters = dict(data.ordering.sorters if data.ordering else {})
+    places = dict(data.coordinates)
+    split = variables.parts
+    if split is None:
         return survey_of(source, Ordering(sorters), domain, job.standardize, places)
     if split.mode is not None:
         sorters.pop(split.mode, None)
@@ -137,33 +139,36 @@ def _for_parts(request: Request, split: Parts, shape: Shape) -> Request:
     """The request for encoded angles or categories: a rank becomes a cap, and no start is used."""
     caps = [int(split.widths.max()) * rank + 1 for rank in request.max_ranks[1:]]
     ranks = feasible_ranks((1, *caps[: len(shape) - 1], 1), shape)
-    refine = request.refine and not request.fixed
-    return request._replace(max_ranks=ranks, fixed=False, initial=None, refine=refine)
+    return request._replace(max_ranks=ranks, fixed=False, initial=None, refine=request.may_refine)
 
 
-def _slices(data: Data, job: Job, variables: Variables) -> Slices:
-    mode, kinds, split = job.columns.mode, job.columns.kinds, variables.parts
+def _slices(data: Data, job: Job, variables: Variables) -> VariableSlices:
+    mode = job.columns.mode
+    kinds = job.columns.kinds
+    split = variables.parts
     if variables.is_complex:
         kinds = ["real"] * len(kinds)
     has_names = data.columns is not None and all(isinstance(x, str) for x in job.columns.names)
-    return Slices(mode, [kinds[k] for k in split.owners] if split else kinds, has_names)
+    return VariableSlices(mode, [kinds[k] for k in split.owners] if split else kinds, has_names)
 
 
 def _result(
     data: Data, job: Job, request: Request, fitted: Fitted, variables: Variables, monitor: Monitor
 ) -> Completion:
-    survey, best = fitted.survey, fitted.state.best
+    survey = fitted.survey
+    best = fitted.state.best
     reason, warning = diagnosis.diagnose(
         fitted.state, fitted.ending.reason, request, survey.summary
     )
-    interpolated, is_refined = fitted.state.interpolated, not fitted.estimate.as_train()
+    interpolated = fitted.state.interpolated
+    is_refined = not fitted.estimate.as_train()
     warn(diagnosis.unseen_slices(survey, interpolated, is_refined, fitted.bridged), warning)
     error = best.validation_error if fitted.state.validated else math.nan
     decoding = Decoding(survey.ordering, variables, job.bounds)
     answer = _answer(fitted, decoding, error)
     if fitted.ending.can_go_on and not variables.is_complex:
         # An exact train, or one that the user asked for alone, gets no inferred bounds.
-        infers = request.refine and not (request.fixed or best.meets(request.tolerance))
+        infers = request.may_refine and not best.meets(request.tolerance)
         region = fitted.tiled.pilot if fitted.tiled else list(map(range, survey.source.shape))
         answer.decoding = within_bounds(
             answer, data.template, job.columns, job.bounds, infers, region
@@ -198,7 +203,9 @@ def _result(
 
 
 def _answer(fitted: Fitted, decoding: Decoding, error: float) -> Answer:
-    estimate, errors, tiled = fitted.estimate, fitted.errors, fitted.tiled
+    estimate = fitted.estimate
+    errors = fitted.errors
+    tiled = fitted.tiled
     common = estimate, decoding, fitted.survey.outliers, fitted.folds, error, fitted.axes, errors
     if isinstance(estimate, LazyEstimate) and errors and tiled:
         return LazyAnswer(
@@ -208,13 +215,13 @@ def _answer(fitted: Fitted, decoding: Decoding, error: float) -> Answer:
 
 
 def _report_complex(callback: Any, progress: Progress) -> object:
-    return callback(progress._replace(tensor=TensorTrain(parts.join_cores(progress.tensor))))
+    return callback(progress._replace(tensor=TensorTrain(join_cores(progress.tensor))))
 
 
 def _at_complex_ranks(fitted: Fitted, ranks: Ranks) -> Fitted:
     """Round the real train, of twice the given ranks, to those. The loss adds to its errors."""
     best = fitted.state.best
-    rounded = parts.split_cores(round_cores(parts.join_cores(best.cores), ranks))
+    rounded = split_cores(round_cores(join_cores(best.cores), ranks))
     cost = norm(add(best.cores, scale(rounded, -1.0))) / (norm(best.cores) or 1.0)
     training, validation = np.hypot([best.training_error, best.validation_error], cost).tolist()
     rounded = round_cores(rounded, None, NUMERICALLY_ZERO)

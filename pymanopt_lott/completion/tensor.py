@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.completion.answer import Answer
-from pymanopt_lott.data.filling import mesh
-from pymanopt_lott.data.parts import join_cores
-from pymanopt_lott.data.units import standard_units
-from pymanopt_lott.grid.decoding import Decoding
+from pymanopt_lott.completion.encoding.complex_parts import join_cores
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.units import standard_units
 from pymanopt_lott.tensor.ranks import Ranks, Shape
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, decompose, round_cores
 from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize
@@ -51,7 +51,8 @@ class Rounding(NamedTuple):
             return self.of_train(train, answer)
         require_memory(4 * math.prod(shape), "tensor, as the TT-SVD of the fills,", _USE_PREDICT)
         ordering, variables, *_ = answer.decoding
-        places, units = mesh(map(range, shape)), variables.units
+        places = mesh(map(range, shape))
+        units = variables.units
         array = Decoding(ordering, variables).fills(answer.estimate, places)
         if variables.is_linear:
             sizes = units.sizes(ordering.sort_places(places))

@@ -1,1 +1,1 @@
-"""Observed entries: where they are held, how they are split and scaled, and their misfit."""
+"""Samples: reading them from an array, choosing some of them, and their misfit."""

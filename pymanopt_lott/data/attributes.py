@@ -16,6 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.optional import is_instance
+from pymanopt_lott.base.saving import saved_as
 
 # These patterns match a name that has been lowercased and stripped of all but its letters.
 _MARKER = "fillvalue|missingvalue|(gdal)?nodata(vals|values?)?|dataignorevalue"
@@ -27,9 +28,13 @@ _STORAGE = "(rasterio)?dtype|scalefactor|addoffset|filters|serializer|source"
 
 # An attribute that may be out of date is believed only if the values that it calls holes lie apart
 # from the others. These are the gaps required, in multiples of the others' range.
-CERTAIN, OUTSIDE, APART, FAR = -math.inf, 0.0, 0.05, 1.0
+CERTAIN = -math.inf
+OUTSIDE = 0.0
+APART = 0.05
+FAR = 1.0
 
 
+@saved_as("rule")
 class Rule(NamedTuple):
     """An attribute's claim that the values from ``low`` to ``high`` are holes.
 
@@ -71,17 +76,20 @@ class Metadata(NamedTuple):
     def of(cls, container: Any, dtype: np.dtype[Any]) -> "Metadata | None":
         """The metadata of a container, if it is of a kind that has any."""
         if is_instance(container, "scipy.io.netcdf_variable"):
-            attributes, unpacks = vars(container)["_attributes"], container.maskandscale
+            attributes = vars(container)["_attributes"]
+            unpacks = container.maskandscale
             stored = container.data.dtype
         elif hasattr(type(container), "ncattrs"):
             attributes = {key: getattr(container, key) for key in container.ncattrs()}
-            unpacks, stored = getattr(container, "scale", True), container.dtype
+            unpacks = getattr(container, "scale", True)
+            stored = container.dtype
         elif is_instance(container, "zarr.Array"):
             return cls(_zarr_attributes(container), _zarr_encoding(container), dtype, True)
         elif not isinstance(attributes := getattr(container, "attrs", None), Mapping):
             return None
         elif is_instance(container, "h5py.Dataset"):
-            unpacks, stored = False, dtype
+            unpacks = False
+            stored = dtype
         else:
             encoding = getattr(container, "encoding", None)
             return cls(attributes, encoding if isinstance(encoding, dict) else {}, dtype)
@@ -142,15 +150,18 @@ class Metadata(NamedTuple):
             name, value = self._find(key)
             count = 1 if name else 2
             name, value = (name, value) if name else self._find("validrange")
-            if not (numbers := sorted(_numbers(name, value, count))):
+            numbers = sorted(_numbers(name, value, count))
+            if not numbers:
                 continue
-            limit, kind = numbers[-side], np.asarray(value).dtype
+            limit = numbers[-side]
+            kind = np.asarray(value).dtype
             # A range of floats on packed integers is, by common use, in the unpacked units.
             if self._stored.kind in "iu" and kind.kind == "f":
                 is_flipped = self._scale < 0 and not self._is_unpacked
                 limit = limit if self._is_unpacked else (limit - self._offset) / self._scale
             else:
-                is_flipped, limit = self._scale < 0 and self._is_unpacked, self._unpacked(limit)
+                is_flipped = self._scale < 0 and self._is_unpacked
+                limit = self._unpacked(limit)
             gap = CERTAIN if self.is_file else APART  # Arithmetic in place keeps the encoding.
             if not self._is_as_read and kind.kind in "iu" and kind.itemsize < 8:
                 gap = FAR  # This is the type of a file's packed values.
@@ -210,7 +221,8 @@ def marker_rules(
 ) -> list[Rule]:
     """The rules for one marker, which may have been rounded to float32 before or after the data."""
     with np.errstate(over="ignore"):
-        single, own = np.float32(number), dtype.type(number) if dtype.kind == "f" else number
+        single = np.float32(number)
+        own = dtype.type(number) if dtype.kind == "f" else number
     values = {number, *(x for x in map(float, (single, own)) if math.isfinite(x) and x)}
     if float(single) == number:
         values.add(float(str(single)))
@@ -232,7 +244,8 @@ def _zarr_attributes(array: Any) -> dict[str, Any]:
     attributes = dict(array.attrs)
     if "_ARRAY_DIMENSIONS" in attributes and array.fill_value is not None:
         attributes.setdefault("_FillValue", array.fill_value)
-    if re.fullmatch(r"[\w+/]{11}=", text := str(attributes.get("_FillValue"))):
+    text = str(attributes.get("_FillValue"))
+    if re.fullmatch(r"[\w+/]{11}=", text):
         (attributes["_FillValue"],) = struct.unpack("<d", base64.b64decode(text))
     return attributes
 

@@ -15,14 +15,15 @@ from numpy.typing import NDArray
 
 from pymanopt_lott.base.errors import warn
 from pymanopt_lott.base.nested import gather, is_lazy
-from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.optional import is_instance, require
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import as_numbers, field_of
 from pymanopt_lott.data.attributes import CERTAIN, FAR, NEVER_WRITTEN, OUTSIDE, Metadata, Rule
 from pymanopt_lott.tensor.lazy import with_known_chunks
 
 _MOST_FLAGS = 16  # More different values than this outside the valid range are not flags.
-_UNSIGNED = "read as unsigned by _Unsigned"
+READ_AS_UNSIGNED = "read as unsigned by _Unsigned"
 
 
 class Reading(NamedTuple):
@@ -84,7 +85,8 @@ def read_declared(container: Any, array: Any) -> Reading:
     if not is_lazy(array):
         believed, reading = _decide(claimed, claimed.tally(array))
         return reading._replace(values=believed.apply(array) if reading.changes else array)
-    believed, reading = claimed, Reading(array, Counter())
+    believed = claimed
+    reading = Reading(array, Counter())
     if claimed != Decoder([NEVER_WRITTEN], False):
         dask = require("dask", "distributed")
         tallies = dask.compute(*map(dask.delayed(claimed.tally), array.to_delayed().ravel()))
@@ -111,6 +113,7 @@ class Tally(NamedTuple):
         return cls.of(np.concatenate([part.ends for part in parts]), sum(p.size for p in parts))
 
 
+@saved_as("decoder")
 class Decoder(NamedTuple):
     """Rules that say which values are holes, and whether signed integers are to be unsigned."""
 
@@ -129,8 +132,10 @@ class Decoder(NamedTuple):
 
     def tally(self, array: NDArray[Any]) -> list[Tally]:
         """Tallies of each rule's values, of the others, of those turned unsigned, and of NaNs."""
-        values = _comparable(unsigned := self._unsigned(array))
-        rest, tallies = ~(np.ma.getmaskarray(array) | np.isnan(values)), []
+        unsigned = self._unsigned(array)
+        values = _comparable(unsigned)
+        rest = ~(np.ma.getmaskarray(array) | np.isnan(values))
+        tallies = []
         holes = Tally(rest.size - int(rest.sum()), np.empty(0))
         for named in self._named(values):
             own = values[named & rest]
@@ -160,7 +165,9 @@ def _comparable(array: NDArray[Any]) -> Array:
 def _decide(claimed: Decoder, tallies: list[Tally]) -> tuple[Decoder, Reading]:
     """The rules to believe, and a reading that lacks only its values."""
     *own, others, turned, holes = tallies
-    believed, changes, doubts = [], Counter({_UNSIGNED: turned.size}), []
+    believed = []
+    changes = Counter({READ_AS_UNSIGNED: turned.size})
+    doubts = []
     found = [(rule, tally) for rule, tally in zip(claimed.rules, own, strict=True) if tally.size]
     for rule, tally in found:
         if rule.may_be_applied and holes.size:
@@ -219,3 +226,18 @@ def _stale_range(found: list[tuple[Rule, Tally]], rules: list[Rule], inside: Tal
         "its attributes. If that is left from other units, delete valid_range, valid_min and "
         "valid_max; if it is right, set the values outside it to NaN."
     )
+
+
+def marked_with_nan(argument: Any, name: str) -> Any:
+    """An array whose holes are all NaN.
+
+    What is not an array of numbers comes back as it is, for scikit-learn to convert or refuse.
+    """
+    if argument is None or is_instance(argument, "numpy.matrix"):
+        return argument
+    try:
+        reading = read_holes(argument, name)
+    except TypeError:
+        return argument
+    array = reading.accepted(name)
+    return np.where(array.mask, np.nan, array.data) if np.ma.isMaskedArray(array) else array

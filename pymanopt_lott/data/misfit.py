@@ -10,12 +10,10 @@ from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.kernels.base import Kernel
-from pymanopt_lott.kernels.dense import DenseKernel
 from pymanopt_lott.kernels.plan import make_plan, sharing_order
 from pymanopt_lott.kernels.sparse import SparseKernel
 from pymanopt_lott.tensor.algebra import derivative, derivative_adjoint
 
-DENSE_SHARE = 0.7  # With more of the entries known, dense matrix products are faster.
 _FLOATS_PER_SLICE = 12  # A padded slice, its gradient and their positions take at least this.
 
 
@@ -82,17 +80,10 @@ class LocalMisfit:
 
 
 def lay_out(rows: Rows) -> LocalMisfit:
-    """The misfit of some rows, on the kernel that suits them."""
+    """The misfit of some rows."""
     indices, values, weights, shape = rows
     floats = _FLOATS_PER_SLICE * sum(shape)
     require_memory(floats, "A pass over the samples", "Split long modes into several.")
-    if len(values) > DENSE_SHARE * math.prod(shape):
-        dense = DenseKernel(shape)
-        places = dense.places(indices)
-        all_values, all_weights = np.zeros((2, dense.count))
-        all_values[places], all_weights[places] = values, 1.0 if weights is None else weights
-        if np.count_nonzero(all_weights) == len(values):  # Else an index is repeated.
-            return LocalMisfit(dense, all_values, all_weights)
     order = sharing_order(indices, shape)
     kernel = SparseKernel(make_plan(np.take(indices.T, order, axis=1).T, shape))
     return LocalMisfit(kernel, values[order], None if weights is None else weights[order])

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import as_finite_array, as_real_array, first_position
-from pymanopt_lott.data.declared import read_holes
+from pymanopt_lott.data.declared import READ_AS_UNSIGNED, read_holes
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.ranks import Shape
 
@@ -91,6 +91,13 @@ def join(parts: Sequence[Rows]) -> Rows:
     return Rows(np.concatenate(indices), np.concatenate(values), joined, shapes[0])
 
 
+def with_values(parts: Sequence[Rows], values: Array) -> list[Rows]:
+    """The parts with other ``values``, which are given in the order of their `join`."""
+    ends = np.cumsum([len(part.values) for part in parts])
+    pairs = zip(parts, np.split(values, ends[:-1]), strict=True)
+    return [part._replace(values=own) for part, own in pairs]
+
+
 def rows_of(array: Array) -> Rows:
     """The entries of an array that are not NaN."""
     known = ~np.isnan(array)
@@ -102,7 +109,8 @@ def put_back(rows: Rows, array: Array) -> Array:
 
     Repeats of an index that disagree give their weighted mean.
     """
-    entries, flat = array.reshape(-1), np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
+    entries = array.reshape(-1)
+    flat = np.ravel_multi_index(tuple(rows.indices.T), rows.shape)
     entries[flat] = rows.values
     if (rows.values != entries[flat]).any():
         places, group = np.unique(flat, return_inverse=True)
@@ -115,7 +123,8 @@ def put_back(rows: Rows, array: Array) -> Array:
 def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDArray[Any]]:
     """The indices and values that `Samples.from_array` takes from an array."""
     data = read_holes(array, "array").accepted("array")
-    known, data = ~np.ma.getmaskarray(data), np.asarray(data)
+    known = ~np.ma.getmaskarray(data)
+    data = np.asarray(data)
     known &= ~np.isnan(data)
     if observed is not None:
         mask = _as_mask(observed, data.shape)
@@ -125,7 +134,8 @@ def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDAr
                 "but observed marks it as known."
             )
         known = mask
-    indices, values = np.nonzero(known), data[known]
+    indices = np.nonzero(known)
+    values = data[known]
     if np.isinf(values).any():
         (row,) = first_position(np.isinf(values))
         raise ValueError(
@@ -150,7 +160,8 @@ def as_column(
     """A checked copy of one number for each row of another argument."""
     reading = read_holes(values, name)
     column = reading.accepted(name)
-    if holes := [f"{n:,} values {how}" for how, n in reading.changes.items() if "holes" in how]:
+    holes = [f"{n:,} values {how}" for how, n in reading.changes.items() if how != READ_AS_UNSIGNED]
+    if holes:
         raise ValueError(f"{name} has {holes[0]}: drop those rows, since it may have no holes.")
     column = as_finite_array(column if allows_complex else as_real_array(column, name), name)
     if column.shape != (count,):

@@ -1,7 +1,6 @@
 """What the search asks of observed data, wherever it is stored."""
 
 import abc
-import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial, reduce
 from types import MappingProxyType
@@ -9,9 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, IntArray, Mask
-from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import FAINT_WEIGHT, Rows, join, put_back
 from pymanopt_lott.data.split import Arc, Split
@@ -20,7 +17,6 @@ from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.ranks import Shape
 
 Function = Callable[..., Any]
-READ_SOME = "Read entries with .predict(indices), and their errors with .uncertainty(indices)."
 
 
 class Source(abc.ABC):
@@ -29,6 +25,7 @@ class Source(abc.ABC):
     _shape: Shape
     is_local = True  # Whether the samples are in this process.
     changes: Mapping[str, int] = MappingProxyType({})  # As in `Reading`.
+    _arrays: Sequence[Any] = ()
     layout: Function = staticmethod(lay_out)  # It makes the misfit of some of the rows.
 
     @property
@@ -105,11 +102,6 @@ class Source(abc.ABC):
         known: Mask = self.reduce(_among, partial(reduce, np.logical_or), list(modes), wanted)
         return known
 
-    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
-        """The full array: the samples, ``filling`` in the holes, and NaN outside ``domain``."""
-        require_memory(math.prod(self.shape) * (1 + self.is_complex), "The full array", READ_SOME)
-        return filling.around(self.all_rows(), list(map(range, self.shape)), domain)
-
 
 class LocalSource(Source):
     """One shard, in this process."""
@@ -128,6 +120,11 @@ class LocalSource(Source):
         return misfit
 
 
+def dask_arrays(source: Source) -> Sequence[Any]:
+    """The Dask array that the samples were read from, if any, and then any mask of its samples."""
+    return source._arrays  # noqa: SLF001
+
+
 def after(change: Callable[[Rows], Rows], function: Function) -> Function:
     """``function`` of the changed rows. It keeps its name, which Dask's dashboard shows."""
     composed: Any = partial(_compose, change, function)
@@ -137,8 +134,11 @@ def after(change: Callable[[Rows], Rows], function: Function) -> Function:
 
 class _View(Source):
     def __init__(self, source: Source, change: Callable[[Rows], Rows], shape: Shape) -> None:
-        self._source, self._change, self._shape = source, change, shape
-        self.is_local, self.layout = source.is_local, source.layout
+        self._source = source
+        self._change = change
+        self._shape = shape
+        self.is_local = source.is_local
+        self.layout = source.layout
 
     def reduce(self, function: Function, combine: Function, *arguments: Any) -> Any:
         return self._source.reduce(after(self._change, function), combine, *arguments)
@@ -150,8 +150,11 @@ class _View(Source):
 class Kept(LocalSource):
     """Rows that need no check."""
 
-    def __init__(self, rows: Rows, layout: Function = lay_out) -> None:
-        self._shape, self.layout, self._rows = rows.shape, layout, rows
+    def __init__(self, rows: Rows, layout: Function | None = None) -> None:
+        self._shape = rows.shape
+        self._rows = rows
+        if layout:
+            self.layout = layout
 
     @property
     def is_complex(self) -> bool:
@@ -176,7 +179,8 @@ def _among(rows: Rows, modes: list[int], wanted: IntArray) -> Mask:
 
     A table of the hashes' leading bits rules out nearly all the samples before the search.
     """
-    hashes, sieve = fingerprints(rows.indices.T[modes].T, 0), np.zeros(2**17, bool)
+    hashes = fingerprints(rows.indices.T[modes].T, 0)
+    sieve = np.zeros(2**17, bool)
     sieve[(wanted >> 47).view(np.int64)] = True
     hashes = np.sort(np.append(hashes[sieve[(hashes >> 47).view(np.int64)]], ~np.uint64(0)))
     found: Mask = hashes[np.searchsorted(hashes, wanted)] == wanted

@@ -1,6 +1,7 @@
 """Holding shards on Dask, and summing a function over them."""
 
 import math
+import threading
 import time
 import uuid
 from collections import Counter
@@ -13,6 +14,7 @@ from typing import Any
 
 from pymanopt_lott.base.errors import DataLostError
 from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.kernels.threads import kernel_threads, thread_count
 
 _FAN_IN = 8
@@ -22,6 +24,7 @@ _POLL_SECONDS = 1.0
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
 
+@saved_as("held")
 @dataclass(frozen=True)
 class Held:
     """A value with its true size, so that the scheduler moves tasks to it and not the reverse."""
@@ -51,6 +54,7 @@ def constant(value: Any) -> Any:
     return task(_unwrap, _Opaque(value), name="constant")
 
 
+@saved_as("cluster")
 class Cluster:
     """The current ``Client``, or without one, Dask's local threads.
 
@@ -103,7 +107,9 @@ class Cluster:
         A shard beyond that worker's fair share gets its own task, which idle workers can steal.
         """
         holders = self._ask("who_has", keys=[shard.key for shard in shards])
-        counts, dealt, threads = self._ask("ncores"), Counter[str](), list[Hashable]()
+        counts = self._ask("ncores")
+        dealt = Counter[str]()
+        threads = list[Hashable]()
         fair = math.ceil(len(shards) / (sum(counts.values()) or 1))
         for shard in shards:
             worker = min(holders.get(shard.key, ()), key=dealt.__getitem__, default="")
@@ -115,7 +121,8 @@ class Cluster:
     def _result(self, future: Any) -> Any:
         """Wait for a result. Dask alone would wait for ever if the cluster lost all its workers."""
         killed = require("distributed", "distributed").KilledWorker
-        last_worker_seen, patience = time.monotonic(), _POLL_SECONDS
+        last_worker_seen = time.monotonic()
+        patience = _POLL_SECONDS
         while True:
             try:
                 return future.result(timeout=patience)
@@ -166,7 +173,8 @@ def _tree(
     branches: list[dict[Hashable, list[int]]] = [{} for _ in shards[::_FAN_IN]]
     for number, thread in enumerate(threads):
         branches[number // _FAN_IN].setdefault(thread, []).append(number)
-    name, size = call[0].__name__.strip("_"), require("dask.sizeof", "distributed").sizeof(call[1])
+    name = call[0].__name__.strip("_")
+    size = require("dask.sizeof", "distributed").sizeof(call[1])
     head: tuple[Any, ...] = (partial(_apply, call),)  # Saves a task, and a hop between workers.
     if size * sum(map(len, branches)) > _INLINE_BYTES:
         head = _apply, add("constant", partial(_unwrap, _Opaque(call)))
@@ -191,17 +199,19 @@ def _new_key(name: str) -> str:
 def _run_here(compute: Callable[..., Any]) -> Any:
     try:
         return compute(scheduler="threads", num_workers=thread_count())
-    except RuntimeError as error:
-        if "shutdown" not in str(error):
+    except RuntimeError:
+        if threading.main_thread().is_alive():
             raise
-        return compute(scheduler="synchronous")  # The main thread has ended, and pools with it.
+        return compute(scheduler="synchronous")  # Pools of threads end with the main thread.
 
 
+@saved_as("opaque")
 class _Opaque:
     def __init__(self, value: Any) -> None:
         self.value = value
 
 
+@saved_as("unwrap")
 def _unwrap(opaque: _Opaque) -> Any:
     return opaque.value
 

@@ -13,7 +13,8 @@ class DistributedMisfit:
     """A `Misfit` over a `LocalMisfit` on each shard. Every call is one round trip."""
 
     def __init__(self, cluster: Cluster, shards: list[Any]) -> None:
-        self._cluster, self._shards = cluster, shards
+        self._cluster = cluster
+        self._shards = shards
 
     def cost(self, cores: Cores) -> float:
         """The misfit."""

@@ -31,7 +31,8 @@ def regrouped(cluster: Cluster, shards: list[Any]) -> list[Any]:
 
 def _exchanged(cluster: Cluster, shards: list[Any]) -> list[Any]:
     counts = cluster.map_reduce(_cell_counts, np.concatenate, shards)
-    before, totals = counts.sum(axis=1), counts.sum(axis=0)
+    before = counts.sum(axis=1)
+    totals = counts.sum(axis=0)
     if len(shards) == 1 or before.mean() < SMALLEST_SHARD:
         return shards
     middles = totals.cumsum() - totals / 2

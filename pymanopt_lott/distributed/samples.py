@@ -1,6 +1,5 @@
 """The `DistributedSamples` class."""
 
-import math
 from collections.abc import Hashable, Sequence
 from functools import partial
 from itertools import accumulate, product
@@ -8,12 +7,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import require
-from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.base.saving import saved_as
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_non_negative, describe
 from pymanopt_lott.data.declared import read_lazy_holes
-from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import Misfit, lay_out
 from pymanopt_lott.data.rows import Rows, require_modes, require_samples
 from pymanopt_lott.data.source import Function, Kept, Source, after
@@ -110,7 +108,8 @@ class DistributedSamples(Source):
         if isinstance(indices, str) or len(indices) != len(shape):
             raise ValueError(f"indices must name {len(shape)} columns, got {indices!r}.")
         columns = [*indices, values, *([] if weights is None else [weights])]
-        if missing := [name for name in columns if name not in frame.columns]:
+        missing = [name for name in columns if name not in frame.columns]
+        if missing:
             raise ValueError(f"frame has no column {missing[0]!r}: it has {list(frame.columns)}.")
         names = constant(columns)  # Else Dask could take a name for a key of its graph.
         with require("dask", "distributed").config.set({"optimization.tune.active": False}):
@@ -139,7 +138,8 @@ class DistributedSamples(Source):
         reading = read_lazy_holes(array, "array")
         arrays = [reading.accepted("array")]
         require_modes(arrays[0].shape, "array")
-        shape, chunks = as_shape(arrays[0].shape), arrays[0].chunks
+        shape = as_shape(arrays[0].shape)
+        chunks = arrays[0].chunks
         if observed is not None:
             mask = with_known_chunks(observed)
             if mask.shape != shape:
@@ -173,7 +173,8 @@ class DistributedSamples(Source):
         self._cluster = Cluster(as_non_negative(worker_timeout, "worker_timeout"))
         self._shape, self._arrays, self._shards = shape, arrays, self._prepared(shards)
         counts = self._cluster.map_reduce(workers.count, sum, self._shards)
-        self._length, self._is_complex = int(counts[0]), bool(counts[2])
+        self._length = int(counts[0])
+        self._is_complex = bool(counts[2])
         require_samples(*counts[:2])
         if not arrays and self._length >= SMALLEST_SHARD:  # An array's blocks are grouped already.
             self._shards = regrouped(self._cluster, self._shards)
@@ -213,15 +214,8 @@ class DistributedSamples(Source):
         prepared = [task(prepare, shard, name="misfit") for shard in self._shards]
         return DistributedMisfit(self._cluster, self._cluster.persist(prepared))
 
-    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
-        """Lazy for a chunked array. Listed samples have no chunks to fill, and are gathered."""
-        if self._arrays:
-            return _filled(self._arrays, filling, domain, self.is_complex)
-        floats = math.prod(self._shape) + len(self) * (2 * len(self._shape) + 6)
-        require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
-        return super().fill(filling, domain)
 
-
+@saved_as("chunked samples")
 class ChunkedSamples(DistributedSamples):
     """The samples of a Dask array, which is read again for each pass until `hold` is called."""
 
@@ -233,35 +227,17 @@ class ChunkedSamples(DistributedSamples):
     def hold(self) -> None:
         """The workers keep the shards from now on."""
         if not self._is_held:
-            self._shards, self._is_held = self._cluster.persist(self._shards), True
+            self._shards = self._cluster.persist(self._shards)
+            self._is_held = True
 
 
+@saved_as("loaded samples")
 class Loaded(Kept):
     """The samples of a small chunked array, in this process. Its fills are still lazy."""
 
     def __init__(self, rows: Rows, arrays: Sequence[Any]) -> None:
         super().__init__(rows)
         self._arrays = arrays
-
-    def fill(self, filling: Filling, domain: Mask | None = None) -> Any:
-        """A lazy array in the same chunks."""
-        return _filled(self._arrays, filling, domain, self.is_complex)
-
-
-def _filled(arrays: Sequence[Any], filling: Filling, domain: Mask | None, is_complex: bool) -> Any:
-    """The ``arrays`` are the values and any mask of those that are observed."""
-    values, mask = arrays[0], arrays[1] if arrays[1:] else None
-    return require("dask.array", "distributed").map_blocks(
-        workers.fill_block,
-        values,
-        mask,
-        *(each.rechunk(values.chunks, method="tasks") for each in filling.lazy),
-        filling=constant(filling._replace(lazy=())),
-        domain=constant(domain),
-        meta=np.empty(
-            (0,) * values.ndim, complex if is_complex and not filling.is_error else float
-        ),
-    )
 
 
 def _column(column: Any, name: str, rows: Any) -> Any:

@@ -6,31 +6,35 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import field_of
-from pymanopt_lott.data.filling import Filling
 from pymanopt_lott.data.misfit import LocalMisfit
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries
 from pymanopt_lott.distributed.cluster import Held
 from pymanopt_lott.tensor.ranks import Shape
 
 
+@saved_as("shard of columns")
 def from_columns(number: int, shape: Shape, indices: Any, values: Any, weights: Any) -> Held:
     """A shard from its rows."""
     with _naming(f"Shard {number}"):
         return _hold(indices, values, shape, weights)
 
 
+@saved_as("shard of partition")
 def from_partition(number: int, shape: Shape, frame: Any, names: Sequence[Any]) -> Held:
     """A shard from the named columns: the indices, the values, and perhaps the weights."""
     with _naming(f"Shard {number}"):
-        if missing := [name for name in names if name not in frame.columns]:
+        missing = [name for name in names if name not in frame.columns]
+        if missing:
             raise ValueError(f"it has no column {missing[0]!r}, only {list(frame.columns)}.")
         columns = [frame[name].to_numpy() for name in names]
         values, weights, *_ = *columns[len(shape) :], None
         return _hold(tuple(columns[: len(shape)]), values, shape, weights)
 
 
+@saved_as("shard of block")
 def from_block(
     number: int, shape: Shape, corner: Sequence[int], block: Any, mask: Any = None
 ) -> Held:
@@ -53,20 +57,7 @@ def prepare(build: Callable[[Rows], LocalMisfit], shard: Held) -> Held:
     )
 
 
-def fill_block(
-    block: Any, mask: Any = None, *tiled: Any, filling: Filling, domain: Any, block_info: Any
-) -> Array:
-    """One filled block, known entries kept. ``tiled`` is its lazy fills and any outlier mask."""
-    if not block.size:
-        return np.empty(block.shape)
-    ranges = [range(*span) for span in block_info[None]["array-location"]]
-    if tiled:
-        replaced = np.add(np.argwhere(tiled[1]), [x.start for x in ranges]) if tiled[1:] else None
-        filling = filling._replace(block=lambda _: np.array(tiled[0], order="C"), replaced=replaced)
-    positions, values = known_entries(block, mask)
-    return filling.around(Rows(np.array(positions).T, values, None, block.shape), ranges, domain)
-
-
+@saved_as("block with NaN")
 def with_nan_in_holes(block: Any, mask: Any = None) -> Array:
     """A block as plain floats."""
     values = np.ma.filled(block.astype(field_of([block]), copy=False), np.nan)

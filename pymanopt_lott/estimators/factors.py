@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.models.rows import RowModel
+from pymanopt_lott.completion.models.rows import RowModel
 
 _NUMBERS_AT_ONCE = 2**22
 
@@ -40,7 +40,8 @@ class FactorModel(NamedTuple):
 
         Given an array for the ``variances``, it also writes those of the holes there.
         """
-        whitened, filled = self.loadings / self.noise, np.empty_like(table)
+        whitened = self.loadings / self.noise
+        filled = np.empty_like(table)
         step = max(_NUMBERS_AT_ONCE // whitened.size, 1)
         for rows in (slice(start, start + step) for start in range(0, len(table), step)):
             known = ~np.isnan(table[rows])

@@ -7,20 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pymanopt_lott.adapters.kinds import Columns, Declared
-from pymanopt_lott.adapters.storage import Storage, as_codes, is_missing
 from pymanopt_lott.base.optional import is_instance
+from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.data.bounds import Bounds
-from pymanopt_lott.data.domain import Ordering
-from pymanopt_lott.data.filling import mesh
-from pymanopt_lott.grid.decoding import Decoding
-from pymanopt_lott.grid.estimates import GridEstimate
-from pymanopt_lott.grid.kinds import Category
-from pymanopt_lott.grid.variables import Variables
+from pymanopt_lott.completion.adapters.kinds import Columns, Declared
+from pymanopt_lott.completion.adapters.storage import Storage, as_codes, is_missing
+from pymanopt_lott.completion.encoding.bounds import Bounds
+from pymanopt_lott.completion.encoding.decoding import Decoding
+from pymanopt_lott.completion.encoding.ordering import Ordering
+from pymanopt_lott.completion.encoding.variables import Variables
+from pymanopt_lott.completion.grid.estimates import GridEstimate
 
-Labels = Mapping[int, NDArray[Any]]
+CategoryLabels = Mapping[int, NDArray[Any]]
 
 _TEMPORAL = "date", "time", "duration", "period"
 _CATEGORICAL = "bool", "categor", "enum"  # Prefixes of dtype names, in pandas and Polars.
@@ -36,7 +35,7 @@ class Features(NamedTuple):
         cuts: The bounds at which the distribution of a hole is truncated.
     """
 
-    labels: Labels
+    labels: CategoryLabels
     variables: Variables = Variables()
     implied: Bounds = Bounds()
     cuts: Bounds = Bounds()
@@ -47,12 +46,8 @@ class Features(NamedTuple):
 
     def encode(self, table: Array) -> Array:
         """The table as real columns, power-transformed. A value that cannot be encoded is NaN."""
-        _, _, parts, powers = self.variables
-        if parts:
-            table = np.vstack(list(map(_parts, table.T, parts.kinds))).T
-        if powers:
-            table = powers.encode(table, mesh(map(range, table.shape)))
-        return np.where(np.isfinite(table), table, np.nan)
+        parts = self.variables.split_array(table)
+        return self.variables.numbers(parts, mesh(map(range, parts.shape)))
 
     def decode(self, means: Array, sizes: Array, shape: tuple[int, ...], bounds: Bounds) -> Array:
         """The fills of a table of this shape, from the means of its parts and their errors."""
@@ -67,13 +62,15 @@ def columns_of(table: Any, count: int, kinds: Any) -> Columns:
     if is_instance(table, "pandas.DataFrame"):  # With holes, booleans are objects.
         for k in np.flatnonzero(np.equal(dtypes, "object")).tolist():
             dtypes[k] = str(table.iloc[:, k].dropna().infer_objects().dtype)
-    if times := [k for k, dtype in enumerate(dtypes) if dtype.startswith(_TEMPORAL)]:
+    times = [k for k, dtype in enumerate(dtypes) if dtype.startswith(_TEMPORAL)]
+    if times:
         raise TypeError(
             f"X[{table.columns[times[0]]!r}] holds dates or times: leave it out, or turn it into "
             "numbers. To fill a table along time, use complete."
         )
     found = [Storage(kind="category" if x.startswith(_CATEGORICAL) else None) for x in dtypes]
-    declared, names = Declared.of(kinds), list(getattr(table, "columns", ()))
+    declared = Declared.of(kinds)
+    names = list(getattr(table, "columns", ()))
     if names:
         Columns(1, [*names, *range(count)], found).check(declared.named, "kinds")
     declared = declared._replace(named=by_position(declared.named, names))
@@ -87,16 +84,17 @@ def by_position(mapping: Any, names: Sequence[Hashable]) -> Any:
     return {names.index(key) if key in names else key: each for key, each in mapping.items()}
 
 
-def in_order(side: Any, names: Sequence[Hashable]) -> Any:
+def by_name(side: Any, names: Sequence[Hashable]) -> Any:
     """One side of the bounds, with any labels in the order of the features' names."""
     if not (names and is_instance(side, "pandas.Series")):
         return side
-    if lacking := [name for name in names if name not in side.index]:
+    lacking = [name for name in names if name not in side.index]
+    if lacking:
         raise ValueError(f"bounds lacks the feature {lacking[0]!r}.")
     return side[names].to_numpy(float)
 
 
-def find_labels(table: Any, columns: Columns, marker: Any) -> Labels:
+def find_labels(table: Any, columns: Columns, marker: Any) -> CategoryLabels:
     """The labels of each non-numeric categorical feature, without the ``marker`` of holes."""
     categories = [k for k, kind in enumerate(columns.kinds) if kind == "category"]
     cells = np.asarray(table, object) if categories else np.empty(0)
@@ -108,7 +106,7 @@ def find_labels(table: Any, columns: Columns, marker: Any) -> Labels:
     }
 
 
-def as_numbers(table: Any, labels: Labels) -> Any:
+def with_codes(table: Any, labels: CategoryLabels) -> Any:
     """The table with a number for each label. One that ``fit`` never saw is a hole to the model."""
     if not labels:
         return table
@@ -118,19 +116,13 @@ def as_numbers(table: Any, labels: Labels) -> Any:
     return cells
 
 
-def with_labels(filled: Array, table: Any, labels: Labels, marker: Any) -> NDArray[Any]:
+def with_labels(filled: Array, table: Any, labels: CategoryLabels, marker: Any) -> NDArray[Any]:
     """The filled table with its text again, as an array of objects if it has any."""
     if not labels:
         return filled
-    cells, given = filled.astype(object), np.asarray(table, object)
+    cells = filled.astype(object)
+    given = np.asarray(table, object)
     for k, known in labels.items():
         holes = [is_missing(cell) or cell == marker for cell in given[:, k]]
         cells[:, k] = np.where(holes, known[filled[:, k].astype(int)], given[:, k])
     return cells
-
-
-def _parts(column: Array, kind: Any) -> Array:
-    if kind is None:
-        return column[None]
-    is_known = np.isin(column, kind.levels) if isinstance(kind, Category) else ~np.isnan(column)
-    return np.where(is_known, kind.encode(column), np.nan)

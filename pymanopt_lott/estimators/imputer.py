@@ -12,25 +12,25 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import assert_all_finite, check_array, check_random_state
 from sklearn.utils.validation import FLOAT_DTYPES, check_is_fitted, validate_data
 
-from pymanopt_lott.adapters.bounds import are_arrays, as_bounds
-from pymanopt_lott.adapters.kinds import Columns
-from pymanopt_lott.adapters.storage import Storage
 from pymanopt_lott.base.errors import CompletionWarning, warn
 from pymanopt_lott.base.saving import restore, save
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import abbreviate, describe, first_position
+from pymanopt_lott.completion.adapters.bounds import are_arrays, as_bounds
+from pymanopt_lott.completion.adapters.kinds import Columns
+from pymanopt_lott.completion.adapters.storage import Storage
 from pymanopt_lott.completion.diagnosis import undeclared_holes
+from pymanopt_lott.completion.encoding.bounds import Bounds, implied, truncating
+from pymanopt_lott.completion.encoding.powers import Powers
+from pymanopt_lott.completion.encoding.units import slice_deviations
+from pymanopt_lott.completion.encoding.variables import Variables
+from pymanopt_lott.completion.models.rows import RowModel
 from pymanopt_lott.data.attributes import marker_rules
-from pymanopt_lott.data.bounds import Bounds, implied, truncating
-from pymanopt_lott.data.declared import Decoder
+from pymanopt_lott.data.declared import Decoder, marked_with_nan
 from pymanopt_lott.data.samples import Samples
 from pymanopt_lott.estimators import features, rows
 from pymanopt_lott.estimators.factors import FactorModel
 from pymanopt_lott.estimators.features import Features
-from pymanopt_lott.estimators.inputs import with_nan_in_holes
-from pymanopt_lott.grid.powers import Powers
-from pymanopt_lott.grid.variables import Variables
-from pymanopt_lott.models.rows import RowModel
 from pymanopt_lott.tensor.ranks import RankLike, Shape, as_shape
 
 
@@ -95,9 +95,14 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         missing_values: float = np.nan,
         random_state: Any = None,
     ) -> None:
-        self.shape, self.rank, self.max_rank = shape, rank, max_rank
-        self.kinds, self.bounds, self.robust = kinds, bounds, robust
-        self.missing_values, self.random_state = missing_values, random_state
+        self.shape = shape
+        self.rank = rank
+        self.max_rank = max_rank
+        self.kinds = kinds
+        self.bounds = bounds
+        self.robust = robust
+        self.missing_values = missing_values
+        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: Any = None) -> Self:
         """Learn the model from the rows of ``X``, and return the imputer.
@@ -121,17 +126,19 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 f"shape = {shape} has {math.prod(shape)} entries, but X has {table.shape[1]} "
                 "features: give the shape of one row."
             )
-        if (holes := np.isnan(table)).all():
+        holes = np.isnan(table)
+        if holes.all():
             raise ValueError("X has no known entry.")
         warn(undeclared_holes(Samples.from_array(table), None, 1, "give missing_values="))
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         table = table[~holes.all(axis=1)]
         columns = columns if count else features.columns_of(table, table.shape[1], None)
         self._features = self._learn_features(table, columns, bounds, rng)._replace(labels=labels)
-        owners, table = self._features.owners(table.shape[1]), self._features.encode(table)
+        owners = self._features.owners(table.shape[1])
+        table = self._features.encode(table)
         shape = shape if math.prod(shape) == len(owners) else (len(owners),)
         empty = np.ravel(holes.all(axis=0))[owners] & (len(shape) == 1)
-        self.scale_ = rows.column_sizes(table)
+        self.scale_ = slice_deviations(table, 1)
         options = {"rank": self.rank, "max_rank": self.max_rank, "robust": self.robust, "rng": rng}
         factors, scores = rows.learn_factors(table, shape, self.scale_, **options)
         is_indicator = np.array(columns.kinds)[owners] == "category"  # Rare levels must stay in.
@@ -157,7 +164,8 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         table, bounds = self._read(X, self._features.labels, reset=False)
         holes = np.isnan(table)
-        scores = self._features.encode(table[has_holes := holes.any(axis=1)]) / self.scale_
+        has_holes = holes.any(axis=1)
+        scores = self._features.encode(table[has_holes]) / self.scale_
         if self.robust is None or self.robust:
             variances = np.sum(self.components_**2, axis=0) + self.noise_**2
             scores[rows.are_outliers((scores - self.mean_) / np.sqrt(variances))] = np.nan
@@ -178,10 +186,12 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self, table: Array, columns: Columns, bounds: Bounds, rng: np.random.Generator
     ) -> Features:
         """Learn the encoding. A given rank or shape is about raw values, so rules out powers."""
-        samples, kinds = Samples.from_array(table), np.array([columns.kinds])
+        samples = Samples.from_array(table)
+        kinds = np.array([columns.kinds])
         found = Features({}, Variables(parts=columns.parts(samples)))
         if self.rank is None and np.size(1 if self.shape is None else self.shape) == 1:
-            parts, own = found.encode(table), kinds[0, found.owners(table.shape[1])].tolist()
+            parts = found.encode(table)
+            own = kinds[0, found.owners(table.shape[1])].tolist()
             powers = Powers.of(Samples.from_array(parts).all_rows(), 1, own)
             if powers and rows.powers_predict_better(powers, parts, rng):
                 found = found._replace(variables=found.variables._replace(powers=powers))
@@ -190,7 +200,9 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             implied=implied(samples, 1, columns.kinds, self.rank is None), cuts=cuts
         )
 
-    def _read(self, X: ArrayLike, labels: features.Labels, *, reset: bool) -> tuple[Array, Bounds]:
+    def _read(
+        self, X: ArrayLike, labels: features.CategoryLabels, *, reset: bool
+    ) -> tuple[Array, Bounds]:
         """A float copy of ``X``, with NaN in its holes and codes for ``labels``; and its bounds."""
         if not isinstance(self.missing_values, numbers.Real):
             raise TypeError(
@@ -200,7 +212,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if labels and not reset:
             validate_data(self, X, reset=False, skip_check_array=True)
         array = check_array(
-            with_nan_in_holes(features.as_numbers(X, labels), "X"),
+            marked_with_nan(features.with_codes(X, labels), "X"),
             dtype=FLOAT_DTYPES,
             ensure_all_finite=False,
             estimator=self,
@@ -211,13 +223,15 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table = np.array(marked.apply(array), float, order="C")
         table[:, list(labels)] = array[:, list(labels)]  # A code may equal missing_values.
         assert_all_finite(table, allow_nan=True, input_name="X")
-        count, names = table.shape[1], list(getattr(self, "feature_names_in_", ()))
+        count = table.shape[1]
+        names = list(getattr(self, "feature_names_in_", ()))
         columns = Columns(1, range(count), [Storage()] * count)
         given = features.by_position(self.bounds, names)
         if isinstance(given, tuple | list):
-            given = [features.in_order(side, names) for side in given]
+            given = [features.by_name(side, names) for side in given]
         bounds = as_bounds(given, (1, count), None, columns)
-        if (outside := bounds.excludes(table)).any():
+        outside = bounds.excludes(table)
+        if outside.any():
             low, high = map(float, bounds.at(np.array(at := first_position(outside))))
             raise ValueError(
                 f"X{list(at)} is {table[at]}, outside bounds = {(low, high)}: widen the bounds, "

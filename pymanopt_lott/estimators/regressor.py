@@ -24,15 +24,15 @@ from pymanopt_lott.base.validation import (
     describe,
     first_position,
 )
-from pymanopt_lott.data.bases import BASES, MOST_FUNCTIONS, Basis, make_basis
-from pymanopt_lott.data.points import Points, evaluate
-from pymanopt_lott.data.scatter import root_mean_square
-from pymanopt_lott.estimators.inputs import with_nan_in_holes
+from pymanopt_lott.completion.scatter import root_mean_square
+from pymanopt_lott.data.declared import marked_with_nan
+from pymanopt_lott.fitting.task import Request
 from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
-from pymanopt_lott.models.train.task import Request
+from pymanopt_lott.regression import moments
+from pymanopt_lott.regression.bases import BASES, MOST_FUNCTIONS, Basis, make_basis
+from pymanopt_lott.regression.points import Points, evaluate
 from pymanopt_lott.regression.search import learn
-from pymanopt_lott.tensor import moments
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import feasible_ranks
 from pymanopt_lott.tensor.train import TensorTrain
@@ -114,9 +114,13 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         threads: int | None = None,
         random_state: Any = None,
     ) -> None:
-        self.basis, self.ranges = basis, ranges
-        self.max_degree, self.max_rank, self.tolerance = max_degree, max_rank, tolerance
-        self.threads, self.random_state = threads, random_state
+        self.basis = basis
+        self.ranges = ranges
+        self.max_degree = max_degree
+        self.max_rank = max_rank
+        self.tolerance = tolerance
+        self.threads = threads
+        self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Learn the function from training points, and return the regressor.
@@ -130,14 +134,16 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
             RegressionWarning: If the fit predicts hardly better than the mean of ``y``, or if the
                 points leave much of an input's range uncovered.
         """
-        rank, tolerance = as_integer(self.max_rank, "max_rank"), self.tolerance
+        rank = as_integer(self.max_rank, "max_rank")
+        tolerance = self.tolerance
         tolerance = as_non_negative(tolerance, "tolerance")
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         inputs, values = check_X_y(
             *_without_holes(X=X, y=y), dtype=float, y_numeric=True, estimator=self
         )
         validate_data(self, X, skip_check_array=True)
-        bases, values = self._bases(inputs), values.astype(float)
+        bases = self._bases(inputs)
+        values = values.astype(float)
         middle = values.min() / 2 + values.max() / 2
         is_far = abs(middle) / _FAR_OFF_CENTRE > root_mean_square(values - middle)
         intercept = middle if is_far else 0.0
@@ -148,8 +154,10 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         with kernel_threads(as_threads(self.threads)), serial_blas():
             state = learn(points, Request(ranks, False, tolerance), rng)
 
-        fit, columns = state.best, range(len(bases))
-        self.tensor_, self.intercept_ = TensorTrain(scale(fit.cores, unit)), float(intercept)
+        fit = state.best
+        columns = range(len(bases))
+        self.tensor_ = TensorTrain(scale(fit.cores, unit))
+        self.intercept_ = float(intercept)
         self.bases_ = [replace(bases[k], size=fit.shape[k]) for k in columns]
         self.validation_error_ = unit * fit.validation_error if state.validated else math.nan
         deviation = moments.deviation(self.tensor_, columns)
@@ -199,7 +207,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         super().__setstate__(restore(state))
 
     def _bases(self, inputs: Array) -> list[Basis]:
-        if (count := inputs.shape[1]) > MOST_INPUTS:
+        count = inputs.shape[1]
+        if count > MOST_INPUTS:
             raise ValueError(f"X has {count} features: at most {MOST_INPUTS} can be fitted.")
         degree = as_integer(self.max_degree, "max_degree", 1, MOST_FUNCTIONS - 1)
         names = [self.basis] * count if np.ndim(self.basis) == 0 else list(self.basis)
@@ -210,7 +219,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
             raise ValueError("basis 'fourier' needs its period: give ranges=(low, high).")
         ranges = _as_ranges(self.ranges, inputs, np.not_equal(names, "fourier"))
         bases = list(map(make_basis, names, inputs.T, *ranges.T.tolist()))
-        if bare := [k for k, basis in enumerate(bases) if not basis.is_covered(inputs[:, k])]:
+        bare = [k for k, basis in enumerate(bases) if not basis.is_covered(inputs[:, k])]
+        if bare:
             message = (
                 f"The points leave out much of the ranges of the features {bare}. The fit suffers, "
                 "and its moments are guesses there. Narrow ranges, or use basis='auto'."
@@ -233,7 +243,8 @@ def _as_ranges(ranges: Any, inputs: Array, is_bounded: Mask) -> Array:
         )
     pairs = np.broadcast_to(pairs, (inputs.shape[1], 2))
     low, high = pairs.T + np.outer([-1, 1], _SINGLE_PRECISION * np.abs(pairs).max(axis=1))
-    if (outside := is_bounded & ((inputs < low) | (inputs > high))).any():
+    outside = is_bounded & ((inputs < low) | (inputs > high))
+    if outside.any():
         at = first_position(outside)
         raise ValueError(f"X{list(at)} is {inputs[at]}, outside its range {pairs[at[1]].tolist()}.")
     return pairs
@@ -244,7 +255,7 @@ def _without_holes(**arguments: Any) -> Iterator[Any]:
     for name, argument in arguments.items():
         if np.ma.isMaskedArray(argument) and np.ma.is_masked(argument):
             raise ValueError(f"{name} has masked entries: drop or fill them first.")
-        array = with_nan_in_holes(argument, name)
+        array = marked_with_nan(argument, name)
         if isinstance(array, np.ndarray) and array.dtype.kind == "f" and np.isnan(array).any():
             raise ValueError(
                 f"{name}{list(first_position(np.isnan(array)))} is missing (None, NaN, masked, or "

@@ -10,20 +10,24 @@ from typing import Any
 
 import numpy as np
 
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.errors import CompletionWarning
+from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.completion.complete import complete
-from pymanopt_lott.data.filling import mesh
-from pymanopt_lott.data.units import WIDELY, standard_units
+from pymanopt_lott.completion.encoding.powers import WORTH_A_POWER, Powers, error_ratio
+from pymanopt_lott.completion.encoding.units import (
+    most_unequal_mode,
+    slice_deviations,
+    standard_units,
+)
+from pymanopt_lott.completion.models.rows import Prior, RowModel, as_table, fit_rows, is_affordable
+from pymanopt_lott.completion.validation.threshold import ALWAYS_GROSS
 from pymanopt_lott.estimators.factors import FactorModel
-from pymanopt_lott.grid.powers import WORTH_A_POWER, Powers, error_ratio
+from pymanopt_lott.fitting.fit import SOLVED_FLOOR
 from pymanopt_lott.kernels.blas import serial_blas
-from pymanopt_lott.models.rows import Prior, RowModel, fit_rows, is_affordable
-from pymanopt_lott.models.train.fit import SOLVED_FLOOR
-from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.tensor.algebra import to_dense
 from pymanopt_lott.tensor.ranks import Shape
-from pymanopt_lott.validation.threshold import ALWAYS_GROSS
 
 _LEAST_NOISE = 1e-6  # In units of the columns. Less would make the conditioning singular.
 _HELD_OUT = 0.1
@@ -36,7 +40,7 @@ def learn_factors(
     """The factor model of ``table / sizes``, and that scaled table with NaN at its outliers."""
     array = table.reshape(len(table), *shape)
     with warnings.catch_warnings(action="ignore", category=CompletionWarning):
-        mode = _unequal_mode(sizes.reshape(shape))
+        mode = _mode_to_standardize(sizes.reshape(shape))
         result = complete(array, refine=False, standardize=mode, progress=False, **options)
     if result.stop_reason is StopReason.INTERRUPTED:
         raise KeyboardInterrupt  # Or a grid search would go on with half a fit.
@@ -44,7 +48,8 @@ def learn_factors(
     basis = to_dense([np.eye(first.shape[2])[None], *others]).reshape(-1, len(sizes)) / sizes
     table = table / sizes
     table.reshape(array.shape)[tuple(result.outliers.T)] = np.nan
-    squares, counts = (table - first[0] @ basis) ** 2, np.sum(~np.isnan(table), axis=0)
+    squares = (table - first[0] @ basis) ** 2
+    counts = np.sum(~np.isnan(table), axis=0)
     usual = np.nanmean(squares)
     noise = np.sqrt((np.nansum(squares, axis=0) + 2 * usual) / (counts + 2))
     # A fit is closer to its own samples than to those of a new row.
@@ -67,7 +72,8 @@ def learn_covariance(
     held_out = (
         known & (rng.random(table.shape) < _HELD_OUT)[:, slice(None) if owners is None else owners]
     )
-    training, start = np.where(held_out, np.nan, table), factors.as_rows()
+    training = np.where(held_out, np.nan, table)
+    start = factors.as_rows()
     # The train may have overfitted a column, and EM never recovers from a variance near zero.
     start = start._replace(covariance=start.covariance + np.diag(start.covariance.diagonal()) / 10)
 
@@ -82,10 +88,12 @@ def learn_covariance(
 
 def powers_predict_better(powers: Powers, table: Array, rng: np.random.Generator) -> bool:
     """Whether a Gaussian model of the rows predicts held-out entries better on these powers."""
-    known, places = ~np.isnan(table), mesh(map(range, table.shape))
+    known = ~np.isnan(table)
+    places = mesh(map(range, table.shape))
     if not is_affordable(known.sum(axis=1), table.shape[1]):
         return False
-    held_out, sizes = known & (rng.random(table.shape) < 2 * _HELD_OUT), column_sizes(table)
+    held_out = known & (rng.random(table.shape) < 2 * _HELD_OUT)
+    sizes = slice_deviations(table, 1)
 
     def filled(numbers: Array) -> Array:
         units = standard_units(numbers, 1)
@@ -97,11 +105,6 @@ def powers_predict_better(powers: Powers, table: Array, rng: np.random.Generator
     return error_ratio(*(((each - table) / sizes)[held_out] for each in guesses)) < WORTH_A_POWER
 
 
-def column_sizes(table: Array) -> Array:
-    """Each column's standard deviation, or for a constant one its size."""
-    return np.ravel(standard_units(table, 1).sizes(mesh(map(range, table.shape))))
-
-
 def are_outliers(scores: Array) -> Mask:
     """Which z-scores are extreme, both in themselves and beside the median of their row."""
     sizes = np.sort(np.abs(scores), axis=1)  # Holes go last.
@@ -110,12 +113,8 @@ def are_outliers(scores: Array) -> Mask:
     return np.asarray(np.abs(scores) > ALWAYS_GROSS * usual)
 
 
-def _unequal_mode(sizes: Array) -> int | None:
-    """The mode of the rows' train to standardise: a table's columns, or widely unequal slices."""
+def _mode_to_standardize(sizes: Array) -> int | None:
+    """The mode of the rows' train that holds a table's columns, or slices of unequal size."""
     if sizes.ndim == 1:
         return 1
-    widths = [
-        np.log(np.median(np.moveaxis(sizes, k, 0).reshape(size, -1), axis=1)).std()
-        for k, size in enumerate(sizes.shape)
-    ]
-    return 1 + int(np.argmax(widths)) if max(widths) > WIDELY else None
+    return most_unequal_mode({1 + k: np.median(as_table(sizes, k), 1) for k in range(sizes.ndim)})

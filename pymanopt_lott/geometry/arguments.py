@@ -30,7 +30,8 @@ def as_matching_cores(
     """``value`` as arrays of the given shapes and field. This is quick: it copies nothing."""
     if not hasattr(value, "__iter__"):
         raise TypeError(f"{name} must be a sequence of {len(shapes)} cores, got {describe(value)}.")
-    cores, dtype = list(value), np.dtype(dtype)
+    cores = list(value)
+    dtype = np.dtype(dtype)
     hint = " manifold.point_from(tensor) converts a tensor." if name == "point" else ""
     if len(cores) != len(shapes):
         raise ValueError(f"{name} has {len(cores)} cores: it needs {len(shapes)}.{hint}")

@@ -142,7 +142,8 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
         The result is a train with twice the point's inner ranks.
         """
-        cores, vector = self._frame(point).cores, self._cores(tangent_vector, "tangent_vector")
+        cores = self._frame(point).cores
+        vector = self._cores(tangent_vector, "tangent_vector")
         return adopt(TensorTrain, algebra.derivative(cores, vector))
 
     def inner_product(
@@ -155,7 +156,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     def norm(self, point: Cores, tangent_vector: Cores) -> float:
         """Return the length of a tangent vector under the metric."""
-        square = self.inner_product(point, tangent_vector, tangent_vector)
+        square = float(self.inner_product(point, tangent_vector, tangent_vector))
         return SafeDivisor(math.sqrt(abs(square)))
 
     def random_point(self) -> TensorTrain:

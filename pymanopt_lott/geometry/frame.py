@@ -18,7 +18,13 @@ _REMEMBERED = 3  # Results of `lower` to cache: an optimizer reuses the same few
 
 
 class Frame:
-    """Left-orthogonal cores with their metric. Each part is computed when first needed."""
+    """Left-orthogonal cores with their metric. Each part is computed when first needed.
+
+    Attributes:
+        radius: The longest step that the retraction takes from here, once `padding` has set it.
+    """
+
+    radius: float | None = None
 
     def __init__(self, cores: PackedCores, metric: Metric) -> None:
         self.cores = cores

@@ -22,7 +22,7 @@ from pymanopt_lott.geometry.linear_systems import BondSystem
 from pymanopt_lott.geometry.metric import Gram
 from pymanopt_lott.kernels.jit import entry_point
 from pymanopt_lott.kernels.matrices import add_product, adjoint, at, set_product
-from pymanopt_lott.tensor.batched import Places, between, multiply_right, right_product
+from pymanopt_lott.tensor.batched import Offsets, between, multiply_right, right_product
 from pymanopt_lott.tensor.packed import BondMatrices, PackedCores
 
 
@@ -32,7 +32,8 @@ def gauge_system(cores: PackedCores, gram: Gram, is_one_chain: bool) -> BondSyst
     ``is_one_chain`` says that the metric is the full one and no eigenvalue was floored. Then
     ``M_k = 2 G_k``, whose eigenvectors are already known.
     """
-    weighted, packing = multiply_right(cores, gram.matrix), cores.packing
+    weighted = multiply_right(cores, gram.matrix)
+    packing = cores.packing
     blocks = gram if is_one_chain else Gram(gram.matrix + right_product(weighted, cores))
     rows, columns = blocks.rows, blocks.rows.adjoint()
     values = (blocks.values * (1 + is_one_chain)).repeat(packing.row_lengths)
@@ -45,7 +46,8 @@ def without_vertical_part(
     cores: PackedCores, system: BondSystem, vector: PackedCores, lowered: PackedCores
 ) -> PackedCores:
     """``ξ - V(Ω)``, where ``lowered`` is the plain gradient of ``g(ξ, ·)``."""
-    generators, rest = system.solve(imbalance(cores, lowered), lowered.dot(vector)), vector.copy()
+    generators = system.solve(imbalance(cores, lowered), lowered.dot(vector))
+    rest = vector.copy()
     _subtract_vertical(cores.packing.places, cores.flat, generators.flat, rest.flat)
     return rest
 
@@ -58,7 +60,7 @@ def imbalance(cores: PackedCores, covector: PackedCores) -> BondMatrices:
 
 
 @entry_point
-def _subtract_vertical(places: Places, cores: Array, generators: Array, vector: Array) -> None:
+def _subtract_vertical(places: Offsets, cores: Array, generators: Array, vector: Array) -> None:
     lefts, rights, bonds = places
     for k in range(1, len(lefts)):
         generator = at(generators, bonds, k)
@@ -67,7 +69,7 @@ def _subtract_vertical(places: Places, cores: Array, generators: Array, vector: 
 
 
 @entry_point
-def _imbalance(places: Places, cores: Array, covector: Array, forms: Array) -> None:
+def _imbalance(places: Offsets, cores: Array, covector: Array, forms: Array) -> None:
     lefts, rights, bonds = places
     for k in range(1, len(lefts)):
         form = at(forms, bonds, k)

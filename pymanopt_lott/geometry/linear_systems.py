@@ -16,12 +16,13 @@ from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels.factorizations import largest, real_dot
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
-from pymanopt_lott.tensor.batched import Places
+from pymanopt_lott.tensor.batched import Offsets
 from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, Packing
 
 _TOLERANCE = 1e-12
 # A core's coupling is always stored as a matrix up to the first rank, and never past the second.
-_TINY_RANK, _LARGE_RANK = 5, 24
+_TINY_RANK = 5
+_LARGE_RANK = 24
 _RELAXATION = 1.5  # Near 2 is best if distant bonds are coupled strongly, and 1 if none are.
 
 
@@ -46,7 +47,8 @@ class BondSystem:
 
     def solve(self, right_side: BondMatrices, square: float) -> BondMatrices:
         """The solution, accurate relative to the projected vector, whose squared norm is given."""
-        packing, solution = right_side.packing, right_side.copy()
+        packing = right_side.packing
+        solution = right_side.copy()
         dtype = solution.flat.dtype
         room = np.zeros((6, len(self.scales)), dtype), packing.scratch(dtype)
         _solve(self._compiled, self.left.flat, self.right.flat, solution.flat, square, *room)
@@ -54,7 +56,8 @@ class BondSystem:
 
     @cached_property
     def _compiled(self) -> tuple[Any, ...]:
-        packing, pair = self.first.packing, (self.first.flat, self.second.flat)
+        packing = self.first.packing
+        pair = (self.first.flat, self.second.flat)
         places, size = _coupling_places(packing)
         couplings = np.empty(size, pair[0].dtype)
         _couple(packing.places, *pair, couplings, places)
@@ -78,7 +81,7 @@ def _coupling_places(packing: Packing) -> tuple[IntArray, int]:
 
 
 @entry_point
-def _couple(places: Places, first: Array, second: Array, couplings: Array, own: IntArray) -> None:
+def _couple(places: Offsets, first: Array, second: Array, couplings: Array, own: IntArray) -> None:
     """Row ``(a, b)`` of a core's coupling is the matrix ``A[a]ᴴ B[b]``."""
     lefts, rights, _ = places
     for k in range(len(lefts)):
@@ -100,9 +103,12 @@ def _solve(
     vectors: Array,
     scratch: Array,
 ) -> None:
-    bonds, scales, is_skew = system[2], system[5], system[6]
+    bonds = system[2]
+    scales = system[5]
+    is_skew = system[6]
     for k in range(1, len(bonds) - 1):
-        matrix, scale = at(matrices, bonds, k), at(scales, bonds, k)
+        matrix = at(matrices, bonds, k)
+        scale = at(scales, bonds, k)
         set_product(scratch, at(left, bonds, k), matrix)
         set_product(matrix, spare(scratch, 0, matrix), at(right, bonds, k))
         if is_skew:
@@ -128,10 +134,15 @@ def _conjugate_gradients(
     system: Any, vectors: Array, length_squared: float, scratch: Array
 ) -> None:
     """Overwrite the first of the ``vectors``, the right side, with the solution."""
-    given, solution, residual = vectors[0], vectors[1], vectors[2]
-    direction, back, image = vectors[3], vectors[4], vectors[5]
+    given = vectors[0]
+    solution = vectors[1]
+    residual = vectors[2]
+    direction = vectors[3]
+    back = vectors[4]
+    image = vectors[5]
     _sweep(system, 1, given, residual, scratch)
-    square, ratio = real_dot(residual, residual), 0.0
+    square = real_dot(residual, residual)
+    ratio = 0.0
     goal = _TOLERANCE**2 * max(length_squared, square)
     for _ in range(200 + 20 * len(system[0])):
         if not square > goal:
@@ -149,7 +160,8 @@ def _conjugate_gradients(
         for i in range(len(given)):
             solution[i] += length * direction[i]
             residual[i] -= length * (image[i] + back[i])
-        previous, square = square, real_dot(residual, residual)
+        previous = square
+        square = real_dot(residual, residual)
         ratio = square / previous
     _sweep(system, -1, solution, given, scratch)
 
@@ -160,8 +172,10 @@ def _sweep(system: Any, step: int, vector: Array, result: Array, scratch: Array)
     lefts, rights, bonds, first, second, scales, is_skew, couplings, places = system
     start = 1 if step > 0 else len(lefts) - 1
     for bond in range(start, start + step * (len(lefts) - 1), step):
-        form, last = at(result, bonds, bond), spare(scratch, 1, at(result, bonds, bond - step))
-        core, row = bond - (step > 0), view(last, 0, 1, last.size)
+        form = at(result, bonds, bond)
+        last = spare(scratch, 1, at(result, bonds, bond - step))
+        core = bond - (step > 0)
+        row = view(last, 0, 1, last.size)
         if bond == start:
             pass
         elif places[core, 1] and step > 0:
@@ -178,11 +192,13 @@ def _sweep(system: Any, step: int, vector: Array, result: Array, scratch: Array)
             set_product(form, spare(scratch, 0, right), adjoint(right))
         if is_skew:
             _subtract_adjoint(form)
-        offset, weight = np.uint64(bonds[bond, 0]), 1.0 * (bond != start)
+        offset = np.uint64(bonds[bond, 0])
+        weight = 1.0 * (bond != start)
         for i in range(np.uint64(form.size)):
             scale = scales[offset + i]
             found = _RELAXATION * (vector[offset + i] + weight * scale * result[offset + i])
-            result[offset + i], scratch[1, i] = found, scale * found
+            result[offset + i] = found
+            scratch[1, i] = scale * found
 
 
 @helper
@@ -190,7 +206,8 @@ def _subtract_adjoint(matrix: Array) -> None:
     for i in range(len(matrix)):
         for j in range(i + 1):
             difference = matrix[i, j] - matrix[j, i].conjugate()
-            matrix[i, j], matrix[j, i] = difference, -difference.conjugate()
+            matrix[i, j] = difference
+            matrix[j, i] = -difference.conjugate()
 
 
 @helper

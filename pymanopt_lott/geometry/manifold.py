@@ -15,7 +15,6 @@ from pymanopt_lott.geometry.hessian import riemannian_hessian
 from pymanopt_lott.geometry.metric import Metric, as_metric
 from pymanopt_lott.geometry.preconditioning import CoreSolver, solve_by_cores
 from pymanopt_lott.geometry.retractions import RETRACTIONS
-from pymanopt_lott.geometry.safe_divisor import SafeDivisor
 from pymanopt_lott.geometry.tangent_vector import TangentVector
 from pymanopt_lott.tensor.batched import left_product
 from pymanopt_lott.tensor.packed import PackedCores
@@ -84,6 +83,7 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
     """
 
     _transport = "horizontal"  # Also for the pickles of release 0.1.
+    _limits_steps = True
 
     def __init__(
         self,
@@ -109,17 +109,6 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         See `metrics`.
         """
         return self._metric
-
-    def norm(self, point: Cores, tangent_vector: Cores) -> float:
-        """Return the length of a tangent vector under the metric.
-
-        At a point that `point_from` has padded to higher ranks, Pymanopt's line searches are given
-        the length in a smaller unit, which shortens their first step. No other caller is.
-        """
-        length = super().norm(point, tangent_vector)
-        if padding.is_asked_by_a_line_search():
-            return SafeDivisor(length / padding.unit_of_length(self._frame(point)))
-        return length
 
     def tangent_projection(self, point: Cores, vector: Cores) -> TangentVector:
         """Return the closest vector that keeps the cores left-orthogonal, to first order.
@@ -184,11 +173,23 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         return adopt(TangentVector, product)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> TensorTrain:
-        """Take a step: add the tangent vector to the cores, and make them left-orthogonal again."""
-        cores = self._step(point, tangent_vector)
+        """Take a step: add the tangent vector to the cores, and make them left-orthogonal again.
+
+        From a point that `point_from` has padded to higher ranks, a long step is cut back to a
+        trust radius, so that Pymanopt's line searches do not give up there. The radius starts at a
+        thousandth of the weakest singular value in use. It grows fourfold with each step that is
+        cut, and ends with the first that is not.
+        """
+        step = self._cores(tangent_vector, "tangent_vector")
+        radius = math.inf
+        if self._limits_steps:
+            step, radius = padding.within_radius(self._frame(point), step)
+        cores = self._step(point, step)
         self._retract(cores)
         if math.isfinite(cores.dot(cores)):
-            self._frames.get(cores, self._make_frame)  # The new point needs no further check.
+            frame = self._frames.get(cores, self._make_frame)  # It needs no further check.
+            if radius < math.inf:
+                frame.radius = radius
         return adopt(TensorTrain, cores)
 
     def transport(self, point_a: Cores, point_b: Cores, tangent_vector_a: Cores) -> TangentVector:
@@ -208,12 +209,19 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
         super()._check(cores)
         excess = np.abs(left_product(cores, cores).flat - cores.packing.identity)
         defects = np.maximum.reduceat(excess, cores.packing.after[:, 0])[:-1]
-        if (is_off := defects > _ORTHOGONALITY_TOLERANCE).any():
+        is_off = defects > _ORTHOGONALITY_TOLERANCE
+        if is_off.any():
             k = int(is_off.argmax())
             raise ValueError(
                 f"point[{k}] is not left-orthogonal: its columns are {defects[k]:.1e} from "
                 "orthonormal. manifold.point_from(cores) gives the same tensor as a point."
             )
+
+
+def with_exact_steps(manifold: LeftOrthogonalTTQuotient) -> LeftOrthogonalTTQuotient:
+    """The manifold with no trust radius, for a caller that finds the length of its own steps."""
+    manifold._limits_steps = False  # noqa: SLF001
+    return manifold
 
 
 def precondition(

@@ -89,11 +89,13 @@ class Gram:
     """
 
     def __init__(self, matrix: BondMatrices) -> None:
-        self.matrix, packing = matrix, matrix.packing
+        self.matrix = matrix
+        packing = matrix.packing
         self.values, self.rows = hermitian_eigen(matrix)
         smallest, largest = (self.values[ends] for ends in packing.row_ends)
         floors = np.maximum(_EIGENVALUE_FLOOR * largest, _SMALLEST_EIGENVALUE)
-        if (is_floored := smallest < floors).any():
+        is_floored = smallest < floors
+        if is_floored.any():
             floors[largest < floors] = 1.0  # The zero matrix has no scale of its own.
             self.values = np.maximum(self.values, floors.repeat(packing.ranks))
             changed = is_floored.repeat(packing.ranks**2)
@@ -156,7 +158,9 @@ class GramChains:
     """
 
     def __init__(self, cores: PackedCores, metric: Metric) -> None:
-        self._cores, packing, dtype = cores, cores.packing, cores.flat.dtype
+        self._cores = cores
+        packing = cores.packing
+        dtype = cores.flat.dtype
         self.matrices = BondMatrices(packing.identity.astype(dtype), packing)
         self._chains: list[tuple[_Chain, PackedCores, BondMatrices]] = []
         for chain in _chains(packing, metric):

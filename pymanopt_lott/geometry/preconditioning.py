@@ -30,5 +30,6 @@ def _as_plain_gradient(frame: Frame, vector: PackedCores) -> PackedCores:
 
     The correction makes it the gradient of a function of the tensor alone, with zero `imbalance`.
     """
-    cores, plain = frame.cores, frame.lower(vector)
+    cores = frame.cores
+    plain = frame.lower(vector)
     return plain - multiply_right(cores, carry_leftward(cores, imbalance(cores, plain)))

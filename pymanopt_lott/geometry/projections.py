@@ -6,7 +6,7 @@ from pymanopt_lott.geometry.gauge import without_vertical_part
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import add_product, adjoint, at, set_product, spare
 from pymanopt_lott.tensor.algebra import inner_gradient
-from pymanopt_lott.tensor.batched import Places, left_product, multiply_right
+from pymanopt_lott.tensor.batched import Offsets, left_product, multiply_right
 from pymanopt_lott.tensor.packed import PackedCores, pack
 
 
@@ -50,7 +50,9 @@ def horizontal_lift(frame: Frame, tensor: Cores | Array) -> PackedCores:
 
 
 def _without_normal_parts(frame: Frame, vector: PackedCores, passes_on: bool) -> PackedCores:
-    result, gram, packing = vector.copy(), frame.gram, vector.packing
+    result = vector.copy()
+    gram = frame.gram
+    packing = vector.packing
     point = frame.cores.flat, gram.values, gram.rows.flat
     _project(packing.places, *point, result.flat, passes_on, packing.scratch(result.flat.dtype))
     return result
@@ -58,7 +60,7 @@ def _without_normal_parts(frame: Frame, vector: PackedCores, passes_on: bool) ->
 
 @entry_point
 def _project(
-    places: Places,
+    places: Offsets,
     cores: Array,
     values: Array,
     rows: Array,
@@ -68,8 +70,11 @@ def _project(
 ) -> None:
     lefts, rights, bonds = places
     for k in range(len(lefts) - 1):
-        core, change, basis = at(cores, lefts, k), at(vector, lefts, k), at(rows, bonds, k + 1)
-        values, coefficient = values[bonds[k, 1] :], spare(scratch, 0, basis)
+        core = at(cores, lefts, k)
+        change = at(vector, lefts, k)
+        basis = at(rows, bonds, k + 1)
+        values = values[bonds[k, 1] :]
+        coefficient = spare(scratch, 0, basis)
         set_product(coefficient, adjoint(core), change)
         _solve_lyapunov(coefficient, values, basis, scratch)
         add_product(change, -1.0, core, coefficient)
@@ -83,7 +88,8 @@ def _solve_lyapunov(matrix: Array, values: Array, rows: Array, scratch: Array) -
 
     The equation is diagonal in the eigenbasis of ``G``, with factors between 0 and 1.
     """
-    half, turned = spare(scratch, 1, matrix), spare(scratch, 2, matrix)
+    half = spare(scratch, 1, matrix)
+    turned = spare(scratch, 2, matrix)
     set_product(half, rows, matrix)
     set_product(matrix, half, adjoint(rows))
     for i in range(len(rows)):

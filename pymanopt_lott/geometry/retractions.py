@@ -8,7 +8,7 @@ from pymanopt_lott.base.types import Array
 from pymanopt_lott.kernels.factorizations import copy, orthonormal_factor, polar_factor
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
-from pymanopt_lott.tensor.batched import Places
+from pymanopt_lott.tensor.batched import Offsets
 from pymanopt_lott.tensor.packed import PackedCores
 
 _BEFORE = 5  # The row of the scratch that keeps a core while it is factorised.
@@ -33,18 +33,19 @@ RETRACTIONS = {each.__name__: each for each in (polar, recursive_polar, recursiv
 
 
 def _in_place(sweep: Callable[..., None], cores: PackedCores) -> None:
-    packing, flat = cores.packing, cores.flat
+    packing = cores.packing
+    flat = cores.flat
     sweep(packing.places, flat, np.empty(packing.largest_rank), packing.scratch(flat.dtype))
 
 
 @entry_point
-def _polar(places: Places, cores: Array, values: Array, scratch: Array) -> None:
+def _polar(places: Offsets, cores: Array, values: Array, scratch: Array) -> None:
     for k in range(len(places[0]) - 1):
         polar_factor(at(cores, places[0], k), values, scratch)
 
 
 @entry_point
-def _recursive_polar(places: Places, cores: Array, values: Array, scratch: Array) -> None:
+def _recursive_polar(places: Offsets, cores: Array, values: Array, scratch: Array) -> None:
     for k in range(len(places[0]) - 1):
         core = at(cores, places[0], k)
         copy(spare(scratch, _BEFORE, core), core)
@@ -53,7 +54,7 @@ def _recursive_polar(places: Places, cores: Array, values: Array, scratch: Array
 
 
 @entry_point
-def _recursive_qr(places: Places, cores: Array, _: Array, scratch: Array) -> None:
+def _recursive_qr(places: Offsets, cores: Array, _: Array, scratch: Array) -> None:
     for k in range(len(places[0]) - 1):
         core = at(cores, places[0], k)
         copy(spare(scratch, _BEFORE, core), core)
@@ -62,13 +63,12 @@ def _recursive_qr(places: Places, cores: Array, _: Array, scratch: Array) -> Non
 
 
 @helper
-def _pass_on(places: Places, cores: Array, k: int, scratch: Array) -> None:
+def _pass_on(places: Offsets, cores: Array, k: int, scratch: Array) -> None:
     """Multiply the next core by ``Uᴴ A``, where core ``k`` was ``A`` and now is ``U``."""
-    factor, following = at(cores, places[0], k), at(cores, places[1], k + 1)
-    remainder, before = (
-        view(scratch, 0, len(following), len(following)),
-        spare(scratch, 1, following),
-    )
+    factor = at(cores, places[0], k)
+    following = at(cores, places[1], k + 1)
+    remainder = view(scratch, 0, len(following), len(following))
+    before = spare(scratch, 1, following)
     set_product(remainder, adjoint(factor), spare(scratch, _BEFORE, factor))
     copy(before, following)
     set_product(following, remainder, before)

@@ -1,11 +1,9 @@
 """Lengths that Pymanopt's optimizers can divide by."""
 
 import sys
-from fractions import Fraction
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
-from pymanopt.manifolds import Product
 
 
 class SafeDivisor(np.float64):
@@ -28,27 +26,35 @@ class SafeDivisor(np.float64):
         return repr(float(self))
 
 
-class _ZeroInAProduct(Fraction):
-    """A zero that stays safe through the ``numpy.sum`` and ``numpy.sqrt`` of a ``Product``.
+class _Zero(SafeDivisor):
+    """A zero that NumPy takes for the smallest normal float.
 
-    Those would turn any kind of float into a plain one, and leave other numbers to their methods.
+    A ``Product`` adds the inner products of its factors with NumPy, which drops their type. The
+    sum must still be safe to divide by, and is not changed unless it is zero too.
     """
 
-    def __add__(self, other: Any) -> Any:
-        return self if other == 0 else other
-
-    def __truediv__(self, _: Any) -> Any:
+    def __float__(self) -> float:
         return 0.0
 
-    __radd__, __rtruediv__ = __add__, __truediv__
+    def __bool__(self) -> bool:
+        return False
 
-    def sqrt(self) -> SafeDivisor:
-        return SafeDivisor(0.0)
+    def __eq__(self, other: Any) -> Any:
+        return np.float64(0) == other
+
+    def __ne__(self, other: Any) -> Any:
+        return np.float64(0) != other
+
+    def __gt__(self, other: Any) -> Any:
+        return np.float64(0) > other
+
+    def __le__(self, other: Any) -> Any:
+        return np.float64(0) <= other
+
+    def __hash__(self) -> int:
+        return 0
 
 
 def safe_inner_product(value: float) -> float:
-    """A `SafeDivisor`, or a `_ZeroInAProduct` if the value is 0 and a ``Product`` is calling."""
-    caller = sys._getframe(2).f_globals  # noqa: SLF001
-    if value == 0 and caller.get("__name__") == Product.__module__:
-        return cast(float, _ZeroInAProduct())
-    return SafeDivisor(value)
+    """The value as a number that is safe to divide by, also inside a ``Product``."""
+    return SafeDivisor(value) if value else _Zero(sys.float_info.min)

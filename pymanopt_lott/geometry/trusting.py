@@ -32,7 +32,8 @@ class TrustingQuotient(LeftOrthogonalTTQuotient):
         self, point: Cores, tangent_vector_a: Cores, tangent_vector_b: Cores
     ) -> float:
         """The inner product of two vectors under the metric."""
-        vector_a, vector_b = self.packed(tangent_vector_a), self.packed(tangent_vector_b)
+        vector_a = self.packed(tangent_vector_a)
+        vector_b = self.packed(tangent_vector_b)
         return self.frame(point).inner_product(vector_a, vector_b)
 
     def retraction(self, point: Cores, tangent_vector: Cores) -> Any:

@@ -63,5 +63,6 @@ class Kernel(abc.ABC):
 def check_plan(shapes: Sequence[tuple[int, ...]], planned: tuple[int, ...]) -> None:
     """Refuse cores that a kernel was not planned for. Compiled code would read past their ends."""
     check_core_shapes(list(shapes), "cores")
-    if (shape := tuple(size for _, size, _ in shapes)) != planned:
+    shape = tuple(size for _, size, _ in shapes)
+    if shape != planned:
         raise ValueError(f"cores has shape {shape}, and the samples {planned}.")

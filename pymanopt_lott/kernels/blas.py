@@ -21,12 +21,14 @@ _shared_settings: dict[Any, int] = {}
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Run a block with BLAS on one thread, and then give the user's settings back."""
-    holder, own_settings = object(), dict[Any, int]()
+    holder = object()
+    own_settings = dict[Any, int]()
     try:
         with _lock:
             _holders.add(holder)
             for library in _libraries():
-                if (count := library.num_threads) and count > 1:
+                count = library.num_threads
+                if count and count > 1:
                     settings = _shared_settings if _is_shared(library) else own_settings
                     settings[library] = count
                     _set(library, 1)

@@ -14,7 +14,9 @@ _VECTORS, _LOWER, _THIN = map(ord, "VLS")
 _COMPLEX = 16  # The bytes of a number.
 _LARGEST = 1.6  # The polar iteration first scales the eigenvalues down to at most this.
 _LAST_STEP = 5e-6  # From this distance to the identity, one more step reaches rounding error.
-_ACCURATE_STEPS, _MOST_STEPS = 6, 11  # They suffice for condition numbers of about 7 and 100.
+# They suffice for condition numbers of about 7 and 100.
+_ACCURATE_STEPS = 6
+_MOST_STEPS = 11
 
 
 def scratch_length(entries: int, columns: int) -> int:
@@ -25,7 +27,8 @@ def scratch_length(entries: int, columns: int) -> int:
 @helper
 def copy(target: Array, source: Array) -> None:
     """Copy a matrix into the memory of another."""
-    into, entries = view(target, 0, 1, source.size), view(source, 0, 1, source.size)
+    into = view(target, 0, 1, source.size)
+    entries = view(source, 0, 1, source.size)
     for k in range(source.size):
         into[0, k] = entries[0, k]
 
@@ -52,7 +55,8 @@ def largest(array: Array) -> float:
 @helper
 def eigen(matrix: Array, values: Array, scratch: Array) -> None:
     """Overwrite a Hermitian matrix with ``Uᴴ``, and write the ascending ``values``."""
-    size, length = len(matrix), scratch.shape[1]
+    size = len(matrix)
+    length = scratch.shape[1]
     problem = _VECTORS, _LOWER, size, matrix, size, values
     spaces = spare(scratch, 0, matrix), length, spare(scratch, 1, matrix), length
     if matrix.itemsize == _COMPLEX:
@@ -80,7 +84,8 @@ def svd(matrix: Array, left: Array, values: Array, right: Array, scratch: Array)
 def orthonormal_factor(matrix: Array, scratch: Array) -> None:
     """Overwrite a tall matrix with the ``Q`` of its QR factorisation whose diagonal is positive."""
     rows, columns = matrix.shape
-    signs, space = spare(scratch, 2, matrix), (spare(scratch, 1, matrix), scratch.shape[1])
+    signs = spare(scratch, 2, matrix)
+    space = (spare(scratch, 1, matrix), scratch.shape[1])
     reflectors = matrix, columns, spare(scratch, 0, matrix)
     if matrix.itemsize == _COMPLEX:
         fortran("zgelqf", (columns, rows, *reflectors, *space))
@@ -100,8 +105,11 @@ def orthonormal_factor(matrix: Array, scratch: Array) -> None:
 @helper
 def polar_factor(matrix: Array, values: Array, scratch: Array) -> None:
     """Overwrite a tall matrix with the closest one with orthonormal columns, ``A (AᴴA)^-½``."""
-    before, square = spare(scratch, 3, matrix), view(matrix, 0, matrix.shape[1], matrix.shape[1])
-    gram, root, steps = spare(scratch, 2, square), spare(scratch, 4, square), _MOST_STEPS
+    before = spare(scratch, 3, matrix)
+    square = view(matrix, 0, matrix.shape[1], matrix.shape[1])
+    gram = spare(scratch, 2, square)
+    root = spare(scratch, 4, square)
+    steps = _MOST_STEPS
     while steps > _ACCURATE_STEPS:  # An ill-conditioned matrix leaves an error, so repeat.
         copy(before, matrix)
         set_product(gram, adjoint(matrix), matrix)
@@ -121,7 +129,9 @@ def _inverse_root(matrix: Array, root: Array, scratch: Array) -> int:
     It is of third order: with ``E = S - I`` and ``P = I - E/2 + 3E²/8``, ``S`` becomes ``P S P``,
     and the root gains the factor ``P``. Mere products are many times as fast as eigenvectors.
     """
-    size, factor, spare_matrix = len(matrix), spare(scratch, 0, matrix), spare(scratch, 1, matrix)
+    size = len(matrix)
+    factor = spare(scratch, 0, matrix)
+    spare_matrix = spare(scratch, 1, matrix)
     for step in range(_MOST_STEPS):
         distance = 0.0
         for i in range(size):

@@ -23,7 +23,8 @@ class FeatureKernel(Kernel):
     """Its places are the rows of ``d`` arrays of shape ``(m, n_k)``, which it copies."""
 
     def __init__(self, features: Cores) -> None:
-        self.count, self.shape = len(features[0]), tuple(each.shape[1] for each in features)
+        self.count = len(features[0])
+        self.shape = tuple(each.shape[1] for each in features)
         self._features = np.concatenate(features, axis=None, dtype=np.float64)
         self.nbytes = self._features.nbytes
 
@@ -37,7 +38,8 @@ class FeatureKernel(Kernel):
         self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
     ) -> tuple[float, list[Array]]:
         """One pass over the points."""
-        check_plan(shapes := [core.shape for core in cores], self.shape)
+        shapes = [core.shape for core in cores]
+        check_plan(shapes, self.shape)
         entries = np.concatenate([core.swapaxes(1, 2) for core in cores], None, dtype=np.float64)
         columns = (ABSENT if each is None else each for each in (data, weights))
         inputs = np.array(shapes), entries, self._features, self.count, *columns, float(cutoff)
@@ -53,7 +55,8 @@ class FeatureKernel(Kernel):
 
 
 def _unpack(entries: Array, shapes: list[tuple[int, ...]]) -> list[Array]:
-    cores, start = [], 0
+    cores = []
+    start = 0
     for left, size, right in shapes:
         core = entries[start : (start := start + left * size * right)]
         cores.append(core.reshape(left, right, size).swapaxes(1, 2).copy())
@@ -68,7 +71,8 @@ def _forward(before: Array, slices: Array, after: Array) -> None:
         for point in range(len(target)):
             target[point] = 0.0
         for i in range(len(before)):
-            source, factor = before[i], slices[i * len(after) + j]
+            source = before[i]
+            factor = slices[i * len(after) + j]
             for point in range(len(target)):
                 target[point] += source[point] * factor[point]
 
@@ -79,9 +83,11 @@ def _backward(before: Array, slices: Array, after: Array, scratch: Array) -> Non
     for i in range(len(before)):
         row = before[i]
         for point in range(len(row)):
-            scratch[point], row[point] = row[point], 0.0
+            scratch[point] = row[point]
+            row[point] = 0.0
         for j in range(len(after)):
-            adjoint, factor = after[j], slices[i * len(after) + j]
+            adjoint = after[j]
+            factor = slices[i * len(after) + j]
             for point in range(len(row)):
                 row[point] += factor[point] * adjoint[point]
                 factor[point] = scratch[point] * adjoint[point]
@@ -102,24 +108,33 @@ def _sweep(
     gradient: Array,
 ) -> float:
     """Do ``task`` for a range of blocks. Each core has its mode last."""
-    order, total = len(shapes), 0.0
+    order = len(shapes)
+    total = 0.0
     starts = np.zeros((order + 1, 4), np.int64)  # Of a mode's core, features, slices and rows.
     for k in range(order):
-        left, size, right = shapes[k, 0], shapes[k, 1], shapes[k, 2]
+        left = shapes[k, 0]
+        size = shapes[k, 1]
+        right = shapes[k, 2]
         for column, length in enumerate((left * size * right, size * count, left * right, left)):
             starts[k + 1, column] = starts[k, column] + length
-    scratch, rows, slices = np.empty(_BLOCK), np.empty((0, 0)), np.empty((0, 0))
+    scratch = np.empty(_BLOCK)
+    rows = np.empty((0, 0))
+    slices = np.empty((0, 0))
     for block in range(first, last):
         offset = block * _BLOCK
         width = min(_BLOCK, count - offset)
         if width != rows.shape[1]:
-            slices, rows = np.empty((starts[-1, 2], width)), np.empty((starts[-1, 3] + 1, width))
+            slices = np.empty((starts[-1, 2], width))
+            rows = np.empty((starts[-1, 3] + 1, width))
         rows[0], values = 1.0, rows[-1]
         for turn in range(2 * order if task >= GRADIENT else order):
             k = min(turn, 2 * order - 1 - turn)  # Along the train, and back.
-            here, there, size = starts[k], starts[k + 1], shapes[k, 1]
+            here = starts[k]
+            there = starts[k + 1]
+            size = shapes[k, 1]
             own = features[here[1] + offset * size :][: width * size].reshape(width, size)
-            before, after = rows[here[3] : there[3]], rows[there[3] : there[3] + shapes[k, 2]]
+            before = rows[here[3] : there[3]]
+            after = rows[there[3] : there[3] + shapes[k, 2]]
             matrices = slices[here[2] : there[2]]
             if turn >= order:
                 _backward(before, matrices, after, scratch)

@@ -13,7 +13,8 @@ _AT_ONCE = 2**18  # So many indices are copied at a time.
 
 def fingerprints(indices: IntArray, seed: int) -> NDArray[np.uint64]:
     """A 64-bit hash of each index. Unlike a flat index, it works for any shape."""
-    hashes, step = np.full(len(indices), seed, dtype=np.uint64), 1 + _AT_ONCE // indices.shape[1]
+    hashes = np.full(len(indices), seed, dtype=np.uint64)
+    step = 1 + _AT_ONCE // indices.shape[1]
     for start in range(0, len(indices), step):
         columns = indices[start : start + step].T.astype(np.uint32, order="C")
         _mix(hashes[start : start + step], columns)

@@ -29,7 +29,8 @@ class Layout:
         self._spans = list(zip(starmap(slice, pairwise(starts)), shapes, strict=True))
         # A stack describes one core's slices: the core's start; the number of slices, their rows
         # and their columns; the core's strides along those three; and the padded width of a row.
-        stacks, flipped = [], []
+        stacks = []
+        flipped = []
         for level, mode in enumerate(plan.modes):
             left, size, right = shapes[mode]
             by_rows = starts[mode], size, left, right, right, size * right, 1, padded(right)
@@ -40,7 +41,11 @@ class Layout:
         slot = _whole_lines(
             max(map(operator.mul, plan.most_nodes, (stack[-1] for stack in stacks)))
         )
-        table, slices, transposed, rows, self.work = [], 0, 0, 0, 0
+        table = []
+        slices = 0
+        transposed = 0
+        rows = 0
+        self.work = 0
         for level, (_, size, height, rank, *_, width) in enumerate(stacks):
             # A level is needed only by the next, so each tree takes turns between two slots, which
             # stay in cache. Only the rows of a backward pass are all kept.
@@ -52,7 +57,9 @@ class Layout:
             self.work += plan.total_nodes[level] * height * width
         self.work += plan.count * (width + 8)
 
-        whole, short, block = np.array(table), np.array(table), plan.leaves.shape[2]
+        whole = np.array(table)
+        short = np.array(table)
+        block = plan.leaves.shape[2]
         short[:, ROWS] = short[:, ADJOINTS]
         both = np.array(stacks), np.array(flipped, np.int64).reshape(-1, len(stacks[0]))
         self.forward = short, *both, _ends(slices, 0, block, 4 * slot, 0, 0)

@@ -144,7 +144,8 @@ def fortran(_: Any, name: Any, arguments: Any) -> Any:
 def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Generate ``out (+)= factor a b``: by loops if it is small, and else by BLAS."""
     out, a, b = _arrays(context, builder, signature, arguments)
-    dtype, adds = signature.args[0].dtype, len(arguments) == 4
+    dtype = signature.args[0].dtype
+    adds = len(arguments) == 4
     is_complex = isinstance(dtype, types.Complex)
     turns_a, turns_b = (kind.layout == "F" for kind in signature.args[-2:])
     (rows, inner), (_, columns) = (cgutils.unpack_tuple(builder, each.shape) for each in (a, b))
@@ -175,7 +176,8 @@ def _product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         )
         form = is_complex * (1 + products.CONJUGATE * turns_b + products.TIMES_I * part)
         if is_complex and form == 1:  # As it is, ``b`` is a real matrix of twice the columns.
-            form, triples[2][2] = products.REAL, _INTEGER(1)
+            form = products.REAL
+            triples[2][2] = _INTEGER(1)
         given = (
             *(cgutils.pack_array(builder, x) for x in triples),
             _INTEGER(form),

@@ -27,7 +27,8 @@ class Messages:
     """Each sample's leave-one-out slices. A slice's prior precision ``λ`` is its left rank."""
 
     def __init__(self, indices: IntArray, values: Array, cores: Cores) -> None:
-        self._values, self._shapes = values, [core.shape for core in cores]
+        self._values = values
+        self._shapes = [core.shape for core in cores]
         columns = [*zip(cores, indices.T, strict=True)]
         self._slices = [core.transpose(1, 0, 2)[column].copy() for core, column in columns]
         self._members = [np.argsort(column, kind="stable") for _, column in columns]
@@ -39,7 +40,8 @@ class Messages:
 
     def sweep(self, noise: float, caution: float, damping: float) -> list[Array]:
         """Update the messages, keeping the fraction ``damping`` of the old. Return the means."""
-        left, cores = np.ones((len(self._values), 1)), []
+        left = np.ones((len(self._values), 1))
+        cores = []
         rights = [left]
         for slices in self._slices[:0:-1]:
             rights.append(np.einsum("mab,mb->ma", slices, rights[-1]))
@@ -76,7 +78,8 @@ def _renew(
     _, height, width = slices.shape
     for index in range(start, stop):
         samples = members[cuts[index] : cuts[index + 1]]
-        features, targets = np.empty((len(samples), height * width)), np.empty(len(samples))
+        features = np.empty((len(samples), height * width))
+        targets = np.empty(len(samples))
         for row, sample in enumerate(samples):
             root = variances[sample] ** -0.5
             targets[row] = root * values[sample]

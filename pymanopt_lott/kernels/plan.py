@@ -97,7 +97,8 @@ def make_plan(indices: IntArray, shape: tuple[int, ...]) -> Plan:
 
     map_ranges(grow, blocks, WORK_PER_INDEX * indices.size)
     nodes = sizes[:, :, 1]
-    most, total = nodes.max(axis=0, initial=0).tolist(), nodes.sum(axis=0).tolist()
+    most = nodes.max(axis=0, initial=0).tolist()
+    total = nodes.sum(axis=0).tolist()
     return Plan(shape, count, bond, modes, sizes, runs, parents, leaves, most, total)
 
 
@@ -114,7 +115,8 @@ def _best_bond(indices: IntArray) -> int:
         counts = accumulate(sizes, lambda total, size: min(total * size, count))
         return np.array(list(counts)[1:], dtype=np.int64)
 
-    prefixes, suffixes = parts(shape), parts(shape[::-1])
+    prefixes = parts(shape)
+    suffixes = parts(shape[::-1])
 
     def nodes(bond: int) -> float:
         # Every block grows its own nodes, except that sorting keeps left leaves together.
@@ -154,16 +156,22 @@ def _grow_trees(
     for block in range(len(sizes)):
         offset = block * block_size
         count = min(block_size, levels.shape[1] - offset)
-        by_node, by_run, run_of_sample, cursor = scratch[0], scratch[1], scratch[2], scratch[3]
+        by_node = scratch[0]
+        by_run = scratch[1]
+        run_of_sample = scratch[2]
+        cursor = scratch[3]
         for level in range(len(levels)):
             node_of = leaves[block, int(level >= bond)]
-            level_runs, level_parents, run_count = runs[block, level], parents[block, level], 0
+            level_runs = runs[block, level]
+            level_parents = parents[block, level]
+            run_count = 0
             for sample in range(count):
                 if level == 0 or level == bond:
                     by_node[sample] = sample
                 index = levels[level, offset + sample]
                 if run_of_slice[index] == 0:
-                    level_runs[run_count, 0], cursor[run_count] = index, 0
+                    level_runs[run_count, 0] = index
+                    cursor[run_count] = 0
                     run_count += 1
                     run_of_slice[index] = run_count
                 run_of_sample[sample] = run_of_slice[index] - 1
@@ -178,14 +186,18 @@ def _grow_trees(
                 by_run[cursor[run]] = by_node[position]
                 cursor[run] += 1
 
-            first, nodes = np.uint32(0), 0
+            first = np.uint32(0)
+            nodes = 0
             for run in range(run_count):
                 previous = last = -1
                 for position in range(first, cursor[run]):
                     sample = by_node[position] = by_run[position]
-                    is_apart, last = (level == bond - 1) & (sample != last + 1), sample
+                    is_apart = (level == bond - 1) & (sample != last + 1)
+                    last = sample
                     nodes += (node_of[sample] != previous) | is_apart
                     previous = level_parents[np.uint32(nodes - 1)] = node_of[sample]
                     node_of[sample] = nodes - 1
-                first, level_runs[run, 1] = cursor[run], nodes
-            sizes[block, level, 0], sizes[block, level, 1] = run_count, nodes
+                first = cursor[run]
+                level_runs[run, 1] = nodes
+            sizes[block, level, 0] = run_count
+            sizes[block, level, 1] = nodes

@@ -36,13 +36,18 @@ from pymanopt_lott.kernels.simd import (
 MOST_WORK = 2**25 if MOST_LANES == 8 else 2**18 * HAS_MASKS
 MOST_COMPLEX_WORK = MOST_WORK // 4 * (MOST_LANES == 8)
 _REGISTERS = 4 if MOST_LANES == 8 else 3  # In a row of a tile.
-_WIDEST, _DEPTH = _REGISTERS * MOST_LANES, 128  # A panel of this size stays in the L1 cache.
-_PANEL, _DOUBLE = _WIDEST * _DEPTH, 2 * MOST_LANES
+# A panel of this size stays in the L1 cache.
+_WIDEST = _REGISTERS * MOST_LANES
+_DEPTH = 128
+_PANEL = _WIDEST * _DEPTH
+_DOUBLE = 2 * MOST_LANES
 
 Sizes = tuple[int, int, int]  # The rows of the product, the inner size, and its columns.
 Factor = tuple[int, int, int]  # An address, and the strides down and across, in doubles.
 # How to read the second factor: REAL, or 1 for complex, to which the other two flags may be added.
-REAL, CONJUGATE, TIMES_I = 0, 2, 4
+REAL = 0
+CONJUGATE = 2
+TIMES_I = 4
 
 
 SYMBOL = "pymanopt_lott_multiply"
@@ -71,7 +76,8 @@ def _multiply(
     """``out (+)= factor * a @ b``, where ``out`` is the address of a row-major matrix."""
     panel = on_the_stack(_PANEL)
     for first in range(0, sizes[1], _DEPTH):
-        arguments, column = (first, panel, sizes, a, b, form, out, factor, adds or first > 0), 0
+        arguments = (first, panel, sizes, a, b, form, out, factor, adds or first > 0)
+        column = 0
         while column < sizes[2]:
             if sizes[2] - column > _WIDEST - MOST_LANES:
                 column += _with_panel(zeros(_WIDEST), _WIDEST, column, *arguments)
@@ -97,10 +103,16 @@ def _with_panel(
     adds: bool,
 ) -> int:
     """Multiply by the panel of ``b`` from row ``first`` and ``column`` on. Return its width."""
-    (rows, inner, columns), (_, down, across), (_, below, beside) = sizes, a, b
-    left, right, out = pointer_to(a[0]), pointer_to(b[0]), pointer_to(address)
-    depth, count = min(_DEPTH, inner - first), min(width, columns - column)
-    corner, four = first * below + column * beside, zeros(LANES)
+    rows, inner, columns = sizes
+    _, down, across = a
+    _, below, beside = b
+    left = pointer_to(a[0])
+    right = pointer_to(b[0])
+    out = pointer_to(address)
+    depth = min(_DEPTH, inner - first)
+    count = min(width, columns - column)
+    corner = first * below + column * beside
+    four = zeros(LANES)
     if form != REAL:
         start = first * below + column // 2 * beside
         _copy_complex(panel, width, depth, count // 2, right, start, below, beside, form)
@@ -109,35 +121,37 @@ def _with_panel(
             store(panel, k * width, load_first(right, corner + k * below, zero, count))
     else:
         for j in range(0, width, LANES):  # Any columns past the last repeat it.
-            j0, j1 = corner + min(j, count - 1) * beside, corner + min(j + 1, count - 1) * beside
-            j2, j3 = (
-                corner + min(j + 2, count - 1) * beside,
-                corner + min(j + 3, count - 1) * beside,
-            )
+            j0 = corner + min(j, count - 1) * beside
+            j1 = corner + min(j + 1, count - 1) * beside
+            j2 = corner + min(j + 2, count - 1) * beside
+            j3 = corner + min(j + 3, count - 1) * beside
             for k in range(0, depth, LANES):
-                x0, x1 = (
-                    load_first(right, j0 + k, four, depth - k),
-                    load_first(right, j1 + k, four, depth - k),
-                )
-                x2, x3 = (
-                    load_first(right, j2 + k, four, depth - k),
-                    load_first(right, j3 + k, four, depth - k),
-                )
+                x0 = load_first(right, j0 + k, four, depth - k)
+                x1 = load_first(right, j1 + k, four, depth - k)
+                x2 = load_first(right, j2 + k, four, depth - k)
+                x3 = load_first(right, j3 + k, four, depth - k)
                 store_columns(panel, k * width + j, (x0, x1, x2, x3), width)
     for i0 in range(0, rows, 4):
-        i1, i2, i3 = min(i0 + 1, rows - 1), min(i0 + 2, rows - 1), min(i0 + 3, rows - 1)
+        i1 = min(i0 + 1, rows - 1)
+        i2 = min(i0 + 2, rows - 1)
+        i3 = min(i0 + 3, rows - 1)
         s0 = s1 = s2 = s3 = c0 = c1 = c2 = c3 = zero
         for k in range(depth):
-            vector, place = load(panel, k * width, zero), (first + k) * across
+            vector = load(panel, k * width, zero)
+            place = (first + k) * across
             s0 = multiply_add(element(left, i0 * down + place), vector, s0)
             s1 = multiply_add(element(left, i1 * down + place), vector, s1)
             s2 = multiply_add(element(left, i2 * down + place), vector, s2)
             s3 = multiply_add(element(left, i3 * down + place), vector, s3)
-        t0, t1 = i0 * columns + column, i1 * columns + column
-        t2, t3 = i2 * columns + column, i3 * columns + column
+        t0 = i0 * columns + column
+        t1 = i1 * columns + column
+        t2 = i2 * columns + column
+        t3 = i3 * columns + column
         if adds:
-            c0, c1 = load_first(out, t0, zero, count), load_first(out, t1, zero, count)
-            c2, c3 = load_first(out, t2, zero, count), load_first(out, t3, zero, count)
+            c0 = load_first(out, t0, zero, count)
+            c1 = load_first(out, t1, zero, count)
+            c2 = load_first(out, t2, zero, count)
+            c3 = load_first(out, t3, zero, count)
         store_first(out, t0, multiply_add(factor, s0, c0), count)
         store_first(out, t1, multiply_add(factor, s1, c1), count)
         store_first(out, t2, multiply_add(factor, s2, c2), count)
@@ -157,7 +171,8 @@ def _copy_complex(
     beside: int,
     form: int,
 ) -> None:
-    sign, turns = -1.0 if form & CONJUGATE else 1.0, (form & TIMES_I) // TIMES_I
+    sign = -1.0 if form & CONJUGATE else 1.0
+    turns = (form & TIMES_I) // TIMES_I
     first, second = (-sign, 1.0) if turns else (1.0, sign)
     for j in range(width // 2):  # Any columns past the last repeat it.
         place = start + min(j, count - 1) * beside

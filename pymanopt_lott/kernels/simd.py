@@ -30,7 +30,8 @@ class Vector(types.Type):
     """
 
     def __init__(self, length: int) -> None:
-        self.length, self.starts = length, range(0, length, MOST_LANES)
+        self.length = length
+        self.starts = range(0, length, MOST_LANES)
         lanes = (min(length - start, MOST_LANES) for start in self.starts)
         self.registers = [ir.VectorType(ir.DoubleType(), count) for count in lanes]
         self.llvm_type = ir.LiteralStructType(self.registers)
@@ -56,7 +57,8 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any, length:
 
 
 def _register_addresses(context: Any, builder: Any, signature: Any, arguments: Any) -> list[Any]:
-    vector, is_partial = signature.args[2], len(arguments) > 3
+    vector = signature.args[2]
+    is_partial = len(arguments) > 3
     length = vector.starts[-1] + 1 if is_partial else vector.length
     first = _address(context, builder, signature, arguments, length)
     return [
@@ -77,20 +79,26 @@ def _repeated(builder: Any, number: Any, lanes: int) -> Any:
 
 def _masked(builder: Any, vector: Vector, count: Any, address: Any, stored: Any = None) -> Any:
     """Load or store the lanes of the last register that are among the vector's first ``count``."""
-    last, numbers = vector.registers[-1], [*range(vector.starts[-1], vector.length)]
+    last = vector.registers[-1]
+    numbers = [*range(vector.starts[-1], vector.length)]
     limits = _repeated(builder, count, last.count)
     mask = builder.icmp_signed("<", ir.Constant(limits.type, numbers), limits)
     if stored is None:
-        action, result, arguments = "load", last, [address, _INDEX(8), mask, last(None)]
+        action = "load"
+        result = last
+        arguments = [address, _INDEX(8), mask, last(None)]
     else:
-        action, result, arguments = "store", ir.VoidType(), [stored, address, _INDEX(8), mask]
+        action = "store"
+        result = ir.VoidType()
+        arguments = [stored, address, _INDEX(8), mask]
     kind = ir.FunctionType(result, [argument.type for argument in arguments])
     name = f"llvm.masked.{action}.v{last.count}f64.p0"
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments)
 
 
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    addresses, parts = _register_addresses(context, builder, signature, arguments), []
+    addresses = _register_addresses(context, builder, signature, arguments)
+    parts = []
     if len(arguments) > 3:
         parts = [_masked(builder, signature.args[2], arguments[3], addresses.pop())]
     return cgutils.pack_struct(
@@ -224,7 +232,8 @@ def totals(_: Any, first: Any, second: Any, third: Any, fourth: Any) -> Any:
             return reduce(builder.fadd, parts)
 
         a, b, c, d = map(narrowed, arguments)
-        front, back = fold(a, b, [0, 4, 2, 6], [1, 5, 3, 7]), fold(c, d, [0, 4, 2, 6], [1, 5, 3, 7])
+        front = fold(a, b, [0, 4, 2, 6], [1, 5, 3, 7])
+        back = fold(c, d, [0, 4, 2, 6], [1, 5, 3, 7])
         return cgutils.pack_struct(builder, [fold(front, back, [0, 1, 4, 5], [2, 3, 6, 7])])
 
     return Vector(LANES)(first, second, third, fourth), generate

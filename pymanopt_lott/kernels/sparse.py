@@ -17,7 +17,8 @@ class SparseKernel(Kernel):
     """Runs the compiled sweep over a plan's blocks, a share of them on each thread."""
 
     def __init__(self, plan: Plan) -> None:
-        self.count, self._plan = plan.count, plan
+        self.count = plan.count
+        self._plan = plan
         self.nbytes = sum(a.nbytes for a in (plan.sizes, plan.runs, plan.parents, plan.leaves))
         self._layouts: tuple[Layout, ...] = ()  # A point and its derivative have one each.
 
@@ -25,11 +26,11 @@ class SparseKernel(Kernel):
         self, task: int, cores: Cores, data: Array | None, weights: Array | None, cutoff: float
     ) -> tuple[float, list[Array]]:
         """One pass over the samples."""
-        plan, layout, backward = self._plan, self._layout(cores), task >= GRADIENT
-        tables, entries = (
-            layout.backward if backward else layout.forward,
-            np.concatenate(cores, axis=None, dtype=float),
-        )
+        plan = self._plan
+        layout = self._layout(cores)
+        backward = task >= GRADIENT
+        tables = layout.backward if backward else layout.forward
+        entries = np.concatenate(cores, axis=None, dtype=float)
         inputs = (
             *(plan.count, plan.bond, plan.sizes, plan.runs, plan.parents, plan.leaves, _IDENTITY),
             *(*tables, entries, ABSENT if data is None else data),
@@ -37,10 +38,8 @@ class SparseKernel(Kernel):
         )
 
         def run_share(start: int, stop: int) -> tuple[float, Array]:
-            scratch, gradient = (
-                np.empty(tables[-1][-1] + CACHE_LINE),
-                np.empty(len(entries) * backward),
-            )
+            scratch = np.empty(tables[-1][-1] + CACHE_LINE)
+            gradient = np.empty(len(entries) * backward)
             return sweep(task, start, stop, *inputs, scratch, gradient), gradient
 
         (total, gradient), *others = map_ranges(run_share, len(plan.sizes), layout.work)
@@ -50,7 +49,8 @@ class SparseKernel(Kernel):
         return total, layout.cores(gradient) if backward else []
 
     def _layout(self, cores: Cores) -> Layout:
-        shapes, known = tuple(core.shape for core in cores), self._layouts
+        shapes = tuple(core.shape for core in cores)
+        known = self._layouts
         for layout in known:
             if layout.shapes == shapes:
                 return layout
@@ -62,5 +62,6 @@ class SparseKernel(Kernel):
 
 def compile_kernels() -> None:
     """Compile the kernels, or load them from disk, unless this process already has."""
-    fingerprints(index := np.zeros((1, 2), np.uint8), 0)
+    index = np.zeros((1, 2), np.uint8)
+    fingerprints(index, 0)
     SparseKernel(make_plan(index, (1, 1))).values([np.ones((1, 1, 1))] * 2)

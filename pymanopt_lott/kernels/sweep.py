@@ -28,8 +28,10 @@ def _ascend(
 ) -> None:
     """Compute the row of every node from its parent's."""
     for level in range(len(layout)):
-        here, before = layout[level], layout[level - 1]
-        level_runs, core = runs[level, : sizes[level, 0]], slices[here[SLICES] :]
+        here = layout[level]
+        before = layout[level - 1]
+        level_runs = runs[level, : sizes[level, 0]]
+        core = slices[here[SLICES] :]
         if level == 0 or level == bond:
             tiles.copy_slices(here[WIDTH], level_runs, core, rows[here[ROWS] :])
         else:
@@ -59,8 +61,10 @@ def _descend(
 ) -> None:
     """Carry the adjoints from the leaves to the roots, adding to each slice's gradient."""
     for level in range(len(layout) - 1, -1, -1):
-        here, before = layout[level], layout[level - 1]
-        level_runs, core = runs[level, : sizes[level, 0]], gradient[here[SLICES] :]
+        here = layout[level]
+        before = layout[level - 1]
+        level_runs = runs[level, : sizes[level, 0]]
+        core = gradient[here[SLICES] :]
         adjoint = adjoints[here[ADJOINTS] :]
         if level == 0 or level == bond:
             tiles.add_to_slices(here[WIDTH], level_runs, core, adjoint)
@@ -105,7 +109,9 @@ def _move(entries: Array, stacks: IntArray, packed: Array, packs: np.bool_) -> N
     """Copy the cores' entries into padded rows, or back out of them."""
     place = 0
     for k in range(len(stacks)):
-        rank, stride, width = stacks[k, 3], np.uint64(stacks[k, 6]), stacks[k, 7]
+        rank = stacks[k, 3]
+        stride = np.uint64(stacks[k, 6])
+        width = stacks[k, 7]
         for index in range(stacks[k, 1]):
             for row in range(stacks[k, 2]):
                 # Unsigned positions spare the test for a negative one.
@@ -144,28 +150,28 @@ def sweep(
 ) -> float:
     """Do ``task`` for a range of blocks. The parts of the ``scratch`` have these ``ends``."""
     space = scratch[-np.int64(scratch.ctypes.data) // 8 % CACHE_LINE :]
-    slices, transposed, values = (
-        space[: ends[0]],
-        space[ends[0] : ends[1]],
-        space[ends[1] : ends[2]],
-    )
-    rows, adjoints, gradient = (
-        space[ends[2] : ends[3]],
-        space[ends[3] : ends[4]],
-        space[ends[4] : ends[5]],
-    )
+    slices = space[: ends[0]]
+    transposed = space[ends[0] : ends[1]]
+    values = space[ends[1] : ends[2]]
+    rows = space[ends[2] : ends[3]]
+    adjoints = space[ends[3] : ends[4]]
+    gradient = space[ends[4] : ends[5]]
     _clear(space, ends[1])
     _move(cores, stacks, slices, np.bool_(True))  # A literal would compile a second version.
     if task >= GRADIENT:
         _move(cores, flipped, transposed, np.bool_(True))
         _clear(gradient, len(gradient))
-    width, left, right = layout[-1, WIDTH], layout[bond - 1], layout[-1]
-    left_rows, right_rows = rows[left[ROWS] :], rows[right[ROWS] :]
+    width = layout[-1, WIDTH]
+    left = layout[bond - 1]
+    right = layout[-1]
+    left_rows = rows[left[ROWS] :]
+    right_rows = rows[right[ROWS] :]
     tips = adjoints[left[ADJOINTS] :], adjoints[right[ADJOINTS] :]
     total = 0.0
     for block in range(first_block, last_block):
         start = block * leaves.shape[2]
-        size, block_data = min(leaves.shape[2], count - start), data[start:]
+        size = min(leaves.shape[2], count - start)
+        block_data = data[start:]
         tree = bond, sizes[block], runs[block], parents[block], identity, layout
         pairs = width, size, left_rows, leaves[block, 0], right_rows, leaves[block, 1]
         _ascend(*tree, slices, rows)

@@ -47,7 +47,8 @@ def kernel_threads(count: int | None) -> Iterator[None]:
 
 def map_ranges(function: Callable[[int, int], T], length: int, work: float) -> list[T]:
     """Call ``function(start, stop)`` on consecutive shares of ``range(length)``."""
-    if (shares := min(thread_count(), length, int(work / _WORK_PER_THREAD))) <= 1:
+    shares = min(thread_count(), length, int(work / _WORK_PER_THREAD))
+    if shares <= 1:
         return [function(0, length)]
     cuts = [length * share // shares for share in range(shares + 1)]
     others = [_start(partial(function, *cuts[share : share + 2])) for share in range(1, shares)]

@@ -11,7 +11,7 @@ fewer than four rows are left, the last is repeated.
 from typing import Any
 
 from pymanopt_lott.base.types import Array, IntArray
-from pymanopt_lott.kernels.jit import Function, helper
+from pymanopt_lott.kernels.jit import KernelFunction, helper
 from pymanopt_lott.kernels.simd import (
     LANES,
     MOST_LANES,
@@ -31,7 +31,7 @@ def padded(rank: int) -> int:
     return LANES if rank <= LANES else -(-rank // MOST_LANES) * MOST_LANES
 
 
-def _over_panels(panel: Function) -> Function:
+def _over_panels(panel: KernelFunction) -> KernelFunction:
     """Turn ``panel(zero, column, width, ...)`` into ``kernel(width, ...)``.
 
     The panel is compiled for three lengths, which cover every `padded` rank.
@@ -83,7 +83,8 @@ def multiply_by_slices(
     """``target[target_rows[node]] (+)= source[source_rows[node]] @ slice of node``."""
     start = 0
     for run in range(len(runs)):
-        matrix, stop = runs[run, 0] * height * width + column, runs[run, 1]
+        matrix = runs[run, 0] * height * width + column
+        stop = runs[run, 1]
         for node in range(start, stop, 4):
             s0, s1, s2, s3 = _tile_rows(source_rows, node, stop - 1, source_width)
             t0, t1, t2, t3 = _tile_rows(target_rows, node, stop - 1, width)
@@ -95,11 +96,9 @@ def multiply_by_slices(
                 a2 = multiply_add(element(source, s2 + row), vector, a2)
                 a3 = multiply_add(element(source, s3 + row), vector, a3)
             if accumulate:  # Nodes may share a target, so they add in turn. A repeated row adds 0.
-                w1, w2, w3 = (
-                    1.0 * (node + 1 < stop),
-                    1.0 * (node + 2 < stop),
-                    1.0 * (node + 3 < stop),
-                )
+                w1 = 1.0 * (node + 1 < stop)
+                w2 = 1.0 * (node + 2 < stop)
+                w3 = 1.0 * (node + 3 < stop)
                 store(target, t0 + column, multiply_add(1.0, a0, load(target, t0 + column, zero)))
                 store(target, t1 + column, multiply_add(w1, a1, load(target, t1 + column, zero)))
                 store(target, t2 + column, multiply_add(w2, a2, load(target, t2 + column, zero)))
@@ -126,14 +125,20 @@ def add_outer_products(
     right: Array,
 ) -> None:
     """``slice of node += outer(left[left_rows[node]], right[node])``."""
-    start, last = 0, height - 1
+    start = 0
+    last = height - 1
     for run in range(len(runs)):
-        matrix, stop = runs[run, 0] * height * width + column, runs[run, 1]
+        matrix = runs[run, 0] * height * width + column
+        stop = runs[run, 1]
         for row in range(0, height, 4):
-            t0, t1 = matrix + row * width, matrix + min(row + 1, last) * width
-            t2, t3 = matrix + min(row + 2, last) * width, matrix + min(row + 3, last) * width
-            a0, a1 = load(slices, t0, zero), load(slices, t1, zero)
-            a2, a3 = load(slices, t2, zero), load(slices, t3, zero)
+            t0 = matrix + row * width
+            t1 = matrix + min(row + 1, last) * width
+            t2 = matrix + min(row + 2, last) * width
+            t3 = matrix + min(row + 3, last) * width
+            a0 = load(slices, t0, zero)
+            a1 = load(slices, t1, zero)
+            a2 = load(slices, t2, zero)
+            a3 = load(slices, t3, zero)
             for node in range(start, stop):
                 vector = load(right, node * width + column, zero)
                 factors = element(left_rows, node) * left_width + row
@@ -197,14 +202,16 @@ def spread_rows(
 
     The samples of each left row must be consecutive.
     """
-    to_left, before = zero, -1
+    to_left = zero
+    before = -1
     for sample in range(count):
         factor = element(coefficients, sample)
         i = element(left_rows, sample) * width + column
         j = element(right_rows, sample) * width + column
         # The left sum stays in registers. To load what was just stored is slow, and so is a branch.
         term = multiply_add(factor, load(right, j, zero), zero)
-        to_left, before = multiply_add(1.0 * (i == before), to_left, term), i
+        to_left = multiply_add(1.0 * (i == before), to_left, term)
+        before = i
         to_right = multiply_add(factor, load(left, i, zero), load(right_adjoint, j, zero))
         store(left_adjoint, i, to_left)
         store(right_adjoint, j, to_right)
@@ -213,7 +220,8 @@ def spread_rows(
 @helper
 def copy_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
     """``rows[node] = slice of node``, for an end core, whose slices are single rows."""
-    zero, run = zeros(LANES), 0
+    zero = zeros(LANES)
+    run = 0
     for node in range(runs[-1, 1]):
         run += node == runs[run, 1]
         row = runs[run, 0] * width
@@ -224,7 +232,8 @@ def copy_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
 @helper
 def add_to_slices(width: int, runs: IntArray, slices: Array, rows: Array) -> None:
     """``slice of node += rows[node]``: the adjoint of `copy_slices`."""
-    zero, run = zeros(LANES), 0
+    zero = zeros(LANES)
+    run = 0
     for node in range(runs[-1, 1]):
         run += node == runs[run, 1]
         row = runs[run, 0] * width

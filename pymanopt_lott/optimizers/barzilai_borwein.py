@@ -63,8 +63,11 @@ class BarzilaiBorwein(IterativeOptimizer):
             raise ValueError(f"step_bounds = {step_bounds} leaves no step: give (least, largest).")
 
     def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
-        manifold, evaluations, step_size = problem.manifold, 1, math.nan
-        cost, gradient = problem.cost(point), problem.riemannian_gradient(point)
+        manifold = problem.manifold
+        evaluations = 1
+        step_size = math.nan
+        cost = problem.cost(point)
+        gradient = problem.riemannian_gradient(point)
         gradient_norm = float(manifold.norm(point, gradient))
         factor = self._initial_step_size / gradient_norm if gradient_norm else 0.0
         recent_costs = deque([cost], maxlen=self._memory)
@@ -77,9 +80,12 @@ class BarzilaiBorwein(IterativeOptimizer):
                 factor=min(max(factor, self._least), self._largest),
                 reference=max(recent_costs),
             )
-            evaluations, step_size = evaluations + step.evaluations, step.factor * gradient_norm
+            evaluations = evaluations + step.evaluations
+            step_size = step.factor * gradient_norm
             previous = manifold.transport(point, step.point, gradient)
-            point, cost, gradient = step.point, step.cost, problem.riemannian_gradient(step.point)
+            point = step.point
+            cost = step.cost
+            gradient = problem.riemannian_gradient(step.point)
             gradient_norm = float(manifold.norm(point, gradient))
             recent_costs.append(cost)
             factor = step.factor * self._growth(manifold, point, previous, gradient, iteration)

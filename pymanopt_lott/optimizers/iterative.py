@@ -49,7 +49,8 @@ class IterativeOptimizer(Optimizer):
         ``stopping_criterion``.
         """
         start = problem.manifold.random_point() if initial_point is None else initial_point
-        table, start_time = self._start_output(), time.time()
+        table = self._start_output()
+        start_time = time.time()
         recent = deque([(math.inf, math.inf)], self._patience(problem))
         iterates = self._iterates(problem, start)
         for iteration in itertools.count(1):

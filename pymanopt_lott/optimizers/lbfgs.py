@@ -70,12 +70,17 @@ class LBFGS(IterativeOptimizer):
         return {"memory": self._memory}
 
     def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
-        manifold, pairs, pairs_may_stay = problem.manifold, list[_Pair](), True
+        manifold = problem.manifold
+        pairs = list[_Pair]()
+        pairs_may_stay = True
         gradient = problem.riemannian_gradient(point)
-        yield (now := Iterate(point, problem.cost(point), float(manifold.norm(point, gradient))))
+        now = Iterate(point, problem.cost(point), float(manifold.norm(point, gradient)))
+        yield now
         direction = problem.preconditioner(point, gradient)
-        is_plain, scale = direction is gradient, _first_factor(problem, point, gradient, direction)
-        direction, evaluations = -scale * direction, 1
+        is_plain = direction is gradient
+        scale = _first_factor(problem, point, gradient, direction)
+        direction = -scale * direction
+        evaluations = 1
         while True:
             slope = real_inner(manifold, point, gradient, direction)
             step = _ARMIJO.search(
@@ -83,27 +88,36 @@ class LBFGS(IterativeOptimizer):
             )
             evaluations += step.evaluations
             if not step.factor and pairs:
-                pairs, direction = [], -scale * problem.preconditioner(point, gradient)
+                pairs = []
+                direction = -scale * problem.preconditioner(point, gradient)
                 continue
-            moved, before, previous = step.factor * direction, now, gradient
-            length, point = float(manifold.norm(point, moved)), step.point
+            moved = step.factor * direction
+            before = now
+            previous = gradient
+            length = float(manifold.norm(point, moved))
+            point = step.point
             gradient = problem.riemannian_gradient(point)
             norm = float(manifold.norm(point, gradient))
-            yield (now := Iterate(point, step.cost, norm, length, evaluations))
+            now = Iterate(point, step.cost, norm, length, evaluations)
+            yield now
 
             inner = partial(real_inner, manifold, point)
             carry: Callable[[Any], Any] = partial(manifold.transport, before.point, point)
-            carried, size = carry(previous), before.gradient_norm
+            carried = carry(previous)
+            size = before.gradient_norm
             if abs(manifold.norm(point, carried) - size) > _OUTDATED * size:
                 pairs = []
             pairs_may_stay &= bool(abs(inner(gradient, carried - previous)) <= _SAME * norm * size)
             if not pairs_may_stay:
-                moved, pairs = carry(moved), [_Pair(carry(s), carry(y), c) for s, y, c in pairs]
+                moved = carry(moved)
+                pairs = [_Pair(carry(s), carry(y), c) for s, y, c in pairs]
                 carry = _unchanged
             guess = _unchanged if is_plain else partial(problem.preconditioner, point)
 
-            change, promised = gradient - carried, -slope * step.factor
-            curvature, bend = inner(change, moved), 2 * (now.cost - before.cost + promised)
+            change = gradient - carried
+            promised = -slope * step.factor
+            curvature = inner(change, moved)
+            bend = 2 * (now.cost - before.cost + promised)
             agrees = bend / _AGREEMENT < curvature < bend * _AGREEMENT
             least = _LEAST_COSINE * length * manifold.norm(point, change)
             if curvature > least and (agrees or promised < _ROUNDING * abs(now.cost)):
@@ -120,7 +134,8 @@ class LBFGS(IterativeOptimizer):
 def _first_factor(problem: Problem, point: Any, gradient: Any, direction: Any) -> float:
     """The multiple of a direction to try first: by the problem's curvature, or of length 1."""
     manifold = problem.manifold
-    if not (length := float(manifold.norm(point, direction))):
+    length = float(manifold.norm(point, direction))
+    if not length:
         return 0.0
     unit = direction / length
     curvature = problem.curvature(point, unit) if hasattr(problem, "curvature") else 0.0

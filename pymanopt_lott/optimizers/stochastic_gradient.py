@@ -79,13 +79,22 @@ class StochasticGradient(IterativeOptimizer):
         return math.ceil(min(_ENOUGH_TO_STOP, count) / size)
 
     def _iterates(self, problem: Problem, point: Any) -> Iterator[Iterate]:
-        manifold, (count, size), pooled = problem.manifold, self._sizes(problem), np.zeros(2)
+        manifold = problem.manifold
+        count, size = self._sizes(problem)
+        pooled = np.zeros(2)
         pace = max(manifold.dim / size, 1.0)  # It takes so many batches to see every direction.
-        sums, share, factor, evaluations, step_size = [np.zeros(2)], 1.0, math.nan, 0, math.nan
+        sums = [np.zeros(2)]
+        share = 1.0
+        factor = math.nan
+        evaluations = 0
+        step_size = math.nan
         for iteration, indices in enumerate(_batches(count, size, self._rng)):
-            batch, weight = problem.batch(indices), count / size
-            gradient, cost = batch.riemannian_gradient(point), batch.cost(point)
-            norm, evaluations = float(manifold.norm(point, gradient)), evaluations + 1
+            batch = problem.batch(indices)
+            weight = count / size
+            gradient = batch.riemannian_gradient(point)
+            cost = batch.cost(point)
+            norm = float(manifold.norm(point, gradient))
+            evaluations = evaluations + 1
             yield Iterate(point, weight * cost, weight * norm, step_size, evaluations)
             if not math.isfinite(cost + norm):
                 raise ValueError(
@@ -112,7 +121,8 @@ class StochasticGradient(IterativeOptimizer):
             else:
                 trial = factor if factor > 0 else 1 / length
                 rise = batch.cost(manifold.retraction(point, trial * direction)) - cost
-                factor, evaluations = _vertex(trial, slope, rise), evaluations + 1
+                factor = _vertex(trial, slope, rise)
+                evaluations = evaluations + 1
             pooled = _MEMORY ** (1 / pace) * pooled - (slope, slope / factor)
             factor = min(factor, _STEP_CAP * float(pooled[0] / pooled[1]))
             step = _ARMIJO.search(
@@ -121,7 +131,8 @@ class StochasticGradient(IterativeOptimizer):
                 slope=slope,
                 factor=factor * share * min(fading, 1.0),
             )
-            point, step_size = step.point, step.factor * length
+            point = step.point
+            step_size = step.factor * length
             evaluations += step.evaluations
 
     def _conclude(self, problem: Problem, last: Iterate) -> Iterate:

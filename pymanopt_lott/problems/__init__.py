@@ -1,1 +1,1 @@
-"""Costs on the manifold, the terms of an objective, and the line search."""
+"""Costs on the manifold, with their preconditioners and a line search."""

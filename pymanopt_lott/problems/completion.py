@@ -66,7 +66,9 @@ class CompletionProblem(LeastSquaresProblem):
             )
         if samples.shape != manifold.shape:
             raise ValueError(f"samples has shape {samples.shape}, the manifold {manifold.shape}.")
-        self._samples, threads = samples, as_threads(threads)  # Before the long layout.
+        # Before the long layout.
+        self._samples = samples
+        threads = as_threads(threads)
         super().__init__(manifold, samples.misfit(), hessian, threads)
 
     @property

@@ -16,7 +16,7 @@ from pymanopt_lott.geometry.preconditioning import CoreSolver
 from pymanopt_lott.kernels.factorizations import copy, eigen, svd
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
-from pymanopt_lott.tensor.batched import Places, matmul
+from pymanopt_lott.tensor.batched import Offsets, matmul
 from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, with_places
 from pymanopt_lott.tensor.sweeps import hermitian_eigen
@@ -46,7 +46,8 @@ def modes_of(cores: Cores) -> list[Mode]:
     rights = [np.ones(1)]
     for mean in means[:0:-1]:
         rights.append(mean @ rights[-1])
-    modes, left = [], np.ones(1)
+    modes = []
+    left = np.ones(1)
     for core, mean, right in zip(cores, means, reversed(rights), strict=True):
         levels, basis = hermitian_eigen(np.tensordot(left, core, 1) @ right)
         diagonal = np.sum(basis.conj() * (np.moveaxis(core, 3, 1) @ basis), axis=2)
@@ -76,13 +77,17 @@ class CoreSolvers:
 
         ``to_divisors`` turns the blocks' diagonals into the positive numbers to divide by.
         """
-        packing, dtype = cores.packing, cores.flat.dtype
-        values, scratch = np.empty(packing.largest_rank), packing.scratch(dtype, self._widest)
-        orthonormal, inverses = cores.copy(), BondMatrices.zeros(cores)
+        packing = cores.packing
+        dtype = cores.flat.dtype
+        values = np.empty(packing.largest_rank)
+        scratch = packing.scratch(dtype, self._widest)
+        orthonormal = cores.copy()
+        inverses = BondMatrices.zeros(cores)
         _orthonormalize_rows(packing.places, orthonormal.flat, inverses.flat, values, scratch)
 
         environments = energy.places, energy.lefts, energy.rights_of(orthonormal)
-        left_rows, right_rows = BondMatrices.zeros(cores), BondMatrices.zeros(cores)
+        left_rows = BondMatrices.zeros(cores)
+        right_rows = BondMatrices.zeros(cores)
         diagonals = cores.like(np.empty(len(cores.flat)))
         found = left_rows.flat, right_rows.flat, diagonals.flat
         _diagonalize(
@@ -102,7 +107,7 @@ class CoreSolvers:
 
 @entry_point
 def _orthonormalize_rows(
-    places: Places, cores: Array, inverses: Array, values: Array, scratch: Array
+    places: Offsets, cores: Array, inverses: Array, values: Array, scratch: Array
 ) -> None:
     """Make the cores right-orthogonal by SVDs, and write each bond's ``U Σ⁻¹``.
 
@@ -111,12 +116,11 @@ def _orthonormalize_rows(
     lefts, rights, bonds = places
     inverses[-1] = 1.0
     for k in range(len(lefts) - 1, 0, -1):
-        core, before, inverse = (
-            at(cores, rights, k),
-            at(cores, lefts, k - 1),
-            at(inverses, bonds, k),
-        )
-        columns, old = spare(scratch, 2, inverse), spare(scratch, 3, core)
+        core = at(cores, rights, k)
+        before = at(cores, lefts, k - 1)
+        inverse = at(inverses, bonds, k)
+        columns = spare(scratch, 2, inverse)
+        old = spare(scratch, 3, core)
         copy(old, core)
         svd(old, columns, values, core, scratch)
         floor = _WEAKEST * values[0] if values[0] else 1.0
@@ -130,7 +134,7 @@ def _orthonormalize_rows(
 
 @entry_point
 def _diagonalize(
-    places: Places,
+    places: Offsets,
     environments: Any,
     means: Any,
     modes: Any,
@@ -139,17 +143,17 @@ def _diagonalize(
     scratch: Array,
 ) -> None:
     """Write the eigenbases on both sides of each core, and the diagonal of its block in them."""
-    (lefts, _, bonds), (left_rows, right_rows, diagonals) = places, found
+    lefts, _, bonds = places
+    left_rows, right_rows, diagonals = found
     for k in range(len(lefts)):
         left = at(environments[1], environments[0], k)
         right = at(environments[2], environments[0], k + 1)
-        mean, room = at(means[0], means[1], k), scratch.shape[1]
+        mean = at(means[0], means[1], k)
+        room = scratch.shape[1]
         before = view(scratch, 5 * room, len(left), mean.shape[0])
         after = view(scratch, 6 * room, len(right), mean.shape[1])
-        left_means, right_means = (
-            view(scratch, 0, 1, len(mean)),
-            view(scratch, room, mean.shape[1], 1),
-        )
+        left_means = view(scratch, 0, 1, len(mean))
+        right_means = view(scratch, room, mean.shape[1], 1)
         _mean_levels(left, left_means)
         _mean_levels(right, right_means)
         set_product(before, mean, right_means)
@@ -170,7 +174,8 @@ def _diagonalize(
 @helper
 def _mean_levels(environment: Array, means: Array) -> None:
     """Write the mean of the diagonal of each of an environment's matrices."""
-    size, flat = len(environment), view(means, 0, 1, means.size)
+    size = len(environment)
+    flat = view(means, 0, 1, means.size)
     for bond in range(means.size):
         flat[0, bond] = 0.0
         for i in range(size):
@@ -200,14 +205,20 @@ def _in_eigenbasis(
 
 
 @entry_point
-def _solve(places: Places, bases: Any, divisors: Array, change: Array, scratch: Array) -> None:
+def _solve(places: Offsets, bases: Any, divisors: Array, change: Array, scratch: Array) -> None:
     """Turn each core into the three bases, divide it by the diagonal, and turn it back."""
-    (lefts, rights, bonds), (left_rows, modes, right_columns) = places, bases
+    lefts, rights, bonds = places
+    left_rows, modes, right_columns = bases
     for k in range(len(lefts)):
-        core, wide = at(change, lefts, k), at(change, rights, k)
-        left, right = at(left_rows, bonds, k), at(right_columns, bonds, k + 1)
-        middle, other = at(modes[0], modes[1], k), spare(scratch, 0, core)
-        size, rank, divisor = len(middle), len(right), at(divisors, lefts, k)
+        core = at(change, lefts, k)
+        wide = at(change, rights, k)
+        left = at(left_rows, bonds, k)
+        right = at(right_columns, bonds, k + 1)
+        middle = at(modes[0], modes[1], k)
+        other = spare(scratch, 0, core)
+        size = len(middle)
+        rank = len(right)
+        divisor = at(divisors, lefts, k)
         set_product(other, left, wide)
         for start in range(0, core.size, size * rank):
             set_product(

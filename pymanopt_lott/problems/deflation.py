@@ -12,7 +12,7 @@ from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.problems.eigenvalue import RayleighQuotient
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
 from pymanopt_lott.problems.operator import HermitianOperator
-from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.environments import PackedOperator, Sandwich
 from pymanopt_lott.tensor.packed import PackedCores
 
 
@@ -26,11 +26,13 @@ class NextLevel(HermitianProblem):
         self,
         manifold: TensorTrainManifold[Any],
         operator: HermitianOperator,
-        mass: Operator | None,
+        mass: PackedOperator | None,
         avoided: Sequence[PackedCores],
         is_ill_conditioned: bool,
     ) -> None:
-        self._mass, self._avoided, self._is_ill_conditioned = mass, avoided, is_ill_conditioned
+        self._mass = mass
+        self._avoided = avoided
+        self._is_ill_conditioned = is_ill_conditioned
         super().__init__(manifold, operator)
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
@@ -57,7 +59,7 @@ class _PlainSquare:
 
 class _PenalizedEnergy(Sandwich):
     def __init__(
-        self, cores: PackedCores, operator: Operator, avoided: Sequence[PackedCores]
+        self, cores: PackedCores, operator: PackedOperator, avoided: Sequence[PackedCores]
     ) -> None:
         super().__init__(cores, operator, cores)
         self._overlaps = [Sandwich(cores, operator.identity(), train) for train in avoided]

@@ -74,7 +74,10 @@ class RayleighQuotient:
         is_ill_conditioned: bool = False,
     ) -> None:
         self._solves_blocks = is_ill_conditioned or max(shape_of(operator.cores)) > _SMALL_MODE
-        self._cores, self._operator, self._energy, self._square = cores, operator, energy, square
+        self._cores = cores
+        self._operator = operator
+        self._energy = energy
+        self._square = square
         if self._square.value == 0:
             raise ValueError("point is zero, and has no Rayleigh quotient.")
         self.cost = self._energy.value / self._square.value

@@ -1,4 +1,4 @@
-"""The base of the completion and regression problems: caching, derivatives and batches."""
+"""The base of the completion and regression problems, with their batches."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -7,21 +7,19 @@ from functools import partial
 from typing import Any, cast
 
 import numpy as np
-import pymanopt
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.base.validation import as_numbers, as_option
 from pymanopt_lott.data.misfit import Misfit
-from pymanopt_lott.geometry.arguments import as_matching_cores, as_packed
+from pymanopt_lott.geometry.arguments import as_matching_cores
 from pymanopt_lott.geometry.base import TensorTrainManifold
-from pymanopt_lott.geometry.frame import PointCache
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
-from pymanopt_lott.tensor.packed import PackedCores, pack, packing_of
-from pymanopt_lott.tensor.ranks import core_shapes
+from pymanopt_lott.problems.compiled import CompiledProblem
+from pymanopt_lott.tensor.packed import PackedCores, pack
 
 
-class _Forecast:
+class _TrialCounts:
     """Guesses whether a line search will accept its next trial, from the searches before it."""
 
     def __init__(self) -> None:
@@ -42,17 +40,18 @@ class _Forecast:
         """Note that the latest trial was accepted."""
         if self.trials:
             self._counts[self._last_trials][self.trials] += 1
-            self._last_trials, self.trials = self.trials, 0
+            self._last_trials = self.trials
+            self.trials = 0
 
 
 @dataclass
-class _Evaluation:
+class _CostAndGradient:
     cores: PackedCores
     cost: float
     gradient: PackedCores | None
 
 
-class LeastSquaresProblem(pymanopt.Problem):
+class LeastSquaresProblem(CompiledProblem[_CostAndGradient]):
     """A `Misfit` as a Pymanopt problem."""
 
     def __init__(
@@ -64,23 +63,10 @@ class LeastSquaresProblem(pymanopt.Problem):
         preconditioner: Callable[[Cores, Cores], Cores] | None = None,
     ) -> None:
         self._misfit = misfit
-        self._form = packing_of(tuple(core_shapes(manifold.shape, manifold.rank))), manifold.dtype
         self._hessian = as_option(hessian, "hessian", ("exact", "gauss_newton"))
         self._threads = as_threads(threads)
-        self._evaluations: PointCache[_Evaluation] = PointCache()
-        self._forecast = _Forecast()
-        decorate = pymanopt.function.numpy(manifold)
-        product = decorate(lambda *arguments: self._apply_hessian(arguments))
-        super().__init__(
-            manifold,
-            decorate(lambda *cores: self._cost_at(cores)),
-            euclidean_gradient=decorate(lambda *cores: list(self._plain_gradient(cores).copy())),
-            euclidean_hessian=product if hessian == "exact" else None,
-            riemannian_hessian=None if hessian == "exact" else product,
-            preconditioner=preconditioner,
-        )
-        # Pymanopt's own wrappers of these two would take each point apart into its cores.
-        self._cost, self._riemannian_gradient = self._cost_at, self._gradient_at
+        self._trials = _TrialCounts()
+        super().__init__(manifold, preconditioner, has_riemannian_hessian=hessian != "exact")
 
     def curvature(self, point: Cores, tangent_vector: Cores) -> float:
         """The cost's second derivative along a vector, if the tensor were linear in the cores."""
@@ -91,43 +77,37 @@ class LeastSquaresProblem(pymanopt.Problem):
     def _of_batch(self, misfit: Misfit) -> "LeastSquaresProblem":
         return _Batch(self.manifold, misfit, self._hessian, self._threads)
 
-    def _cost_at(self, point: Cores) -> float:
-        return self._evaluations.get(as_packed(point, *self._form, "point"), self._evaluate).cost
-
-    def _gradient_at(self, point: Cores) -> Any:
-        return self.manifold.euclidean_to_riemannian_gradient(point, self._plain_gradient(point))
-
     def _plain_gradient(self, point: Cores) -> PackedCores:
-        cores = as_packed(point, *self._form, "point")
-        self._forecast.end_search()
+        cores = self._packed(point)
+        self._trials.end_search()
         known = self._evaluations.get(cores, partial(self._evaluate, with_gradient=True))
         if known.gradient is None:
             known.gradient = self._evaluate(known.cores, with_gradient=True).gradient
         return cast(PackedCores, known.gradient)
 
-    def _evaluate(self, cores: PackedCores, with_gradient: bool = False) -> _Evaluation:
+    def _evaluate(self, cores: PackedCores, with_gradient: bool = False) -> _CostAndGradient:
         """The cost, and in the same pass the gradient if the line search is likely to stop here."""
-        self._forecast.trials += not with_gradient
+        self._trials.trials += not with_gradient
         with kernel_threads(self._threads):
             if not (with_gradient or self._expects_gradient()):
-                return _Evaluation(cores, self._misfit.cost(list(cores)), None)
+                return _CostAndGradient(cores, self._misfit.cost(list(cores)), None)
             cost, gradient = self._misfit.cost_and_gradient(list(cores))
-        return _Evaluation(cores, cost, pack(gradient, cores.packing))
+        return _CostAndGradient(cores, cost, pack(gradient, cores.packing))
 
     def _expects_gradient(self) -> bool:
-        return self._forecast.is_last_trial()
+        return self._trials.is_last_trial()
 
-    def _apply_hessian(self, arguments: Cores) -> Any:
+    def _hessian_product(self, point: Cores, vector: Cores) -> Any:
         """The exact Hessian in the cores, or the Gauss-Newton one on the manifold."""
-        order, exact = len(self.manifold.shape), self._hessian == "exact"
-        cores = self._checked(arguments[:order])
-        direction = self._checked(arguments[order:], "tangent_vector")
+        exact = self._hessian == "exact"
+        cores = self._checked(point)
+        direction = self._checked(vector, "tangent_vector")
         with kernel_threads(self._threads):
             product = self._misfit.hessian_product(cores, direction, exact)
         return product if exact else self.manifold.euclidean_to_riemannian_gradient(cores, product)
 
     def _checked(self, cores: Cores, name: str = "point") -> list[Array]:
-        return as_matching_cores(cores, self._form[0].shapes, name)
+        return as_matching_cores(cores, self._packing.shapes, name)
 
 
 class _Batch(LeastSquaresProblem):

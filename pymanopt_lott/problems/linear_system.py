@@ -115,7 +115,8 @@ class _Energy:
     def __init__(
         self, cores: PackedCores, operator: HermitianOperator, right_side: PackedCores
     ) -> None:
-        self._cores, self._solvers = cores, operator.solvers
+        self._cores = cores
+        self._solvers = operator.solvers
         self._quadratic = Sandwich(cores, operator.laid_out, cores)
         self._linear = Sandwich(cores, operator.laid_out.identity(), right_side)
         if self._quadratic.value < 0:

@@ -11,7 +11,7 @@ from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.base.validation import as_operator, in_field
 from pymanopt_lott.problems.core_solver import CoreSolvers, Mode, modes_of
 from pymanopt_lott.tensor.algebra import add
-from pymanopt_lott.tensor.environments import Operator
+from pymanopt_lott.tensor.environments import PackedOperator
 from pymanopt_lott.tensor.ranks import Shape
 from pymanopt_lott.tensor.sweeps import (
     array_norm,
@@ -28,7 +28,8 @@ class HermitianOperator:
     """Checked ``cores``, and what the sweeps and the preconditioner need of them."""
 
     def __init__(self, cores: list[Array]) -> None:
-        self.cores, self.laid_out = cores, Operator.of(cores)
+        self.cores = cores
+        self.laid_out = PackedOperator.of(cores)
 
     @cached_property
     def modes(self) -> list[Mode]:
@@ -40,7 +41,8 @@ class HermitianOperator:
         """Whether it is a sum of matrices on single modes, judging by its ranks and its norm."""
         if max(map(len, self.cores)) > 2:
             return False
-        mean, flat = self.modes[0].levels.mean(), as_train(self.cores)
+        mean = self.modes[0].levels.mean()
+        flat = as_train(self.cores)
         spreads = [array_norm(mode.levels - mean) / len(mode.levels) ** 0.5 for mode in self.modes]
         size = norm([core / core.shape[1] ** 0.25 for core in flat])
         return math.isclose(math.hypot(mean, *spreads), size, rel_tol=1e-12)

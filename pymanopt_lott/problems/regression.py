@@ -123,7 +123,8 @@ def additive_fit(features: Cores, values: Array) -> list[Array]:
     """Fit a sum of functions of one input each, by one pass of backfitting."""
     constants = [np.linalg.lstsq(each, np.ones(len(each)))[0] for each in features]
     ones = np.array([each @ constant for each, constant in zip(features, constants, strict=True)])
-    residual, changes = values, []
+    residual = values
+    changes = []
     for k, each in enumerate(features):
         design = each * (ones[:k].prod(axis=0) * ones[k + 1 :].prod(axis=0))[:, None]
         changes.append(np.linalg.lstsq(design, residual)[0])
@@ -134,7 +135,8 @@ def additive_fit(features: Cores, values: Array) -> list[Array]:
 def _as_features(features: Any, shape: tuple[int, ...]) -> list[Array]:
     if not isinstance(features, Iterable):
         raise TypeError(f"features must be a list of arrays, got {describe(features)}.")
-    if len(features := list(features)) != len(shape):
+    features = list(features)
+    if len(features) != len(shape):
         raise ValueError(
             f"features has {len(features)} arrays: the manifold has {len(shape)} modes, and needs "
             "one array of shape (points, mode size) for each."

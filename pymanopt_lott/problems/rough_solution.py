@@ -40,7 +40,8 @@ def rough_solution(
         cores = [np.exp(-time * rise) * core for rise, core in zip(rises, rotated, strict=True)]
         return scale(cores, weight * math.exp(-time) / lowest)
 
-    nodes, count = _nodes(condition, accuracy), max(_RANK_AT_ONCE // max(ranks_of(rotated)), 1)
+    nodes = _nodes(condition, accuracy)
+    count = max(_RANK_AT_ONCE // max(ranks_of(rotated)), 1)
     limits = tuple(2 * rank for rank in ranks)
     tolerance = max(accuracy / condition, NUMERICALLY_ZERO)
     total = term(*nodes[0])
@@ -56,7 +57,8 @@ def _nodes(condition: float, accuracy: float) -> Array:
     The first node replaces all those of very small ``t``, with their total weight and mean ``t``.
     """
     step = math.pi**2 / math.log(50 / accuracy)
-    shortest, longest = accuracy ** (1 / 3) / condition, math.log(10 / accuracy)
+    shortest = accuracy ** (1 / 3) / condition
+    longest = math.log(10 / accuracy)
     times = np.exp(np.arange(math.log(shortest), math.log(longest) + step, step))
     tail = shortest / (math.exp(step) + 1), step * shortest / math.expm1(step)
     return np.vstack([tail, np.column_stack([times, step * times])])

@@ -8,19 +8,25 @@ set to suppress just that, as for the ranks. Above the degrees in use, it tighte
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.fitting.descent import STAGE, Stopping
+from pymanopt_lott.fitting.path import LEAN_NOISE, SMOOTHING, SPARE_SHARE, Path, PathStage
+from pymanopt_lott.fitting.penalty import Penalty
 from pymanopt_lott.geometry.frame import Frame
 from pymanopt_lott.geometry.metric import full_metric
-from pymanopt_lott.models.train.path import LEAN_NOISE, SMOOTHING, SPARE_SHARE, Path, Stage
-from pymanopt_lott.models.train.solver import STAGE, Stopping
-from pymanopt_lott.problems.degrees import DegreePenalty, slice_energies
-from pymanopt_lott.problems.penalty import Penalty
+from pymanopt_lott.regression.penalty import DegreePenalty, slice_energies
 from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.ranks import Shape, feasible_ranks, ranks_of, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
 
-SPARE_DEGREES, _LEAN_DEGREES = 3, 1  # An odd or even function skips degrees, so look ahead.
-_FALLING, _MOST_FALLS = 0.6, 3  # The penalty's smoothing shrinks with each spare degree.
-_FUNCTION_COOLING, _SLOW_FUNCTION_COOLING = 0.6, 0.8  # A function's error falls over many decades.
+# An odd or even function skips degrees, so look ahead.
+SPARE_DEGREES = 3
+_LEAN_DEGREES = 1
+# The penalty's smoothing shrinks with each spare degree.
+_FALLING = 0.6
+_MOST_FALLS = 3
+# A function's error falls over many decades.
+_FUNCTION_COOLING = 0.6
+_SLOW_FUNCTION_COOLING = 0.8
 
 
 class DegreePath(Path):
@@ -30,7 +36,7 @@ class DegreePath(Path):
         """The factor by which the assumed noise falls per stage: faster than in completion."""
         return _FUNCTION_COOLING if has_sign else _SLOW_FUNCTION_COOLING
 
-    def advance(self, noise: float, stopping: Stopping = STAGE) -> Stage:
+    def advance(self, noise: float, stopping: Stopping = STAGE) -> PathStage:
         """Run one stage, refit only its active ranks and degrees, and go on from that fit.
 
         Spare directions that are kept for long grow into spikes between the points.
@@ -49,12 +55,14 @@ class DegreePath(Path):
         fit = self.task.descend(lean.cores, lean.penalty(LEAN_NOISE * noise)[0], stopping)
         ranks = feasible_ranks(ranks_of(path.cores), tuple(shape.tolist()))
         onward = lean._replace(cores=reshape(fit.cores, shape))
-        return Stage(fit, fit.rank, saturated, onward.resized(ranks, lean.penalty(noise)[1]))
+        return PathStage(fit, fit.rank, saturated, onward.resized(ranks, lean.penalty(noise)[1]))
 
     def penalty(self, noise: float) -> tuple[Penalty, Array]:
         """The penalty on ranks and degrees, constant terms exempt; and the ranks' thresholds."""
         of_ranks, thresholds = super().penalty(noise)
-        count, weights, smoothings = self.task.fold.training.summary.count, [], []
+        count = self.task.fold.training.summary.count
+        weights = []
+        smoothings = []
         modes = zip(shape_of(self.cores), self.soft_sizes, self._thresholds(noise), strict=True)
         for size, soft_size, threshold in modes:
             falls = np.clip(np.arange(size) - soft_size, 0, _MOST_FALLS)

@@ -15,7 +15,9 @@ from pymanopt_lott.tensor.algebra import add, scale
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 
-_MOST_TERMS, _POINTS_PER_TERM = 100, 4  # More terms would cost time, and follow the noise.
+# More terms would cost time, and follow the noise.
+_MOST_TERMS = 100
+_POINTS_PER_TERM = 4
 _TERMS_OF_A_DESIGN = 12  # A small factorial design may need this many, however few its points.
 _F_TEST_LEVEL = 1e-3  # The level of the F-test that adds all linear terms at once.
 _LEAST_SUPPORT = 10  # A term must rest on this many points, or it would overfit the tails.
@@ -32,13 +34,15 @@ def few_terms(features: Cores, values: Array, ranks: Ranks) -> list[Array]:
     is_line = degrees[:, None] + degrees == 1
     is_term &= (squares > NUMERICALLY_ZERO) & (is_line | (squares**2 > support * fourths))
     lines = {(0, int(k)) for k in np.flatnonzero(is_term[0] & is_line[0])}
-    critical, pairs = 2 * math.log(is_term.sum() + 2), [(0, 0)]
+    critical = 2 * math.log(is_term.sum() + 2)
+    pairs = [(0, 0)]
     most = np.clip(len(values) / _POINTS_PER_TERM, _TERMS_OF_A_DESIGN, _MOST_TERMS)
     while True:
         coefficients, residual = _fit(factors, pairs, values)
         gains = is_term * ((factors.T * residual) @ factors) ** 2 / np.where(is_term, squares, 1)
         first, second = divmod(int(gains.argmax()), len(gains))
-        if (spare := len(values) - len(pairs)) < 2 or np.mean(residual**2) < NUMERICALLY_ZERO**2:
+        spare = len(values) - len(pairs)
+        if spare < 2 or np.mean(residual**2) < NUMERICALLY_ZERO**2:
             break
         if len(pairs) < most and gains[first, second] > critical * (residual @ residual) / spare:
             pairs.append((first, second))

@@ -2,42 +2,40 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import Self
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.data.bases import Waves
-from pymanopt_lott.data.points import Points
-from pymanopt_lott.data.units import Units
-from pymanopt_lott.geometry.manifold import precondition
-from pymanopt_lott.models.train import starts
-from pymanopt_lott.models.train.choice import choose
-from pymanopt_lott.models.train.fit import ROUNDING_ERROR, Fit, score
-from pymanopt_lott.models.train.path import FIRST_NOISE
-from pymanopt_lott.models.train.solver import conjugate_gradients
-from pymanopt_lott.models.train.starts import START_SIZE
-from pymanopt_lott.models.train.state import State
-from pymanopt_lott.models.train.steps import (
+from pymanopt_lott.base.watch import Watch
+from pymanopt_lott.fitting import holdout, starts
+from pymanopt_lott.fitting.choice import choose
+from pymanopt_lott.fitting.descent import descend
+from pymanopt_lott.fitting.fit import ROUNDING_ERROR, Fit, score
+from pymanopt_lott.fitting.folds import Fold, Subset
+from pymanopt_lott.fitting.holdout import Holes
+from pymanopt_lott.fitting.monitor import Monitor
+from pymanopt_lott.fitting.path import FIRST_NOISE
+from pymanopt_lott.fitting.starts import START_SIZE
+from pymanopt_lott.fitting.state import State
+from pymanopt_lott.fitting.steps import (
     RESTART_NOISE,
     RESTART_RANK,
-    Step,
+    SearchStep,
     drop_negligible_directions,
     refit,
     take_steps,
     walk,
 )
-from pymanopt_lott.models.train.task import PADDING_SIZE, Request, Task
-from pymanopt_lott.models.train.tracker import Tracker
-from pymanopt_lott.monitoring.monitor import Monitor
-from pymanopt_lott.monitoring.watch import Watch
+from pymanopt_lott.fitting.task import PADDING_SIZE, Request, Task
+from pymanopt_lott.geometry.manifold import precondition
+from pymanopt_lott.regression.bases import Waves
 from pymanopt_lott.regression.degrees import DegreePath, reshape
 from pymanopt_lott.regression.few_terms import few_terms
+from pymanopt_lott.regression.points import Points
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import Ranks, Shape, feasible_ranks, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
-from pymanopt_lott.validation import holdout
-from pymanopt_lott.validation.folds import Fold, Subset
-from pymanopt_lott.validation.pattern import Holes
 
 _FIRST_FUNCTIONS = 120  # The start tries this many basis functions in all, and their pairs.
 _FIRST_DEGREES = 4, 16  # Each input's share of them lies between these, for polynomials.
@@ -48,6 +46,29 @@ _POINTS_FOR_A_START = 5000  # More would find weaker terms, which the later stag
 
 class RegressionTask(Task):
     """The task of a regression. Its shape is the largest number of basis functions per input."""
+
+    @classmethod
+    def of(cls, points: Points, request: Request, rng: np.random.Generator) -> Self:
+        """Hold out some of the points, and score the mean on them."""
+        summary = points.summary()
+        share = holdout.held_out_share(summary.distinct, 0)
+        folds = holdout.make_folds(points, [Holes((1,), 1.0)], share, int(rng.integers(2**63)))
+        whole = Fold(Subset(points))
+        fold = folds[0] if folds else whole
+        monitor = Monitor(Watch())
+        return cls(
+            request=request,
+            shape=points.sizes,
+            fold=fold,
+            folds=folds,
+            whole=whole,
+            distinct=summary.distinct,
+            baseline=score(fold, scale([np.ones((1, 1, 1))] * len(points.sizes), summary.mean)),
+            solver=partial(descend, monitor, preconditioner=precondition),
+            monitor=monitor,
+            rng=rng,
+            source=points,
+        )
 
     @property
     def volume(self) -> float:
@@ -67,17 +88,8 @@ class RegressionTask(Task):
 
 def learn(points: Points, request: Request, rng: np.random.Generator) -> State:
     """Take every step, for values with a root mean square of 1."""
-    summary, shape, tracker = points.summary(), points.sizes, Tracker(Monitor(Watch()))
-    share = holdout.held_out_share(summary.distinct, 0)
-    folds = holdout.make_folds(points, Units(), [Holes((1,), 1.0)], share, int(rng.integers(2**63)))
-    whole = Fold(Subset(points))
-    fold = folds[0] if folds else whole
-    baseline = score(fold, scale([np.ones((1, 1, 1))] * len(shape), summary.mean))
-    solver = partial(conjugate_gradients, tracker, preconditioner=precondition)
-    task = RegressionTask(
-        request, shape, fold, folds, whole, summary.distinct, baseline, solver, tracker, rng, points
-    )
-    return take_steps(task, State.at_the_mean(task), STEPS if folds else [take_few_terms])
+    task = RegressionTask.of(points, request, rng)
+    return take_steps(task, State.at_the_mean(task), STEPS if task.folds else [take_few_terms])
 
 
 def take_few_terms(task: Task, state: State) -> Iterator[State]:
@@ -95,7 +107,8 @@ def follow_path(task: Task, state: State) -> Iterator[State]:
 
 def widen(task: Task, state: State) -> Iterator[State]:
     """If much is unexplained, go on with higher degrees and ranks. Keep the better path."""
-    best, error = state.best, state.best.validation_error
+    best = state.best
+    error = state.best.validation_error
     if error > _MUCH_LEFT * task.mean_error and not task.is_solved(best):
         cores = reshape(best.cores, np.maximum(best.shape, _first_shape(task)))
         ranks = task.workable(max(rank, RESTART_RANK) for rank in best.rank)
@@ -106,7 +119,7 @@ def widen(task: Task, state: State) -> Iterator[State]:
             yield last
 
 
-STEPS: tuple[Step, ...] = follow_path, widen, drop_negligible_directions, choose, refit
+STEPS: tuple[SearchStep, ...] = follow_path, widen, drop_negligible_directions, choose, refit
 
 
 def _few_terms(task: Task) -> list[Array]:

@@ -39,7 +39,9 @@ class Aligned(NamedTuple):
     @classmethod
     def of(cls, cores: Cores) -> "Aligned":
         """From left-orthogonal cores of feasible ranks."""
-        turned, values, weighted = list(cores), [], cores[-1]
+        turned = list(cores)
+        values = []
+        weighted = cores[-1]
         for k in reversed(range(1, len(cores))):
             triangle = triangular_factor(adjoint(right_unfolding(weighted)))
             basis, sizes, _ = np.linalg.svd(adjoint(triangle))
@@ -73,17 +75,21 @@ class Aligned(NamedTuple):
 
     def gradient_outside(self, gradient_at: Callable[[Cores], Any], draw: Draw) -> Array:
         """For each bond, an estimate of the norm of the gradient that only more rank can follow."""
-        shape, ranks = shape_of(self.cores), ranks_of(self.cores)
+        shape = shape_of(self.cores)
+        ranks = ranks_of(self.cores)
         rooms = [len(left_unfolding(core)) for core in self.cores]
         wanted = (min(rank + _SKETCH, room) for rank, room in zip(ranks[1:-1], rooms, strict=False))
-        padded = self._corners(ranks, wider := feasible_ranks((1, *wanted, 1), shape))
+        wider = feasible_ranks((1, *wanted, 1), shape)
+        padded = self._corners(ranks, wider)
         for core, target in zip(self.cores[:-1], padded, strict=False):
-            basis, place = left_unfolding(core), target[: len(core), :, core.shape[2] :]
+            basis = left_unfolding(core)
+            place = target[: len(core), :, core.shape[2] :]
             new = draw((len(basis), place.shape[2]))
             for _ in range(2):  # Once may leave them far from orthogonal to the old columns.
                 new = np.linalg.qr(new - basis @ (adjoint(basis) @ new))[0]
             place[:] = new.reshape(place.shape)
-        gradient, norms = gradient_at(padded), []
+        gradient = gradient_at(padded)
+        norms = []
         for k, sizes in enumerate([*self.values[1:], 1.0], start=1):
             sketch = gradient[k][ranks[k] :, :, : ranks[k + 1]] * sizes
             share = (wider[k] - ranks[k]) / max(rooms[k - 1] - ranks[k], 1)
@@ -92,12 +98,15 @@ class Aligned(NamedTuple):
 
     def lowest_ranks(self, is_accurate: Callable[[Ranks], bool]) -> Ranks:
         """The lowest ranks that pass a test, by bisection for a threshold on the values."""
-        best, values = ranks_of(self.cores), np.unique(np.concatenate(self.values))
+        best = ranks_of(self.cores)
+        values = np.unique(np.concatenate(self.values))
         values = np.maximum(values, np.finfo(float).eps * values[-1])
         while len(values) and values[0]:
             middle = math.sqrt(values[0]) * math.sqrt(values[-1]) * (1 + 1e-9)
-            if is_accurate(ranks := self.ranks_above(middle)):
-                values, best = values[values > middle * _CLOSE], ranks
+            ranks = self.ranks_above(middle)
+            if is_accurate(ranks):
+                values = values[values > middle * _CLOSE]
+                best = ranks
             else:
                 values = values[values < middle / _CLOSE]
         return best

@@ -12,11 +12,10 @@ from typing import Any
 import numpy as np
 import pymanopt
 
+from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.base.validation import describe
 from pymanopt_lott.functions import inner
-from pymanopt_lott.monitoring.progress import StopReason
-from pymanopt_lott.monitoring.watch import Stop
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.solvers.units import RescaledProblem
 from pymanopt_lott.tensor.algebra import scale
@@ -62,10 +61,13 @@ class Descent:
     """
 
     def __init__(self, problem: pymanopt.Problem, start: Cores) -> None:
-        self.problem, self.point, self.stiffness = problem, start, 0.0
+        self.problem = problem
+        self.point = start
+        self.stiffness = 0.0
         self._tried: tuple[Cores | None, float] = None, math.inf
         self._differentiated: tuple[Cores | None, Any] = None, None
-        self._start, self._promise = start, math.inf
+        self._start = start
+        self._promise = math.inf
         self.costs = [self.cost(start)]
 
     @property
@@ -120,7 +122,7 @@ class Descent:
                     raise _Settled
             if self.size > LARGEST_NORM:
                 raise Stop(StopReason.STALLED)
-            run.check_budget()
+            run.watch.check_budget()
 
         def gradient(point: Cores) -> Any:
             reach(point)
@@ -142,9 +144,11 @@ class Descent:
 
     def _line(self) -> tuple[Any, float]:
         """The unit vector against the preconditioned gradient, and the size of the slope there."""
-        manifold, point = self.problem.manifold, self.point
+        manifold = self.problem.manifold
+        point = self.point
         gradient = self._gradient(point)
-        if not math.isfinite(size := math.hypot(*map(array_norm, gradient))):
+        size = math.hypot(*map(array_norm, gradient))
+        if not math.isfinite(size):
             raise ValueError("The gradient is not finite at a point where the cost is.")
         ascent = self.problem.preconditioner(point, gradient / (size or 1.0))
         unit = ascent / (manifold.norm(point, ascent) or 1.0)
@@ -152,20 +156,25 @@ class Descent:
 
     def _first_step(self, stiffness: float) -> tuple[Cores, float, float]:
         """A line search by parabolas: the point, its distance, and the gain that the slope gave."""
-        (unit, slope), cost, size = self._line(), self.costs[-1], self.size
+        unit, slope = self._line()
+        cost = self.costs[-1]
+        size = self.size
         length = slope * size / (2 * stiffness) * size if stiffness > 0 else size / 10
-        best, lowest, distance = self.point, cost, 0.0
+        best = self.point
+        lowest = cost
+        distance = 0.0
         length = min(length, size)
         for _ in range(_MOST_TRIALS):
             if not slope * length > _ROUNDING * abs(cost):
                 break
-            reached = self.cost(
-                trial := self.problem.manifold.retraction(self.point, length * unit)
-            )
+            trial = self.problem.manifold.retraction(self.point, length * unit)
+            reached = self.cost(trial)
             bend = reached - cost + slope * length
             factor = slope * length / (2 * bend) if bend > 0 else math.inf
             if reached < lowest:
-                best, lowest, distance = trial, reached, length
+                best = trial
+                lowest = reached
+                distance = length
             if distance and (distance != length or 2 / 3 < factor < 2):
                 break
             length *= min(max(factor, 0.01), 10)
@@ -179,7 +188,9 @@ class Descent:
 
         If the gradient is not that of the cost, this stays large.
         """
-        manifold, (unit, slope), length = self.problem.manifold, self._line(), _PROBE * self.size
+        manifold = self.problem.manifold
+        unit, slope = self._line()
+        length = _PROBE * self.size
         if not slope:
             return 0.0
         trial = manifold.retraction(self.point, length * unit)

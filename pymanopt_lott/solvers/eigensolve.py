@@ -12,7 +12,7 @@ from pymanopt_lott.base.validation import (
     as_operator,
     field_of,
 )
-from pymanopt_lott.monitoring.watch import as_watch
+from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.problems.operator import require_hermitian, require_shape
 from pymanopt_lott.solvers.levels import Levels
 from pymanopt_lott.solvers.pencil import Pencil
@@ -88,22 +88,24 @@ def eigensolve(
         require_shape(cores, shape, name, "an eigenvalue problem of this operator")
         require_hermitian(cores, name)
     count = as_integer(count, "count", 1, min(math.prod(shape), MAX_COUNT))
-    watch = as_watch(max_iterations, max_time, callback, progress)
-    run = Run("eigensolve", shape, tolerance, max_rank, watch, rng)
+    watch = as_watch("eigensolve", max_iterations, max_time, callback, progress)
+    run = Run(shape, tolerance, max_rank, watch, rng)
     starts = list(map(run.as_initial, _as_list(initial)))
     if not all(start[-1].any() for start in starts):
         raise ValueError("initial is zero, and has no Rayleigh quotient.")
     field = field_of(core for cores in (*sides.values(), *starts) for core in cores)
     matrix, *masses = ([core.astype(field) for core in cores] for cores in sides.values())
     pencil = Pencil(matrix, masses[0] if masses else None)
-    levels, found = Levels(pencil, run), list[Solution]()
+    levels = Levels(pencil, run)
+    found = list[Solution]()
     while len(found) < count and not run.is_cut_short:
         start = pencil.from_user([x.astype(field) for x in starts.pop(0)]) if starts else None
         found.append(run.follow(levels.answers(start), is_eigenvalue=True))
     most = min(2 * count, math.prod(shape))
     while 1 < len(found) < most and all(x.converged for x in found) and not run.is_cut_short:
         highest = _ascending(found)[:count][-1].cost
-        if not (lower := run.last_of(None, levels.start_below(highest))[0]):
+        lower = run.last_of(None, levels.start_below(highest))[0]
+        if not lower:
             break
         found.append(run.follow(levels.answers(lower), is_eigenvalue=True))
     return _ascending(found)[:count]

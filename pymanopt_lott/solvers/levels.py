@@ -3,27 +3,30 @@
 import math
 from collections.abc import Iterator
 
+from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.functions import inner
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
-from pymanopt_lott.monitoring.progress import StopReason
-from pymanopt_lott.monitoring.watch import Stop
 from pymanopt_lott.problems.deflation import NextLevel
+from pymanopt_lott.solvers.local_eigenvectors import solve_for_each_core
 from pymanopt_lott.solvers.pencil import Pencil
-from pymanopt_lott.solvers.run import Answer, Run
+from pymanopt_lott.solvers.run import Approximation, Run
 from pymanopt_lott.solvers.search import Search
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.random import in_parts, orthonormal_cores
 from pymanopt_lott.tensor.ranks import Ranks, as_ranks, parameter_count
 
-_LEAST_FIRST_RANK, _MOST_FIRST_RANK = 4, 32
+_LEAST_FIRST_RANK = 4
+_MOST_FIRST_RANK = 32
 _CHEAP_WORK = 10**5  # The multiply-adds of a product with every core.
 _STARTS = 3  # From one random start, a descent may be caught by a higher eigenvector of low rank.
 # The penalty first raises the known eigenvalues by the stiffness of the lowest level's cost, which
 # as a rule exceeds the gap. If the result still has a larger squared overlap with them than this,
 # the search starts again with a penalty that is so many times as large.
-_MOST_OVERLAP, _FURTHER, _MOST_TRIES = 0.01, 8.0, 10
+_MOST_OVERLAP = 0.01
+_FURTHER = 8.0
+_MOST_TRIES = 10
 # Outside a degenerate level, a truncation changes a vector's square by fewer tolerances than this.
 _MOST_CHANGE = 100
 _CLEARLY_ABOVE = 0.01  # A level is clearly above another once its error is this share of the gap.
@@ -33,30 +36,35 @@ class Levels:
     """Finds the next eigenpair of a pencil at each call of `answers`."""
 
     def __init__(self, pencil: Pencil, run: Run) -> None:
-        self._pencil, self._run, self._shift = pencil, run, 0.0
+        self._pencil = pencil
+        self._run = run
+        self._shift = 0.0
         self._known: list[tuple[list[Array], float]] = []  # Each holds ``B x`` and the eigenvalue.
         # An eigenvector that misses the tolerance passes its error on, through the penalty.
         self._failure: StopReason | None = None
         self._inherited_error = 0.0
 
-    def answers(self, start: Cores | None) -> Iterator[Answer]:
+    def answers(self, start: Cores | None) -> Iterator[Approximation]:
         """Ever better eigenpairs, in the user's bases. ``start`` is in the pencil's."""
         for _ in range(_MOST_TRIES):
             for best in self._starts(start):
                 yield self._for_user(best)
-            search, failure = self._search(), None
+            search = self._search()
+            failure = None
             try:
                 for answer in search.answers(best.cores):
                     best = min(best, answer, key=_cost)
                     yield self._for_user(answer)
             except Stop as stop:
-                if (failure := stop.reason) not in (StopReason.STALLED, StopReason.RANK_LIMIT):
+                failure = stop.reason
+                if failure not in (StopReason.STALLED, StopReason.RANK_LIMIT):
                     raise
             vector, value = self._to_avoid(best.cores, answer.cores)
             if self._overlap(vector) <= _MOST_OVERLAP:
                 break
             self._shift *= _FURTHER
-            start, failure = None, failure or StopReason.STALLED
+            start = None
+            failure = failure or StopReason.STALLED
         self._known.append((self._pencil.times_mass(vector), value))
         is_flat = search.stiffness <= self._run.tolerance * abs(value)
         self._shift = self._shift or (abs(value) or 1.0 if is_flat else search.stiffness)
@@ -81,7 +89,8 @@ class Levels:
                 return
 
     def _search(self) -> Search:
-        pencil, top = self._pencil, max((value for _, value in self._known), default=0.0)
+        pencil = self._pencil
+        top = max((value for _, value in self._known), default=0.0)
         avoided = [
             pack(scale(image, math.sqrt(top - value + self._shift))) for image, value in self._known
         ]
@@ -89,13 +98,20 @@ class Levels:
         def make_problem(manifold: LeftOrthogonalTTQuotient) -> NextLevel:
             return NextLevel(manifold, pencil.operator, pencil.mass, avoided, search.has_been_slow)
 
-        search: Search = Search(make_problem, self._run.tolerance, self._run)
+        def sweep(cores: Cores) -> Cores | None:
+            return solve_for_each_core(
+                cores, pencil.operator.cores, pencil.mass_cores, list(map(list, avoided))
+            )
+
+        search: Search = Search(make_problem, self._run.tolerance, self._run, sweep=sweep)
         return search
 
-    def _starts(self, given: Cores | None) -> Iterator[Answer]:
+    def _starts(self, given: Cores | None) -> Iterator[Approximation]:
         """Ever lower trains, from one descent each of any given start and a few random ones."""
-        run, dtype = self._run, self._pencil.operator.cores[0].dtype
-        draw, ranks = in_parts(run.rng.standard_normal, dtype), self._first_ranks()
+        run = self._run
+        dtype = self._pencil.operator.cores[0].dtype
+        draw = in_parts(run.rng.standard_normal, dtype)
+        ranks = self._first_ranks()
         starts = [orthonormal_cores(run.shape, ranks, draw) for _ in range(_STARTS)]
         lowest = math.inf
         for start in [given, *starts] if given else starts:
@@ -106,7 +122,8 @@ class Levels:
 
     def _first_ranks(self) -> Ranks:
         """The highest at which steps are cheap, since higher ranks have fewer local minima."""
-        shape, rank = self._run.shape, _MOST_FIRST_RANK
+        shape = self._run.shape
+        rank = _MOST_FIRST_RANK
         while (
             rank > _LEAST_FIRST_RANK
             and rank * parameter_count(shape, as_ranks(rank, shape)) > _CHEAP_WORK
@@ -123,13 +140,16 @@ class Levels:
     def _overlap(self, vector: Cores) -> float:
         return float(sum(abs(inner(image, vector)) ** 2 for image, _ in self._known))
 
-    def _for_user(self, answer: Answer) -> Answer:
+    def _for_user(self, answer: Approximation) -> Approximation:
         vector, value = self._pencil.eigenpair(answer.cores)
         if self._overlap(vector) > _MOST_OVERLAP:
-            return Answer(self._pencil.to_user(vector), value, math.inf)
-        error, is_final = max(answer.error, self._inherited_error), answer.is_final
-        return Answer(self._pencil.to_user(vector), value, error, is_final and not self._failure)
+            return Approximation(self._pencil.to_user(vector), value, math.inf)
+        error = max(answer.error, self._inherited_error)
+        is_final = answer.is_final
+        return Approximation(
+            self._pencil.to_user(vector), value, error, is_final and not self._failure
+        )
 
 
-def _cost(answer: Answer) -> float:
+def _cost(answer: Approximation) -> float:
     return answer.cost

@@ -12,7 +12,7 @@ from pymanopt_lott.base.validation import (
     describe,
     field_of,
 )
-from pymanopt_lott.monitoring.watch import as_watch
+from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.solvers.search import MakeProblem, Search, problem_at
 from pymanopt_lott.solvers.solution import Solution
@@ -91,8 +91,9 @@ def minimize(
             "optimizer must be a Pymanopt optimizer that uses gradients, such as "
             f"ConjugateGradient(verbosity=0), got {describe(optimizer)}."
         )
-    field, watch = as_field(dtype), as_watch(max_iterations, max_time, callback, progress)
-    run = Run("minimize", as_shape(shape), tolerance, max_rank, watch, rng)
+    field = as_field(dtype)
+    watch = as_watch("minimize", max_iterations, max_time, callback, progress)
+    run = Run(as_shape(shape), tolerance, max_rank, watch, rng)
     search = Search(make_problem, run.tolerance, run, optimizer)
     if initial is None:
         start = first_point(problem_at(make_problem, as_ranks(1, run.shape), field, run))

@@ -78,7 +78,8 @@ class Outlook(NamedTuple):
 
     def kept_ranks(self) -> Ranks:
         """The ranks without the directions that carry nothing."""
-        share, outside = _WEAKEST, array_norm(self.outside)
+        share = _WEAKEST
+        outside = array_norm(self.outside)
         if outside and 0 < self.by_ranks < math.inf:
             # A gradient and what it promises give the stiffness along weak directions.
             stiffness = max(outside / (4 * self.by_ranks) * outside, self.stiffness)

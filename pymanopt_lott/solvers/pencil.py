@@ -14,7 +14,7 @@ from pymanopt_lott.functions import apply_operator
 from pymanopt_lott.problems.core_solver import modes_of
 from pymanopt_lott.problems.operator import HermitianOperator
 from pymanopt_lott.tensor.algebra import scale
-from pymanopt_lott.tensor.environments import Operator, Sandwich
+from pymanopt_lott.tensor.environments import PackedOperator, Sandwich
 from pymanopt_lott.tensor.packed import pack
 from pymanopt_lott.tensor.sweeps import adjoint, left_orthogonalize
 
@@ -27,13 +27,14 @@ class Pencil:
     Attributes:
         operator: ``A`` in the new bases.
         mass: What is left of ``B`` in them, if anything.
+        mass_cores: The cores of that.
     """
 
     def __init__(self, operator: list[Array], mass: list[Array] | None) -> None:
         self._bases = [] if mass is None else _whitening_bases(mass)
         self.operator = HermitianOperator(self._in_bases(operator))
-        self._rest = self._in_bases(mass) if mass and max(map(len, mass)) > 1 else None
-        self.mass = Operator.of(self._rest) if self._rest else None
+        self.mass_cores = self._in_bases(mass) if mass and max(map(len, mass)) > 1 else None
+        self.mass = PackedOperator.of(self.mass_cores) if self.mass_cores else None
 
     def to_user(self, cores: Cores) -> list[Array]:
         """A train in the user's bases."""
@@ -45,11 +46,12 @@ class Pencil:
 
     def times_mass(self, cores: Cores) -> list[Array]:
         """``B x``."""
-        return apply_operator(self._rest, cores) if self._rest else list(cores)
+        return apply_operator(self.mass_cores, cores) if self.mass_cores else list(cores)
 
     def eigenpair(self, cores: Cores) -> tuple[list[Array], float]:
         """The multiple of a train with ``<x, B x> = 1``, and its Rayleigh quotient."""
-        packed, operator = pack(list(cores)), self.operator.laid_out
+        packed = pack(list(cores))
+        operator = self.operator.laid_out
         sides = operator, self.mass or operator.identity()
         energy, square = (Sandwich(packed, side, packed).value for side in sides)
         return scale(list(cores), 1 / math.sqrt(square)), energy / square

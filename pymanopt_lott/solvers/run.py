@@ -7,18 +7,21 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from pymanopt_lott.base.ending import Ending, StopReason, last_state
 from pymanopt_lott.base.errors import ConvergenceWarning, warn
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import as_cores, as_non_negative
-from pymanopt_lott.monitoring.monitor import Ending, last_state
-from pymanopt_lott.monitoring.progress import StopReason
-from pymanopt_lott.monitoring.watch import Bar, Watch
+from pymanopt_lott.base.watch import Watch
 from pymanopt_lott.solvers.solution import Solution, Stage
-from pymanopt_lott.tensor.ranks import Shape, as_rank_bounds, feasible_ranks, ranks_of, shape_of
+from pymanopt_lott.tensor.ranks import (
+    Shape,
+    as_max_ranks,
+    feasible_ranks,
+    ranks_of,
+    shape_of,
+)
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
 from pymanopt_lott.tensor.train import TensorTrain
-
-DEFAULT_MAX_RANK = 512
 
 T = TypeVar("T")
 
@@ -32,7 +35,7 @@ _REMEDIES = {
 _OF_A_COST = ". The cost may also have no lower bound, or its gradient may be wrong"
 
 
-class Answer(NamedTuple):
+class Approximation(NamedTuple):
     """A train with its cost and its error, as in `Solution`.
 
     An estimate of the error may be low by chance, so only ``is_final`` says that it has converged.
@@ -45,25 +48,24 @@ class Answer(NamedTuple):
 
 
 class Run:
-    """The checked options that all solvers share, and the count of their steps.
+    """The checked options that all solvers share, and the report of their results.
 
     Attributes:
         is_cut_short: Whether the user, a limit on time or steps, or the memory ended the run.
     """
 
     def __init__(
-        self, name: str, shape: Shape, tolerance: Any, max_rank: Any, watch: Watch, rng: Seed
+        self, shape: Shape, tolerance: Any, max_rank: Any, watch: Watch, rng: Seed
     ) -> None:
         self.tolerance = as_non_negative(tolerance, "tolerance")
         if not 0 < self.tolerance < 1:
             raise ValueError(f"tolerance = {tolerance} is relative: it must lie between 0 and 1.")
-        bounds = as_rank_bounds(
-            DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank"
-        )
-        self.max_ranks, self.rng = feasible_ranks(bounds, shape), np.random.default_rng(rng)
-        self.watch, self._name, self.shape = watch, name, shape
-        self._steps, self._error, self.is_cut_short = 0, math.inf, False
-        self._bar = Bar(name, watch)
+        self.max_ranks = feasible_ranks(as_max_ranks(max_rank, shape), shape)
+        self.shape = shape
+        self.watch = watch
+        self.rng = np.random.default_rng(rng)
+        self.is_cut_short = False
+        self._error = math.inf
 
     def as_initial(self, initial: Any) -> list[Array]:
         """The cores of an ``initial`` argument, left-orthogonal and within the limit on ranks."""
@@ -74,39 +76,34 @@ class Run:
 
     def step(self, rank: int) -> None:
         """Count a step, and raise `Stop` unless another may be taken."""
-        self._steps += 1
-        total = self.watch.max_iterations
-        self._bar.show(self._steps, total, lambda: f"rank {rank}, error {self._error:.1e}")
-        self.check_budget()
-
-    def check_budget(self) -> None:
-        """Raise `Stop` unless another step may be taken."""
-        self.watch.check_budget(self._steps)
+        self.watch.count_step(lambda: f"rank {rank}, error {self._error:.1e}")
+        self.watch.check_budget()
 
     def last_of(self, first: T, states: Iterable[T]) -> tuple[T, Ending]:
         """`last_state`, with a progress bar of its own."""
-        with contextlib.closing(self._bar):
+        with contextlib.closing(self.watch):
             last, ending = last_state(first, states)
-        self._bar, self._error = Bar(self._name, self.watch), math.inf
+        self._error = math.inf
         self.is_cut_short = ending.reason not in (None, *_REMEDIES)
         return last, ending
 
-    def follow(self, answers: Iterator[Answer], is_eigenvalue: bool = False) -> Solution:
+    def follow(self, answers: Iterator[Approximation], is_eigenvalue: bool = False) -> Solution:
         """Report ever better answers, and return the last. The first is the start.
 
         If they end with no exception, the last has met the tolerance.
         """
         history: list[Stage] = []
 
-        def solution(answer: Answer, reason: StopReason | None = None) -> Solution:
+        def solution(answer: Approximation, reason: StopReason | None = None) -> Solution:
             return Solution(TensorTrain(answer.cores), *answer[1:3], reason, tuple(history))
 
-        def record(answer: Answer) -> Answer:
-            self._error, ranks = answer.error, ranks_of(answer.cores)
-            history.append(Stage(self._steps, self.watch.elapsed, *answer[1:3], ranks))
+        def record(answer: Approximation) -> Approximation:
+            self._error = answer.error
+            ranks = ranks_of(answer.cores)
+            history.append(Stage(self.watch.steps, self.watch.elapsed, *answer[1:3], ranks))
             return answer
 
-        def reported() -> Iterator[Answer]:
+        def reported() -> Iterator[Approximation]:
             for answer in answers:
                 yield record(answer)
                 self.watch.call_back(lambda: solution(answer))  # noqa: B023
@@ -116,13 +113,15 @@ class Run:
             return solution(best, StopReason.TOLERANCE)
         what = f" for the eigenvalue near {best.cost:.6g}" * is_eigenvalue
         cause = _REMEDIES.get(ending.reason, ending.reason.value)
-        cause += _OF_A_COST * (ending.reason is StopReason.STALLED and self._name == "minimize")
+        cause += _OF_A_COST * (
+            ending.reason is StopReason.STALLED and self.watch.name == "minimize"
+        )
         error = (
             f"an error of about {best.error:.1e}" if best.error < math.inf else "an unknown error"
         )
         warn(
-            f"{self._name} did not reach the tolerance of {self.tolerance:g}{what}, and ended with "
-            f"{error}: {cause}.",
+            f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{what}, and "
+            f"ended with {error}: {cause}.",
             category=ConvergenceWarning,
         )
         return solution(best, ending.reason)

@@ -10,16 +10,15 @@ import pymanopt
 from pymanopt.optimizers import ConjugateGradient
 from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 
+from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Cores, Field
 from pymanopt_lott.base.validation import describe, field_of
-from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
-from pymanopt_lott.monitoring.progress import StopReason
-from pymanopt_lott.monitoring.watch import Stop
+from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient, with_exact_steps
 from pymanopt_lott.solvers.aligned import Aligned
-from pymanopt_lott.solvers.descent import Descent
+from pymanopt_lott.solvers.descent import Descent, rest_of_series
 from pymanopt_lott.solvers.outlook import Milestone, Outlook, allowed_excess, promise_of_ranks
-from pymanopt_lott.solvers.run import Answer, Run
+from pymanopt_lott.solvers.run import Approximation, Run
 from pymanopt_lott.tensor.random import Draw, in_parts
 from pymanopt_lott.tensor.ranks import Ranks, feasible_ranks, parameter_count, ranks_of
 from pymanopt_lott.tensor.sweeps import array_norm
@@ -34,20 +33,26 @@ _FOR_STEPS = 0.2  # The last descent leaves this share of the allowed excess.
 _FOR_BOTH = 0.8  # The search ends below this share, and spends the rest on lower ranks.
 # A direction of slow descent shows only once the others have died away. Where a product with every
 # core takes fewer multiply-adds than this, steps are cheap, and the last descent is longer.
-_CHEAP_WORK, _MOST_CAUTION = 1e6, 1e4
+_CHEAP_WORK = 1e6
+_MOST_CAUTION = 1e4
 
 _UNFINISHED = 0.03  # Before the ranks grow, a descent may leave this share of its gain.
 _UNSEEN = 0.01  # Whatever the gradient says, a growth may gain this share of what the last did.
 _LEAD = 1.2  # They grow once the gradient outside the tangent space is so many times that inside.
 _SOFT_SHARE = 0.2  # So much of the gradient is taken to lie along the directions that curve least.
-_MOST_STEPS, _PATIENCE = 200, 5  # So many descents in a row may be stuck, and not halve the excess.
+# So many descents in a row may be stuck, and not halve the excess.
+_MOST_STEPS = 200
+_PATIENCE = 5
 
 
 def problem_at(make_problem: MakeProblem, ranks: Ranks, field: Field, run: Run) -> pymanopt.Problem:
     """The problem on the manifold of these ranks."""
-    shape, rng = run.shape, run.rng
+    shape = run.shape
+    rng = run.rng
     require_memory(_WORKING_COPIES * parameter_count(shape, ranks), "A step", "Give max_rank.")
-    manifold = LeftOrthogonalTTQuotient(shape, ranks, transport="tangent", dtype=field, rng=rng)
+    manifold = with_exact_steps(
+        LeftOrthogonalTTQuotient(shape, ranks, transport="tangent", dtype=field, rng=rng)
+    )
     try:
         problem = make_problem(manifold)
     except Exception as error:
@@ -69,20 +74,31 @@ def problem_at(make_problem: MakeProblem, ranks: Ranks, field: Field, run: Run) 
 class Search:
     """Minimises the problems that ``make_problem`` gives, to a relative ``tolerance``.
 
+    Once some descent has used up its steps, each further one begins with a ``sweep`` of exact solves
+    for single cores. That gives None where it cannot be had.
+
     Attributes:
         has_been_slow: Whether some descent has used up its steps.
     """
 
     def __init__(
-        self, make_problem: MakeProblem, tolerance: float, run: Run, optimizer: Any = None
+        self,
+        make_problem: MakeProblem,
+        tolerance: float,
+        run: Run,
+        optimizer: Any = None,
+        sweep: Callable[[Cores], Cores | None] = lambda _: None,
     ) -> None:
-        self._make_problem, self._tolerance, self._run = make_problem, tolerance, run
+        self._make_problem = make_problem
+        self._tolerance = tolerance
+        self._run = run
         self._optimizer = optimizer or ConjugateGradient(
             line_searcher=AdaptiveLineSearcher(sufficient_decrease=_SUFFICIENT_DECREASE),
             verbosity=0,
             min_gradient_norm=0,
             max_time=math.inf,
         )
+        self._sweep = sweep
         self.has_been_slow = False
         self._stiffnesses: list[float] = []
         self._milestones: list[Milestone] = []
@@ -95,22 +111,25 @@ class Search:
         """The median of the descents', or 0 if none is known."""
         return statistics.median(self._stiffnesses or [0.0])
 
-    def first_descent(self, start: Cores) -> Iterator[Answer]:
+    def first_descent(self, start: Cores) -> Iterator[Approximation]:
         """The start, and the end of one descent at its ranks. Neither has an estimated error."""
         descent = self._descent_from(start)
-        yield Answer(start, descent.costs[0], math.inf)
+        yield Approximation(start, descent.costs[0], math.inf)
         try:
             self._descend(descent, is_patient=False)
         finally:  # A descent that is cut short counts too.
-            yield Answer(descent.point, descent.costs[-1], math.inf)
+            yield Approximation(descent.point, descent.costs[-1], math.inf)
 
-    def answers(self, start: Cores) -> Iterator[Answer]:
+    def answers(self, start: Cores) -> Iterator[Approximation]:
         """The start, the best train after each descent, and last the result at its lowest ranks."""
         descent = self._descent_from(start)
         if descent.costs[0] == math.inf:
             raise ValueError("The cost is not finite at the start: give an initial where it is.")
-        yield (best := Answer(start, descent.costs[0], math.inf))
-        to_beat, failures, is_met = math.inf, 0, False
+        best = Approximation(start, descent.costs[0], math.inf)
+        yield best
+        to_beat = math.inf
+        failures = 0
+        is_met = False
         while (failures < _PATIENCE or is_met) and self._checks <= _PATIENCE:
             try:
                 self._descend(descent, is_patient=self._is_last or failures > 0)
@@ -120,7 +139,9 @@ class Search:
                     yield best._replace(cores=descent.point, cost=descent.costs[-1])
                 raise
             if outlook.cost <= best.cost:
-                best = Answer(descent.point, outlook.cost, self._error(outlook.excess, outlook))
+                best = Approximation(
+                    descent.point, outlook.cost, self._error(outlook.excess, outlook)
+                )
             yield best
             is_met = outlook.excess <= _FOR_BOTH * outlook.allowed
             if is_met and (
@@ -134,8 +155,12 @@ class Search:
             failures = failures + 1 if is_stuck and not outlook.excess < to_beat else 0
             to_beat = to_beat if failures else outlook.excess / 2
             may_grow = not (is_met or is_slow or _needs_steps(descent, outlook))
-            descent = self._descent_from(self._next_start(outlook, may_grow, is_met))
+            start = self._next_start(outlook, may_grow, is_met)
+            descent = self._descent_from(self._swept(start) or start)
         raise Stop(StopReason.STALLED)
+
+    def _swept(self, cores: Cores) -> Cores | None:
+        return self._sweep(cores) if self.has_been_slow else None
 
     def _descent_from(self, cores: Cores) -> Descent:
         return Descent(self._problem_for(cores), cores)
@@ -150,7 +175,8 @@ class Search:
         """Unless it is patient, a descent also ends once growth would be the better next step."""
 
         def is_enough() -> bool:
-            cost, allowed = descent.costs[-1], self._allowed(descent)
+            cost = descent.costs[-1]
+            allowed = self._allowed(descent)
             if len(descent.costs) > _MOST_STEPS:
                 return True
             if descent.remainder <= _leftover(allowed, descent):
@@ -169,7 +195,8 @@ class Search:
 
     def _allowed(self, descent: Descent) -> float:
         """How far above its minimum the descent's cost may lie."""
-        stiffness, size = self.stiffness or descent.stiffness, descent.size
+        stiffness = self.stiffness or descent.stiffness
+        size = descent.size
         least = self._softest * size * size / 2
         return allowed_excess(descent.costs[-1], stiffness, least, self._tolerance)
 
@@ -180,16 +207,20 @@ class Search:
         """
         if abs(descent.costs[-1]) <= allowed:
             return 0.0
-        softest, slope = min(self._softest, descent.mean_curvature), descent.slope
+        softest = min(self._softest, descent.mean_curvature)
+        slope = descent.slope
         return _SOFT_SHARE * slope / (2 * softest) * slope
 
     def _outlook(self, descent: Descent) -> Outlook:
-        train, cost, stiffness = Aligned.of(descent.point), descent.costs[-1], self.stiffness
+        train = Aligned.of(descent.point)
+        cost = descent.costs[-1]
+        stiffness = self.stiffness
         outside = descent.size * train.gradient_outside(
             lambda x: self._problem_for(x).riemannian_gradient(x),
             self._draw(train.cores),
         )
-        total, by_ranks = array_norm(outside), math.inf
+        total = array_norm(outside)
+        by_ranks = math.inf
         if self._milestones:
             by_ranks = promise_of_ranks(self._milestones, Milestone(cost, total), descent.costs[0])
         elif ranks_of(train.cores) == self._run.max_ranks:  # No growth can show the factor.
@@ -197,12 +228,20 @@ class Search:
         unseen = _UNSEEN * max(self._milestones[-1].cost - cost, 0) if self._milestones else 0.0
         allowed = self._allowed(descent)
         by_steps = max(descent.remainder, self._hidden_gain(descent, allowed))
+        swept = self._swept(descent.point) if len(descent.costs) == 1 else None
+        if (
+            swept
+        ):  # Where rounding stops a descent, its slopes are noise. A sweep is a better judge.
+            by_steps = rest_of_series(max(cost - descent.cost(swept), 0.0), 1.0)
         return Outlook(train, cost, outside, stiffness, allowed, by_steps, by_ranks, unseen)
 
     def _next_start(self, outlook: Outlook, may_grow: bool, is_met: bool) -> Cores:
         """Weak directions go. If some bond needs to grow, every bond tries at least one new one."""
-        train, kept, caps = outlook.train, outlook.kept_ranks(), self._run.max_ranks
-        growth, is_open = outlook.growth(kept), np.less(kept, caps)[1:-1]
+        train = outlook.train
+        kept = outlook.kept_ranks()
+        caps = self._run.max_ranks
+        growth = outlook.growth(kept)
+        is_open = np.less(kept, caps)[1:-1]
         is_capped = (
             outlook.by_ranks > outlook.allowed / 2
             and growth.any()
@@ -221,9 +260,10 @@ class Search:
         ranks = feasible_ranks(map(min, wanted, caps), self._run.shape)
         return train.grown(kept, ranks, self._draw(train.cores))
 
-    def _trimmed(self, outlook: Outlook) -> Answer:
+    def _trimmed(self, outlook: Outlook) -> Approximation:
         """The truncation to the lowest ranks that still meets the tolerance."""
-        train, costs = outlook.train, {ranks_of(outlook.train.cores): outlook.cost}
+        train = outlook.train
+        costs = {ranks_of(outlook.train.cores): outlook.cost}
 
         def is_accurate(ranks: Ranks) -> bool:
             costs[ranks] = self._descent_from(train.truncated(ranks)).costs[0]
@@ -231,7 +271,9 @@ class Search:
 
         ranks = train.lowest_ranks(is_accurate)
         excess = max(costs[ranks] - outlook.cost, 0) + outlook.excess
-        return Answer(train.truncated(ranks), costs[ranks], self._error(excess, outlook), True)
+        return Approximation(
+            train.truncated(ranks), costs[ranks], self._error(excess, outlook), True
+        )
 
     def _error(self, excess: float, outlook: Outlook) -> float:
         """An excess in the tolerance's terms: as a rule, relative to the cost."""
@@ -240,7 +282,8 @@ class Search:
 
 def _leftover(allowed: float, descent: Descent) -> float:
     """What the last descent may leave to be gained."""
-    ranks, shape = descent.problem.manifold.rank, descent.problem.manifold.shape
+    ranks = descent.problem.manifold.rank
+    shape = descent.problem.manifold.shape
     work = parameter_count(shape, ranks) * max(ranks)
     return _FOR_STEPS * allowed / min(max(_CHEAP_WORK / work, 1) ** 2, _MOST_CAUTION)
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.saving import restore, save
-from pymanopt_lott.monitoring.progress import StopReason
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.train import TensorTrain
 

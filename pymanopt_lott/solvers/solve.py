@@ -15,20 +15,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott import operators
+from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import (
     as_cores,
     as_operator,
     field_of,
 )
+from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.functions import apply_operator
-from pymanopt_lott.monitoring.progress import StopReason
-from pymanopt_lott.monitoring.watch import Stop, as_watch
 from pymanopt_lott.problems.linear_system import Correction, NotPositiveError
 from pymanopt_lott.problems.operator import HermitianOperator, as_train, is_hermitian, require_shape
 from pymanopt_lott.problems.rough_solution import rough_solution
 from pymanopt_lott.solvers.aligned import Aligned
-from pymanopt_lott.solvers.run import Answer, Run
+from pymanopt_lott.solvers.run import Approximation, Run
 from pymanopt_lott.solvers.search import Search, problem_at
 from pymanopt_lott.solvers.solution import Solution
 from pymanopt_lott.solvers.start import at_best_scale
@@ -39,7 +39,9 @@ from pymanopt_lott.tensor.sweeps import norm
 
 # A correction needs about the ranks of the solution plus those of the train that it corrects. So
 # the last pass is as long as it may be, and the first is short. These are factors on the residual.
-_LONGEST_PASS, _SHORTEST_PASS, _SHORTEST_LAST_PASS = 3e-6, 0.01, 0.3
+_LONGEST_PASS = 3e-6
+_SHORTEST_PASS = 0.01
+_SHORTEST_LAST_PASS = 0.3
 _SPARE = 0.7  # The passes aim at this share of the tolerance, and lower ranks may spend the rest.
 _FIRST_RANK = 4
 
@@ -86,10 +88,11 @@ def solve(
         >>> solution.converged, round(float(solution.tensor[15, 15, 15]), 4)
         (True, 0.0561)
     """
-    matrix, target = as_operator(operator, "operator"), as_cores(right_side, "right_side")
+    matrix = as_operator(operator, "operator")
+    target = as_cores(right_side, "right_side")
     require_shape(matrix, shape_of(target), "operator", "right_side")
-    watch = as_watch(max_iterations, max_time, callback, progress)
-    run = Run("solve", shape_of(target), tolerance, max_rank, watch, rng)
+    watch = as_watch("solve", max_iterations, max_time, callback, progress)
+    run = Run(shape_of(target), tolerance, max_rank, watch, rng)
     starts: list[list[Array]] = [[np.zeros((1, size, 1)) for size in run.shape]]
     starts += [] if initial is None else [run.as_initial(initial)]
     field = field_of([*matrix, *target, *starts[-1]])
@@ -107,13 +110,15 @@ def _factor_of_pass(way: float) -> float:
     return min(way / _LONGEST_PASS**later_passes, shortest)
 
 
-def _error(answer: Answer) -> float:
+def _error(answer: Approximation) -> float:
     return answer.error
 
 
 class _System:
     def __init__(self, matrix: list[Array], target: list[Array], run: Run) -> None:
-        self._matrix, self._target, self._run = matrix, target, run
+        self._matrix = matrix
+        self._target = target
+        self._run = run
         with np.errstate(all="ignore"):
             self._size = norm(target)
         if not math.isfinite(self._size):
@@ -128,28 +133,32 @@ class _System:
         else:
             self._use_normal_equations()
 
-    def answer(self, cores: Cores) -> Answer:
+    def answer(self, cores: Cores) -> Approximation:
         """A train with the norm of its residual."""
         residual = norm(self._residual(cores))
         error = residual / (self._size or 1.0)
-        return Answer(cores, residual, error, error <= self._run.tolerance)
+        return Approximation(cores, residual, error, error <= self._run.tolerance)
 
-    def answers(self, best: Answer) -> Iterator[Answer]:
+    def answers(self, best: Approximation) -> Iterator[Approximation]:
         """The start, and the best train after each descent of each pass."""
         yield best
         tolerance = self._run.tolerance
         if best.error > tolerance and not self._adjoint and self._positive.is_kronecker_sum:
-            self._run.check_budget()
-            yield (best := min(best, self._by_quadrature(), key=_error))
+            self._run.watch.check_budget()
+            best = min(best, self._by_quadrature(), key=_error)
+            yield best
         while best.error > tolerance:
-            before, failure = best, StopReason.STALLED
+            before = best
+            failure = StopReason.STALLED
             try:
                 for answer in self._pass(best):
-                    yield (best := min(best, answer, key=_error))
+                    best = min(best, answer, key=_error)
+                    yield best
             except NotPositiveError:
                 pass
             except Stop as stop:
-                if (failure := stop.reason) not in (StopReason.STALLED, StopReason.RANK_LIMIT):
+                failure = stop.reason
+                if failure not in (StopReason.STALLED, StopReason.RANK_LIMIT):
                     raise
             if best.error <= max(tolerance, before.error / 2):
                 best = self._trimmed(
@@ -163,9 +172,10 @@ class _System:
                 raise Stop(failure)
         yield best
 
-    def _by_quadrature(self) -> Answer:
+    def _by_quadrature(self) -> Approximation:
         """For a Kronecker sum, such as a Laplacian, the start itself can meet the tolerance."""
-        tolerance, ranks = self._run.tolerance, self._run.max_ranks
+        tolerance = self._run.tolerance
+        ranks = self._run.max_ranks
         cores = rough_solution(self._positive.modes, self._target, ranks, tolerance / 5)
         answer = self.answer(round_cores(scale(cores, 1 / self._unit), ranks))
         return self._trimmed(answer, max(tolerance, answer.error))
@@ -180,9 +190,10 @@ class _System:
     def _residual(self, cores: Cores) -> list[Array]:
         return add(self._target, scale(apply_operator(self._matrix, cores), -1.0))
 
-    def _pass(self, start: Answer) -> Iterator[Answer]:
+    def _pass(self, start: Approximation) -> Iterator[Approximation]:
         """The start plus ever better corrections, until the residual has fallen far enough."""
-        run, factor = self._run, _factor_of_pass(_SPARE * self._run.tolerance / start.error)
+        run = self._run
+        factor = _factor_of_pass(_SPARE * self._run.tolerance / start.error)
         residual = scale(self._residual(start.cores), 1 / start.cost)
         right_side = round_cores(residual, None, factor / 10)
         if self._adjoint:
@@ -191,7 +202,8 @@ class _System:
         make_problem = partial(Correction, operator=operator, right_side=right_side)
         ranks = tuple(map(min, as_ranks(_FIRST_RANK, run.shape), run.max_ranks))
         guess = rough_solution(self._positive.modes, right_side, ranks)
-        if not norm(guess := round_cores(guess, ranks, NUMERICALLY_ZERO)):
+        guess = round_cores(guess, ranks, NUMERICALLY_ZERO)
+        if not norm(guess):
             return
         problem = problem_at(make_problem, ranks_of(guess), field_of(guess), run)
         guess = at_best_scale(problem, guess)
@@ -202,14 +214,16 @@ class _System:
         )
         for correction in search.answers(guess):
             total = add(start.cores, scale(correction.cores, start.cost / self._unit))
-            if (is_over := np.greater(ranks_of(total), run.max_ranks)).any():
+            is_over = np.greater(ranks_of(total), run.max_ranks)
+            if is_over.any():
                 total = round_cores(total, run.max_ranks)
             self._is_capped = bool((is_over & np.less(run.max_ranks, full_ranks(run.shape))).any())
-            yield (answer := self.answer(total))
+            answer = self.answer(total)
+            yield answer
             if answer.error <= factor * start.error:
                 return
 
-    def _trimmed(self, best: Answer, error: float) -> Answer:
+    def _trimmed(self, best: Approximation, error: float) -> Approximation:
         """The truncation to the lowest ranks with at most this error."""
         train = Aligned.of(round_cores(best.cores, None, 0.0))
         ranks = train.lowest_ranks(lambda ranks: self.answer(train.truncated(ranks)).error <= error)

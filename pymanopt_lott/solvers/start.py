@@ -26,7 +26,8 @@ def first_point(problem: pymanopt.Problem) -> list[Array]:
     point = at_best_scale(problem, manifold.random_point())
     for _ in range(_MOST_TURNS):
         with np.errstate(all="ignore"):
-            gradient, size = problem.riemannian_gradient(point), array_norm(point[-1])
+            gradient = problem.riemannian_gradient(point)
+            size = array_norm(point[-1])
             slope = manifold.norm(point, gradient)
             if not 0 < slope * size < _VISIBLE * abs(cost_at(problem, point)) < math.inf:
                 break
@@ -41,7 +42,8 @@ def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
     It goes by slopes. Far from the right size, costs differ by less than their rounding.
     """
     *others, last = point
-    last = last / (size := array_norm(last))
+    size = array_norm(last)
+    last = last / size
 
     def outward_slope(size: float) -> float:
         cores = [*others, size * last]
@@ -60,7 +62,9 @@ def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
         if abs(size) < 1 / LARGEST_NORM:
             return list(point)
     while slope < 0 and abs(size) < LARGEST_NORM:
-        if (further := outward_slope(_FACTOR * size)) >= 0:
+        further = outward_slope(_FACTOR * size)
+        if further >= 0:
             return [*others, size * (1 + (_FACTOR - 1) * slope / (slope - further)) * last]
-        size, slope = _FACTOR * size, further
+        size = _FACTOR * size
+        slope = further
     return [*others, size * last]

@@ -10,6 +10,7 @@ from typing import Any
 import pymanopt
 
 from pymanopt_lott.base.types import Cores
+from pymanopt_lott.geometry.safe_divisor import SafeDivisor
 
 _FIRST_RADIUS = 8.0  # ``TrustRegions`` starts with an eighth of the typical distance.
 
@@ -18,15 +19,17 @@ class RescaledManifold:
     """A manifold whose lengths are measured in another unit."""
 
     def __init__(self, manifold: Any, unit: float) -> None:
-        self._manifold, self._unit, self.typical_dist = manifold, unit, _FIRST_RADIUS
+        self._manifold = manifold
+        self._unit = unit
+        self.typical_dist = _FIRST_RADIUS
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._manifold, name)
 
     def inner_product(self, point: Cores, first: Cores, second: Cores) -> float:
-        """The metric, as a number of the type that the manifold gives."""
-        product: float = self._manifold.inner_product(point, first, second)
-        return type(product)(product / self._unit / self._unit)
+        """The metric."""
+        product = self._manifold.inner_product(point, first, second)
+        return SafeDivisor(product / self._unit / self._unit)
 
     def transport(self, point_a: Cores, point_b: Cores, vector: Cores) -> Cores:
         """None is needed: a projection changes no slope, and the retraction drops what it would."""
@@ -34,8 +37,7 @@ class RescaledManifold:
 
     def norm(self, point: Cores, vector: Cores) -> float:
         """The length of a vector."""
-        length: float = self._manifold.norm(point, vector)
-        return type(length)(length / self._unit)
+        return SafeDivisor(self._manifold.norm(point, vector) / self._unit)
 
 
 class RescaledProblem:

@@ -8,10 +8,9 @@ import numpy as np
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.base.validation import field_of
-from pymanopt_lott.kernels.dense import balanced_bond
 from pymanopt_lott.kernels.plan import make_plan
 from pymanopt_lott.kernels.sparse import SparseKernel
-from pymanopt_lott.tensor.ranks import shape_of
+from pymanopt_lott.tensor.ranks import balanced_bond, shape_of
 from pymanopt_lott.tensor.sweeps import (
     adjoint,
     left_product,
@@ -85,7 +84,8 @@ def _blocks(upper: Array, corner: Array | None, lower: Array) -> Array:
     left, size, right = upper.shape
     dtype = np.result_type(upper, lower, 0.0 if corner is None else corner)
     core = np.zeros((left + lower.shape[0], size, right + lower.shape[2]), dtype)
-    core[:left, :, :right], core[left:, :, right:] = upper, lower
+    core[:left, :, :right] = upper
+    core[left:, :, right:] = lower
     if corner is not None:
         core[:left, :, right:] = corner
     return core
@@ -97,9 +97,11 @@ def entries(cores: Cores, indices: IntArray) -> Array:
     if len(indices) * widest <= max(_FEW_NUMBERS, sum(core.size for core in cores)):
         return _gathered_entries(cores, indices)  # A kernel would lay out every slice.
     field = field_of(cores)
-    values, count = np.empty(len(indices), field), _ENTRIES_AT_ONCE
+    values = np.empty(len(indices), field)
+    count = _ENTRIES_AT_ONCE
     if field is complex:  # The kernels are real.
-        evaluate, count = _gathered_entries, 1 + count // widest
+        evaluate = _gathered_entries
+        count = 1 + count // widest
     else:
         evaluate = _compiled_entries
     for start in range(0, len(indices), count):
@@ -138,7 +140,8 @@ def inner_gradient(cores: Cores, tensor: Cores | Array) -> list[Array]:
     rights = [np.ones((1, 1))]
     for core, other in zip(cores[:0:-1], tensor[:0:-1], strict=True):
         rights.append(right_product(multiply_right(other, rights[-1]), core))
-    gradient, left = [], np.ones((1, 1))
+    gradient = []
+    left = np.ones((1, 1))
     for core, other, right in zip(cores, tensor, reversed(rights), strict=True):
         carried = multiply_left(left, other)
         gradient.append(multiply_right(carried, right))

@@ -28,7 +28,9 @@ def _laid_out(arrays: Sequence[Array]) -> tuple[Array, ...]:
             rows. Then the nonzero entries of the sparse matrices, the row and column of each, and
             where each matrix starts among them.
     """
-    dense, entries, positions = [], [], []
+    dense = []
+    entries = []
+    positions = []
     for array in arrays:
         matrix = array.reshape(array.shape[0] * array.shape[1], -1)
         is_sparse = np.count_nonzero(matrix) <= _SPARSE * matrix.size
@@ -39,7 +41,7 @@ def _laid_out(arrays: Sequence[Array]) -> tuple[Array, ...]:
     return *with_places(dense), np.concatenate(entries), np.vstack(positions).copy("C"), starts
 
 
-class Operator(NamedTuple):
+class PackedOperator(NamedTuple):
     """A TT-matrix, as a matrix for each mode and direction of a sweep."""
 
     ranks: tuple[int, ...]
@@ -47,15 +49,15 @@ class Operator(NamedTuple):
     leftward: tuple[Array, ...]
 
     @classmethod
-    def of(cls, cores: Cores) -> "Operator":
+    def of(cls, cores: Cores) -> "PackedOperator":
         """From cores of one field, and of shape ``(left rank, rows, columns, right rank)``."""
         rightward = _laid_out([core.transpose(1, 3, 0, 2) for core in cores])
         return cls((*map(len, cores), 1), rightward, _laid_out(cores))
 
-    def identity(self) -> "Operator":
+    def identity(self) -> "PackedOperator":
         """The identity of this order and field. It has no matrices."""
         none = tuple(array[:0] for array in self.rightward)
-        return Operator((1,) * len(self.ranks), none, none)
+        return PackedOperator((1,) * len(self.ranks), none, none)
 
 
 class Sandwich:
@@ -66,8 +68,10 @@ class Sandwich:
         places: Where each lies in it, as a matrix whose rows are its first index.
     """
 
-    def __init__(self, bra: PackedCores, operator: Operator, ket: PackedCores) -> None:
-        self._bra, self._operator, self._ket = bra, operator, ket
+    def __init__(self, bra: PackedCores, operator: PackedOperator, ket: PackedCores) -> None:
+        self._bra = bra
+        self._operator = operator
+        self._ket = ket
         self.places, self._sizes, self._room = _layout(bra.packing, operator.ranks, ket.packing)
         self.lefts = np.empty(self.places[-1, 0] + 1, bra.flat.dtype)
         _sweep_rightward(*self._arguments(bra, ket), operator.rightward, self.lefts)
@@ -94,7 +98,8 @@ class Sandwich:
 
     def rights_of(self, cores: PackedCores) -> Array:
         """The environments on the right of each bond, with ``cores`` as both bra and ket."""
-        rights, nothing = np.empty_like(self.lefts), self.lefts[:0]
+        rights = np.empty_like(self.lefts)
+        nothing = self.lefts[:0]
         _sweep_leftward(
             *self._arguments(cores, cores), self._operator.leftward, rights, nothing, nothing
         )
@@ -125,7 +130,9 @@ def _sweep_rightward(
 ) -> None:
     lefts[0] = 1.0
     for k in range(len(sizes) - 1):
-        here, after, size = sizes[k], sizes[k + 1], sizes[k, _MODE]
+        here = sizes[k]
+        after = sizes[k + 1]
+        size = sizes[k, _MODE]
         left = view(lefts, here[_START], here[_BRA] * here[_OPERATOR], here[_KET])
         set_product(scratch, left, view(ket, here[_KET_START], here[_KET], size * after[_KET]))
         widths = here[_OPERATOR] * size, size * after[_OPERATOR]
@@ -153,7 +160,9 @@ def _sweep_leftward(
     keeps = len(gradient) == 0
     rights[keeps * sizes[-1, _START]] = 1.0
     for k in range(len(sizes) - 2, -1, -1):
-        here, after, size = sizes[k], sizes[k + 1], sizes[k, _MODE]
+        here = sizes[k]
+        after = sizes[k + 1]
+        size = sizes[k, _MODE]
         right = view(rights, keeps * after[_START], after[_KET], after[_OPERATOR] * after[_BRA])
         set_product(scratch, view(ket, here[_KET_START], here[_KET] * size, after[_KET]), right)
         widths = size * after[_OPERATOR], here[_OPERATOR] * size
@@ -186,7 +195,8 @@ def _apply(
             for column in range(width):
                 target[row, column] = 0.0
         for entry in range(starts[k], starts[k + 1]):
-            into, origin = np.uint64(positions[entry, 0]), np.uint64(positions[entry, 1])
+            into = np.uint64(positions[entry, 0])
+            origin = np.uint64(positions[entry, 1])
             factor = entries[entry]
             for column in range(width):
                 target[into, column] += factor * source[origin, column]

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymanopt_lott.base.nested import gather, is_lazy, unwrap
 from pymanopt_lott.base.optional import require
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.kernels.threads import kernel_threads
 from pymanopt_lott.tensor import algebra
@@ -60,6 +61,7 @@ def _side_by_side(columns: list[Any]) -> Any:
     return stack(columns, axis=1, allow_unknown_chunksizes=True)
 
 
+@saved_as("entries of block")
 def _entries_of_block(cores: Cores, indices: Any) -> Array:
     with kernel_threads(1):  # Dask spreads the blocks over its own threads.
         return algebra.entries(cores, as_indices(indices, shape_of(cores)))

@@ -39,7 +39,8 @@ class Packing:
 
     def __init__(self, shapes: Shapes) -> None:
         link_products()  # Done here, since every kernel that multiplies needs a packing first.
-        self.shapes, self.shape_list = shapes, list(shapes)
+        self.shapes = shapes
+        self.shape_list = list(shapes)
         left, size, right = np.array(shapes, np.int64).T
         self.ranks: IntArray = np.append(left, right[-1])
         entries = left * size * right
@@ -54,7 +55,8 @@ class Packing:
         self.lefts = np.column_stack([self.starts[:-1], left * size, right])
         self.rights = np.column_stack([self.starts[:-1], left, size * right])
         self.bonds = np.column_stack([self.bond_starts[:-1], self.ranks, self.ranks])
-        self.before, self.after = self.bonds[:-1], self.bonds[1:]
+        self.before = self.bonds[:-1]
+        self.after = self.bonds[1:]
         self.places = self.lefts, self.rights, self.bonds
         self.largest_rank = int(self.ranks.max())
         self._scratch_length = scratch_length(int(entries.max()), self.largest_rank)
@@ -99,7 +101,8 @@ class _Packed(Sequence[Array]):
     __slots__ = "_views", "flat", "packing"
 
     def __init__(self, flat: Array, packing: Packing) -> None:
-        self.flat, self.packing = flat, packing
+        self.flat = flat
+        self.packing = packing
         self._views: list[Array] | None = None
 
     def like(self, flat: Array) -> Self:

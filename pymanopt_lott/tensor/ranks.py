@@ -15,6 +15,7 @@ RankLike: TypeAlias = int | Sequence[int]
 
 MAX_MODE_SIZE = 2**31 - 1
 MAX_ORDER = 10_000
+_DEFAULT_MAX_RANK = 512
 
 
 def as_shape(shape: Any, *, least_order: int = 2) -> Shape:
@@ -64,6 +65,11 @@ def as_rank_bounds(rank: Any, shape: Shape, name: str) -> Ranks:
     return ranks
 
 
+def as_max_ranks(max_rank: RankLike | None, shape: Shape) -> Ranks:
+    """A ``max_rank`` argument as all ``d + 1`` bounds, with None for the default."""
+    return as_rank_bounds(_DEFAULT_MAX_RANK if max_rank is None else max_rank, shape, "max_rank")
+
+
 def feasible_ranks(bounds: Iterable[int], shape: Shape) -> Ranks:
     """The largest ranks within ``bounds`` that a tensor of this shape can have."""
     ranks = list(bounds)
@@ -108,3 +114,8 @@ def _is_sequence(value: Any) -> bool:
     if isinstance(value, np.ndarray):
         return value.ndim > 0
     return isinstance(value, Sequence) and not isinstance(value, str | bytes)
+
+
+def balanced_bond(shape: Shape) -> int:
+    """The number of leading modes that cuts the tensor into the squarest matrix."""
+    return min(range(1, len(shape)), key=lambda k: math.prod(shape[:k]) + math.prod(shape[k:]))

@@ -41,7 +41,8 @@ def round_cores(cores: Cores, ranks: Ranks | None, tolerance: float | None = Non
 def decompose(array: Array, ranks: Ranks | None, tolerance: float | None = None) -> list[Array]:
     """`round_cores` for a full array."""
     truncate = _truncation(array.ndim, ranks, tolerance)
-    cores, remainder = [], array.reshape(1, -1)
+    cores = []
+    remainder = array.reshape(1, -1)
     for size in array.shape[:-1]:
         basis, remainder = truncate(remainder.reshape(len(remainder) * size, -1))
         cores.append(basis.reshape(-1, size, basis.shape[1]))

@@ -15,7 +15,8 @@ def indexed(cores: Cores, index: tuple[Any, ...]) -> list[Array]:
     """Each core at its integer or slice. An integer leaves a matrix."""
     dots = [k for k, each in enumerate(index) if each is Ellipsis] or [len(index)]
     given = index[: dots[0]], index[dots[0] + 1 :]
-    if (left_out := len(cores) - len(given[0]) - len(given[1])) < 0:
+    left_out = len(cores) - len(given[0]) - len(given[1])
+    if left_out < 0:
         raise IndexError(f"There are {len(cores) - left_out} indices for {len(cores)} modes.")
     full = *given[0], *[slice(None)] * left_out, *given[1]
     return [

@@ -135,7 +135,8 @@ def _read(archive: zipfile.ZipFile, name: str, kind: str) -> NDArray[Any]:
         raise ValueError(f"the header of {name} is damaged.") from None
     if dtype.kind != kind or dtype.itemsize != _ITEM_SIZES.get(kind, dtype.itemsize):
         raise ValueError(f"its {name} has the wrong dtype, {dtype}.")
-    claimed, present = math.prod(shape) * dtype.itemsize, len(content) - header.tell()
+    claimed = math.prod(shape) * dtype.itemsize
+    present = len(content) - header.tell()
     if claimed != present or min((*shape, dtype.itemsize)) < 1:  # A 0 would hide huge sizes.
         raise ValueError(f"the header of {name} claims {claimed} bytes, and has {present}.")
     data = np.frombuffer(content, dtype, offset=header.tell())

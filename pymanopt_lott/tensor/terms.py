@@ -89,7 +89,8 @@ def _sweep(letters: Sequence[Array], terms: list[Word]) -> Cores:
     """Left-orthogonal cores, whose rows also span the identity, for the terms yet to begin."""
     tails, beginnings = _tails(terms, len(letters))
     is_complex = field_of(letters) is complex or any(term.coefficient.imag for term in terms)
-    cores, columns = [], np.array([_DONE])
+    cores = []
+    columns = np.array([_DONE])
     rows: Array = np.zeros((1, 1), complex if is_complex else float)
     identity = np.ones(1)  # In terms of the rows.
     for mode, coordinates in enumerate(letters):
@@ -111,7 +112,8 @@ def _sweep(letters: Sequence[Array], terms: list[Word]) -> Cores:
         size = np.abs(matrix).max() or 1.0
         basis, remainder = _revealing_factors(np.column_stack([size * onward, matrix]))
         cores.append(basis.reshape(len(rows), len(current), -1))
-        identity, rows = remainder[:, 0] / size, remainder[:, 1:]
+        identity = remainder[:, 0] / size
+        rows = remainder[:, 1:]
     return [*cores, matrix.reshape(len(rows), -1, 1)]
 
 

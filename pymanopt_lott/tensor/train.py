@@ -170,7 +170,8 @@ class TensorTrain(CoreSequence):
             pair = self._checked(), self._alike(other)
             algebra.require_room(*pair, operator.mul, "The product")
             return adopt(type(self), algebra.entrywise_product(*pair))
-        if (number := as_number(other, "The factor")) is None:
+        number = as_number(other, "The factor")
+        if number is None:
             return NotImplemented
         return type(self)(algebra.scale(self._checked(), number))
 
@@ -187,7 +188,8 @@ class TensorTrain(CoreSequence):
         return self * -1
 
     def __truediv__(self, divisor: complex) -> Self:
-        if (number := as_number(divisor, "The divisor")) is None:
+        number = as_number(divisor, "The divisor")
+        if number is None:
             return NotImplemented
         if number == 0:
             raise ZeroDivisionError("A train cannot be divided by zero.")

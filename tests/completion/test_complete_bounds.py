@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from benchmarks import variable_data as made
+from testbed import variable_data as made
 from tests.completion.cases import complete, field, rms
 
 ARRAY, TRUTH = field()

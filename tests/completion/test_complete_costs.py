@@ -8,8 +8,7 @@ import numpy as np
 import pytest
 
 import pymanopt_lott as lott
-from pymanopt_lott.models.field import method
-from pymanopt_lott.models.rows import RowModel
+from pymanopt_lott.completion.models.rows import RowModel
 from tests.completion.cases import complete, noisy, rms, rough
 
 RNG = np.random.default_rng(0)
@@ -70,16 +69,18 @@ def test_a_nearly_empty_row_inverts_no_large_block(monkeypatch):
     assert sum(np.prod(shape) for shape in shapes) < 2 * 100**2
 
 
-def test_running_out_of_memory_keeps_the_finished_train(monkeypatch):
-    def fail(*arguments):
-        raise MemoryError
-
+def test_running_out_of_memory_keeps_the_finished_train():
     truth = rough((70, 80))
     array = np.where(RNG.random(truth.shape) < 0.3, np.nan, truth)
     single = complete(array, refine=False)
-    monkeypatch.setattr(method, "fit_field", fail)
+    last_step = complete(array).history[-1].iteration
+
+    def fail(progress):
+        if progress.iteration == last_step - 10:
+            raise MemoryError
+
     with pytest.warns(lott.CompletionWarning, match="memory ran out"):
-        result = complete(array)
+        result = complete(array, callback=fail)
     assert result.stop_reason is lott.StopReason.OUT_OF_MEMORY
     assert rms(result.filled() - truth) <= 1.05 * rms(single.filled() - truth)
 

@@ -13,9 +13,8 @@ from scipy.interpolate import griddata
 from scipy.sparse import coo_array
 
 import pymanopt_lott as lott
-from benchmarks.real_data import known_entries
 from pymanopt_lott import CompletionWarning, StopReason
-from pymanopt_lott.base import memory
+from testbed.damage import known_entries
 from tests.completion.cases import assert_same_cores, complete, field, rms, rough
 from tests.support import assert_close, assert_left_orthogonal
 
@@ -125,11 +124,11 @@ def test_shuffled_labels_fill_as_sorted_ones(refined, labels, rng):
 
 
 @pytest.mark.filterwarnings("ignore:The fit did not recover", "ignore:No sample")
-def test_past_the_limit_the_grid_is_skipped_and_the_result_says_so(monkeypatch):
+def test_past_the_limit_the_grid_is_skipped_and_the_result_says_so(leave_memory):
     indices, values, _, shape = lott.Samples.from_array(HOLED[:12, :10]).all_rows()
     listed = lott.distributed.DistributedSamples(da.from_array(indices), values, shape)
     assert "on Dask, so no full grid" in repr(complete(listed))
-    monkeypatch.setattr(memory, "memory_limit", lambda: 100 * IMAGE.size)
+    leave_memory(100 * IMAGE.size)
     assert "single train; the tensor is too large for memory" in repr(complete(HOLED))
 
 

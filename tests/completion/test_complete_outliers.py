@@ -8,9 +8,9 @@ import pytest
 import xarray as xr
 
 import pymanopt_lott as lott
-from benchmarks.real_data import corrupt
+from pymanopt_lott.completion.validation.threshold import Threshold
 from pymanopt_lott.data.rows import Rows
-from pymanopt_lott.validation.threshold import Threshold
+from testbed.damage import corrupt
 from tests.completion.cases import assert_same_cores, complete, field, noisy, rms, rough, with_holes
 
 ARRAY, TRUTH = field()

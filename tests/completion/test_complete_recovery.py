@@ -89,12 +89,15 @@ def fails(data, message="did not recover.*[Tt]ry", **options):
     return result
 
 
+@pytest.mark.filterwarnings("ignore:The fit did not recover")
 def test_barely_more_samples_than_dimensions_fails_also_when_resumed():
+    """Only 17 samples can be held out, and they miss the failure in about one run of twelve."""
     samples, target = sampled((20, 20, 20), 3, oversampling=1.2)
-    first = fails(samples, rank=3)
-    for result in (first, fails(samples, rank=3, initial=first, rng=1)):
-        assert unseen_error(result, samples, target) > 0.5
-        assert result.validation_error > 0.5
+    firsts = [complete(samples, 3, rng=seed) for seed in range(4)]
+    resumed = [complete(samples, 3, initial=each, rng=10 + k) for k, each in enumerate(firsts)]
+    assert all(unseen_error(result, samples, target) > 0.5 for result in firsts + resumed)
+    assert sum(not result.converged for result in firsts + resumed) >= 5
+    assert np.median([result.validation_error for result in resumed]) > 0.5
 
 
 def test_pure_noise_fails_and_is_not_fitted(rng):

@@ -4,8 +4,9 @@ import dataclasses
 import itertools
 import pickle
 import re
+import subprocess
 import sys
-from functools import partial
+import time
 from types import SimpleNamespace
 
 import numpy as np
@@ -13,7 +14,6 @@ import pytest
 
 from pymanopt_lott import StopReason, TensorTrain
 from pymanopt_lott.data.misfit import LocalMisfit
-from pymanopt_lott.monitoring import watch
 from tests.completion.cases import assert_same_cores, complete, sampled, unseen_error, with_holes
 from tests.support import assert_close, assert_left_orthogonal, read_only
 
@@ -28,7 +28,7 @@ def finished():
 @pytest.fixture
 def _slow_clock(monkeypatch):
     """A second passes whenever the run looks at the time."""
-    monkeypatch.setattr(watch, "time", SimpleNamespace(perf_counter=itertools.count().__next__))
+    monkeypatch.setattr(time, "perf_counter", itertools.count().__next__)
 
 
 def assert_cut_short(result, reason, samples=SAMPLES):
@@ -59,16 +59,17 @@ def test_max_time(seconds):
     assert seconds <= result.history[-1].time <= seconds + 5
 
 
-@pytest.mark.parametrize(("rank", "compiled"), [(None, ["kernels"]), (2, ["kernels", "messages"])])
-def test_compiling_comes_before_the_clock_of_max_time_starts(rank, compiled, monkeypatch):
-    events = []
-    for name in "kernels", "messages":
-        target = f"pymanopt_lott.completion.options.compile_{name}"
-        monkeypatch.setattr(target, partial(events.append, name))
-    clock = SimpleNamespace(perf_counter=lambda: events.append("clock") or 0.0)
-    monkeypatch.setattr(watch, "time", clock)
-    complete(SAMPLES, rank, max_time=0)
-    assert events[: events.index("clock")] == compiled
+def test_compiling_comes_before_the_clock_of_max_time_starts():
+    """A new process loads or compiles its kernels. The clock then counts those loads."""
+    code = """
+import time, numba.core.event, numpy as np, pymanopt_lott as lott
+with numba.core.event.install_recorder("numba:compiler_lock") as loads:
+    time.perf_counter = lambda: len(loads.buffer)
+    table = np.outer(range(1, 9), range(1, 9)) * np.where(np.eye(8), np.nan, 1)
+    result = lott.complete(table, 1, max_time=10**6, rng=0)
+assert loads.buffer and result.history[-1].time == 0, result.history[-1]
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 def test_callback_sees_copies_of_every_step_in_the_units_of_the_data(finished):
@@ -184,7 +185,7 @@ def test_progress_bar(progress, place, shown, capsys, monkeypatch):
 
 def test_a_short_run_is_silent_on_a_terminal(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
-    monkeypatch.setattr(watch, "time", SimpleNamespace(perf_counter=lambda: 0.0))
+    monkeypatch.setattr(time, "perf_counter", lambda: 0.0)
     complete(SAMPLES)
     assert capsys.readouterr() == ("", "")
 

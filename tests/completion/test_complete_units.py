@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 from pymanopt_lott import CompletionWarning, Samples, complete
-from pymanopt_lott.data.units import centred_units
+from pymanopt_lott.completion.encoding.units import centred_units
 
 SIZES, OFFSETS = np.array([1e3, 1, 1e-3]), np.array([0, 200, 0])
 

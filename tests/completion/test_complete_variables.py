@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pymanopt_lott as lott
-from benchmarks import variable_data as made
-from benchmarks.variables import iterative, score
+from testbed import variable_data as made
+from testbed.tables import iterative, score
 from tests.completion.cases import complete, field, rms, with_holes
 
 SENSORS, READINGS = made.sensors(np.random.default_rng(100))

@@ -4,7 +4,7 @@ import pytest
 
 from pymanopt_lott import StopReason
 from pymanopt_lott.completion.diagnosis import diagnose
-from tests.models.train.cases import made_up, small_task, state_at
+from tests.fitting.cases import made_up, small_task, state_at
 
 TASK, _ = small_task()
 SUMMARY = TASK.whole.training.summary

@@ -8,7 +8,7 @@ from matplotlib import pyplot
 
 from pymanopt_lott import StopReason, TensorTrain
 from pymanopt_lott.completion.plot import plot_run
-from pymanopt_lott.monitoring.progress import Record
+from pymanopt_lott.fitting.progress import Record
 from tests.completion.cases import complete, field, with_holes
 
 

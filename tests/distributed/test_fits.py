@@ -10,10 +10,10 @@ import xarray as xr
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
-from pymanopt_lott.data.filling import Filling
+from pymanopt_lott.completion.grid.filling import Filling
+from pymanopt_lott.completion.train.estimate import Train
 from pymanopt_lott.distributed import DistributedSamples, cluster
 from pymanopt_lott.kernels.threads import thread_count
-from pymanopt_lott.models.train.estimate import Train
 from tests.completion.cases import assert_fills, complete, sampled, with_holes
 from tests.distributed import clusters
 from tests.distributed.clusters import (

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 import pymanopt_lott as lott
+from pymanopt_lott.completion.encoding.units import Units
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.split import Arc
 from pymanopt_lott.data.summary import Summary
-from pymanopt_lott.data.units import Units
 from pymanopt_lott.distributed import DistributedSamples, cluster
 from tests.brute_force import flatten
 from tests.distributed.clusters import INDICES, SAMPLES, SHAPE, TARGET, VALUES, WEIGHTS, spread

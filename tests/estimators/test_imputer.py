@@ -11,14 +11,13 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import check_estimator
 
-from benchmarks.holes import StandardisedImputer
-from benchmarks.real_data import corrupt
-from benchmarks.variable_data import directions, mixed_table
-from benchmarks.variables import score
 from pymanopt_lott import CompletionWarning, synthetic
 from pymanopt_lott.estimators import TensorTrainImputer
 from pymanopt_lott.estimators.factors import FactorModel
 from pymanopt_lott.estimators.rows import learn_covariance
+from testbed.damage import corrupt
+from testbed.tables import StandardisedImputer, score
+from testbed.variable_data import directions, mixed_table
 from tests.completion.cases import rms
 from tests.support import assert_close
 

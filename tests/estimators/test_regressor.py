@@ -5,8 +5,8 @@ import pytest
 from sklearn.utils.estimator_checks import check_estimator
 
 import pymanopt_lott as lott
-from benchmarks.surrogates import FUNCTIONS, relative_error
 from pymanopt_lott.estimators import TensorTrainRegressor
+from testbed.surrogates import FUNCTIONS, relative_error
 
 
 def fit(points, values, *arguments, **options):

@@ -152,4 +152,7 @@ def test_a_product_that_starts_at_its_solution_stays_there(optimizer, others):
     assert result.cost < 1e-28
     assert_close(result.point[-1].to_dense(), array, 1e-14)
     assert all(np.allclose(x, pole, atol=1e-14) for x in result.point[:-1])
-    assert isinstance(manifold.inner_product(point, *[manifold.zero_vector(point)] * 2), float)
+    zero = manifold.zero_vector(point)
+    for length in manifold.inner_product(point, zero, zero), manifold.norm(point, zero):
+        assert isinstance(length, float)
+        assert (length, float(length), bool(length), length > 0) == (0, 0, False, False)

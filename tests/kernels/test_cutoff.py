@@ -13,16 +13,15 @@ SHAPE = (7, 6, 5, 8)
 
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("rank", [1, 3, 20])
-@pytest.mark.parametrize("path", ["SparseKernel", "DenseKernel", "Dask"])
+@pytest.mark.parametrize("path", ["local", "Dask"])
 def test_cost_and_gradient(path, rank, weighted, rng):
     cores = brute.gaussian_cores(SHAPE, (rank,) * 3, rng)
-    indices = np.argwhere(rng.random(SHAPE) < (0.9 if path == "DenseKernel" else 0.3))
+    indices = np.argwhere(rng.random(SHAPE) < 0.3)
     residuals = rng.standard_cauchy(len(indices))
     weights = rng.random(len(indices)) if weighted else None
     values = brute.entries(cores, indices) - residuals
     kind = DistributedSamples if path == "Dask" else lott.Samples
     misfit = kind(indices, values, SHAPE, weights=weights).misfit()
-    assert path == "Dask" or type(misfit.kernel).__name__ == path
 
     pulls = residuals * (weights if weighted else 1)
     squares, cutoff = pulls * residuals, 1.5

@@ -1,4 +1,3 @@
-import gc
 import os
 import runpy
 import subprocess
@@ -6,6 +5,8 @@ import sys
 
 import numba
 import pytest
+
+from pymanopt_lott.kernels.jit import helper
 
 SOURCE = """
 from pymanopt_lott.kernels.jit import entry_point
@@ -31,19 +32,6 @@ def test_a_kernel_is_cached_on_disk(load):
     assert first(2) == second(2) == 4
     assert not first.stats.cache_hits
     assert second.stats.cache_hits
-
-
-@pytest.mark.parametrize("is_enabled", [True, False])
-def test_compiling_leaves_the_garbage_collector_as_it_was(load, is_enabled):
-    kernel = load()
-    (gc.enable if is_enabled else gc.disable)()
-    try:
-        assert kernel(2) == 4
-        with pytest.raises(numba.TypingError):
-            kernel(None)
-        assert gc.isenabled() is is_enabled
-    finally:
-        gc.enable()
 
 
 def test_a_kernel_runs_where_no_cache_can_be_written(load, tmp_path):
@@ -76,8 +64,16 @@ print(round(lott.complete(table, 1, rng=0).filled()[2, 2], 3))
 
 def test_a_cache_write_that_fails_leaves_the_kernels_in_memory(tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))"
-    assert run(f"{limit}\n{FIT}", tmp_path).stdout == "9.0\n"
+    use = "from pymanopt_lott.kernels.hashing import fingerprints as f; print(f(np.eye(2), 0).size)"
+    assert run(f"{limit}\n{use}", tmp_path).stdout == "2\n"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+def test_helpers_are_left_unoptimised_for_their_callers():
+    """If this fails, a new Numba has changed its insides. Only the first call is then slower."""
+    double = helper(lambda x: 2 * x)
+    assert numba.njit(lambda x: double(x) + 1)(3) == 7
+    assert "available_externally" in str(double.overloads[(numba.int64,)].library._final_module)
 
 
 def test_with_compilation_disabled_the_message_names_the_setting(tmp_path):

@@ -6,8 +6,8 @@ import pytest
 from pymanopt import manifolds
 
 import pymanopt_lott as lott
-from benchmarks.models import heisenberg, laplace, residual
-from benchmarks.optimizers import completion, eigenspace
+from testbed.costs import completion, eigenspace
+from testbed.models import heisenberg, laplace, residual
 from tests.costs import dense_operator
 
 

@@ -6,8 +6,8 @@ import pytest
 from pymanopt.optimizers import ConjugateGradient
 
 import pymanopt_lott as lott
-from benchmarks.optimizers import completion
-from benchmarks.surrogates import Borehole
+from testbed.costs import completion
+from testbed.surrogates import Borehole
 
 
 def descend(problem, start=None, **options):

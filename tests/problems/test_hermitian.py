@@ -7,8 +7,8 @@ import pytest
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
-from benchmarks.models import heisenberg, laplace, residual
 from pymanopt_lott import EigenvalueProblem, LinearSystemProblem, checks, functions, operators
+from testbed.models import heisenberg, laplace, residual
 from tests import brute_force as brute
 from tests.brute_force import flatten
 from tests.costs import dense_operator

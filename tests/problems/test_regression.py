@@ -5,10 +5,10 @@ import pytest
 from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
-from benchmarks.surrogates import Borehole, legendre, relative_error
 from pymanopt_lott.geometry.frame import Frame
-from pymanopt_lott.problems.degrees import DegreePenalty
+from pymanopt_lott.regression.penalty import DegreePenalty
 from pymanopt_lott.tensor.packed import pack
+from testbed.surrogates import Borehole, legendre, relative_error
 
 SHAPE = 3, 4, 2
 

@@ -157,10 +157,9 @@ def archives():
 
 
 def small_tiles():
-    """Arrays of test size are cut as archives are."""
-    from pymanopt_lott.tiling import plan
-
-    return mock.patch.multiple(plan, ONE_TILE=3000, TILE=2500)
+    """Arrays of test size are cut as archives are. Each release has its own place for that."""
+    name = next(name for name in list(sys.modules) if name.endswith("tiling.plan"))
+    return mock.patch.multiple(sys.modules[name], ONE_TILE=3000, TILE=2500)
 
 
 def as_array(value):

@@ -6,12 +6,12 @@ import pytest
 import scipy.linalg
 import scipy.sparse.linalg
 
-from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, eigensolve, operators
-from pymanopt_lott.solvers import search
+from pymanopt_lott.base.watch import Watch
 from pymanopt_lott.solvers.levels import Levels
-from pymanopt_lott.solvers.outlook import Outlook
-from pymanopt_lott.solvers.run import Answer
+from pymanopt_lott.solvers.pencil import Pencil
+from pymanopt_lott.solvers.run import Run
+from testbed import models
 from tests.costs import dense_operator
 
 
@@ -74,21 +74,13 @@ def test_a_slow_direction_does_not_pass_for_convergence(seed):
     assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(operator))[0], rel=3e-7)
 
 
-def test_a_truncation_that_spoils_the_last_check_is_not_repeated(monkeypatch):
-    kept_ranks, spoilt = Outlook.kept_ranks, []
-
-    def too_low_at_the_end(outlook):
-        if outlook.excess > outlook.allowed:
-            return kept_ranks(outlook)
-        spoilt.append(outlook)
-        return tuple(min(rank, 3) for rank in kept_ranks(outlook))
-
-    monkeypatch.setattr(Outlook, "kept_ranks", too_low_at_the_end)
-    monkeypatch.setattr(search, "_leftover", lambda *_: -1.0)  # So every result is checked.
-    monkeypatch.setattr(search, "_MOST_STEPS", 20)
-    (ground,) = eigensolve(CHAIN, tolerance=1e-5, max_iterations=3000, rng=0)
-    assert ground.converged
-    assert len(spoilt) == 2
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_levels_that_nearly_agree_are_told_apart(seed):
+    """The mass splits a triple level by 2e-5 of itself, on which a descent alone crawls."""
+    exact = scipy.linalg.eigvalsh(dense_operator(STIFFNESS), dense_operator(COMPLEX_MASS))
+    levels = eigensolve(STIFFNESS, 2, mass=COMPLEX_MASS, rng=seed)
+    assert all(level.converged for level in levels)
+    assert [level.cost for level in levels] == pytest.approx(exact[:2], rel=2e-8)
 
 
 def test_small_modes_with_two_scales_of_energy():
@@ -140,26 +132,20 @@ def test_a_start_that_is_a_higher_eigenvector():
     assert ground.cost == pytest.approx(np.linalg.eigvalsh(dense_operator(CHAIN))[0])
 
 
-@pytest.fixture
-def passing_over(monkeypatch):
-    """An operator, and starts at its levels 1 and 4, which get no random rivals."""
-    starts = Levels._starts
-
-    def given_alone(self, given):
-        return [Answer(given, 0.0, np.inf)] if given else starts(self, None)
-
-    monkeypatch.setattr(Levels, "_starts", given_alone)
+def test_a_level_that_the_starts_pass_over_is_found():
     operator = operators.kronecker_sum([np.diag([1.0, 2]), np.diag([0.0, 2]), np.diag([0.0, 4])])
-    return operator, [[np.eye(2)[i].reshape(1, 2, 1) for i in x] for x in ((0, 0, 0), (1, 1, 0))]
-
-
-def test_a_level_that_was_passed_over_is_found_afterwards(passing_over):
-    operator, initial = passing_over
-    seen = []
-    levels = eigensolve(operator, 2, initial=initial, callback=seen.append, rng=0)
-    assert any(solution.cost == pytest.approx(4) for solution in seen)
+    initial = [[np.eye(2)[i].reshape(1, 2, 1) for i in x] for x in ((0, 0, 0), (1, 1, 0))]
+    levels = eigensolve(operator, 2, initial=initial, rng=0)
     assert [level.cost for level in levels] == pytest.approx([1, 2])
     assert all(level.converged for level in levels)
+
+
+def test_the_search_for_one_more_level_offers_only_a_lower_one():
+    operator = operators.kronecker_sum([np.diag([1.0, 2]), np.diag([0.0, 2]), np.diag([0.0, 4])])
+    levels = Levels(Pencil(operator, None), Run((2, 2, 2), 1e-8, None, Watch(), 0))
+    assert list(levels.answers(None))[-1].cost == pytest.approx(1)
+    assert len(list(levels.start_below(4.0))) == 1
+    assert not list(levels.start_below(2.0))
 
 
 def test_a_limit_in_the_search_for_one_more_level_keeps_those_that_were_found():

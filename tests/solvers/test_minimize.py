@@ -9,9 +9,9 @@ import pytest
 from pymanopt.optimizers import ConjugateGradient, SteepestDescent, TrustRegions
 
 import pymanopt_lott as lott
-from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, minimize
 from pymanopt_lott.functions import to_dense
+from testbed import models
 from tests import brute_force as brute
 from tests.solvers.cases import SMOOTH, TARGET, near_array, near_train, under_autograd
 

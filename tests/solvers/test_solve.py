@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import pymanopt_lott as lott
-from benchmarks import models
 from pymanopt_lott import ConvergenceWarning, StopReason, operators, solve
+from testbed import models
 from tests.costs import dense_operator
 
 LAPLACIAN, ONES = models.laplace(3, 9)

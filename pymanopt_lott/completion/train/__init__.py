@@ -1,0 +1,1 @@
+"""The train that every completion starts with: its search, its outliers and its errors."""

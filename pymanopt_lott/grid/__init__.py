@@ -1,1 +1,0 @@
-"""What the array is made of: its axes, its variables and its tiles."""

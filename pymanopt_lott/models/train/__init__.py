@@ -1,1 +1,0 @@
-"""The search for the ranks and the regularisation of one tensor train."""

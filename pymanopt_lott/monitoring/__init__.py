@@ -1,1 +1,0 @@
-"""Watching a run: its limits, its history, the callback and the progress bar."""

@@ -1,0 +1,1 @@
+"""Made-up problems, and peers to compare with, that the tests and the benchmarks share."""
