@@ -19,7 +19,9 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
-pytest.register_assert_rewrite("tests.support", "tests.completion.cases")
+pytest.register_assert_rewrite(
+    "tests.support", "tests.completion.cases", "tests.distributed.clusters"
+)
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -57,7 +57,7 @@ def test_samples_of_any_array_are_its_known_entries(array):
 def test_repeats_of_any_size_fill_in_their_weighted_mean(rows):
     places, values, weights = zip(*rows, strict=True)
     samples = lott.Samples([[0, place] for place in places], values, (1, 2), weights=weights)
-    filled = samples.fill(Filling(lambda _: np.ones((1, 2))))
+    filled = Filling(lambda _: np.ones((1, 2))).array(samples, None)
     for place in set(places):
         group = [(Fraction(value), Fraction(weight)) for at, value, weight in rows if at == place]
         mean = sum(value * weight for value, weight in group) / sum(weight for _, weight in group)

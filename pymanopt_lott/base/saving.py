@@ -19,7 +19,7 @@ _NAMES: dict[type, str] = {}
 
 
 def saved_as(name: str) -> Callable[[T], T]:
-    """Give a class, or a function of a Dask graph, a name for pickles that must never change."""
+    """Give a class or a function its name in pickles, which must never change."""
 
     def register(saved: Any) -> Any:
         if isinstance(saved, type):

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.kernels.base import Kernel
@@ -79,6 +80,7 @@ class LocalMisfit:
         return list(map(np.add, product, bending))
 
 
+@saved_as("layout of rows")
 def lay_out(rows: Rows) -> LocalMisfit:
     """The misfit of some rows."""
     indices, values, weights, shape = rows

@@ -1,11 +1,13 @@
 """What the geometry needs at one point, and a cache that keeps it between calls."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import numpy as np
 
+from pymanopt_lott.base.saving import NOT_SAVED, saved_as
 from pymanopt_lott.geometry.gauge import gauge_system
 from pymanopt_lott.geometry.linear_systems import BondSystem
 from pymanopt_lott.geometry.metric import Gram, GramChains, Metric, full_metric
@@ -73,6 +75,8 @@ class Frame:
         return self.lower(vector_a).dot(vector_b)
 
 
+@saved_as("point cache")
+@dataclass(eq=False)
 class PointCache(Generic[T]):
     """Remembers what was computed at the two points that were last used.
 
@@ -81,8 +85,7 @@ class PointCache(Generic[T]):
     cores, which no caller can edit.
     """
 
-    def __init__(self) -> None:
-        self._entries: tuple[tuple[PackedCores, bytearray, T], ...] = ()
+    _entries: tuple[tuple[PackedCores, bytearray, T], ...] = field(default=(), metadata=NOT_SAVED)
 
     def get(self, cores: PackedCores, compute: Callable[[PackedCores], T]) -> T:
         """``compute(cores)``, for cores whose shapes and dtype never change."""
@@ -95,6 +98,3 @@ class PointCache(Generic[T]):
         value = compute(cores.like(np.frombuffer(snapshot, cores.flat.dtype)))
         self._entries = ((cores, snapshot, value), *entries[:1])
         return value
-
-    def __reduce__(self) -> tuple[type, tuple[()]]:
-        return PointCache, ()

@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.kernels.factorizations import copy, orthonormal_factor, polar_factor
 from pymanopt_lott.kernels.jit import entry_point, helper
@@ -14,16 +15,19 @@ from pymanopt_lott.tensor.packed import PackedCores
 _BEFORE = 5  # The row of the scratch that keeps a core while it is factorised.
 
 
+@saved_as("polar retraction")
 def polar(cores: PackedCores) -> None:
     """R1: the polar factor of each core by itself."""
     _in_place(_polar, cores)
 
 
+@saved_as("recursive polar retraction")
 def recursive_polar(cores: PackedCores) -> None:
     """R2: each Hermitian factor moves into the next core, which preserves the tensor."""
     _in_place(_recursive_polar, cores)
 
 
+@saved_as("recursive qr retraction")
 def recursive_qr(cores: PackedCores) -> None:
     """R3: each triangular factor moves into the next core, which preserves the tensor."""
     _in_place(_recursive_qr, cores)

@@ -47,4 +47,6 @@ def compile_geometry() -> None:
     """Compile what a descent calls, or load it from disk, unless this process already has."""
     manifold = TrustingQuotient((1, 1), 1, rng=0)
     point = manifold.random_point()
-    manifold.retraction(point, manifold.euclidean_to_riemannian_gradient(point, point))
+    gradient = manifold.euclidean_to_riemannian_gradient(point, point)
+    manifold.inner_product(point, gradient, gradient)
+    manifold.retraction(point, gradient)

@@ -74,8 +74,8 @@ def problem_at(make_problem: MakeProblem, ranks: Ranks, field: Field, run: Run) 
 class Search:
     """Minimises the problems that ``make_problem`` gives, to a relative ``tolerance``.
 
-    Once some descent has used up its steps, each further one begins with a ``sweep`` of exact solves
-    for single cores. That gives None where it cannot be had.
+    Once some descent has used up its steps, each further one begins with a ``sweep`` of exact
+    solves for single cores. That gives None where it cannot be had.
 
     Attributes:
         has_been_slow: Whether some descent has used up its steps.

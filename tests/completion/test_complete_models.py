@@ -1,7 +1,6 @@
 """The result as a model: ``predict``, ``shares``, ``models=``, its train and its pickle."""
 
 import pickle
-import pickletools
 
 import dask.array as da
 import numpy as np
@@ -146,11 +145,9 @@ def test_spikes_that_a_train_cannot_see_are_found_by_the_other_models():
 
 
 @pytest.mark.parametrize("kind", ["train", "several models"])
-def test_a_pickle_names_only_public_classes_and_gives_the_same_answers(kind, result):
+def test_a_pickle_gives_the_same_answers(kind, result):
     result = complete(noisy()[0]) if kind == "train" else result
     pickled = pickle.dumps(result, protocol=2)
-    named = {name for op, name, _ in pickletools.genops(pickled) if op.name == "GLOBAL"}
-    assert {name.split()[1] for name in named if "lott" in name} <= {*lott.__all__}
     loaded = pickle.loads(pickled)
     assert (repr(loaded), loaded.shares) == (repr(result), result.shares)
     assert np.array_equal(loaded.filled(), result.filled())

@@ -1,7 +1,5 @@
 import pytest
 
-pytest.register_assert_rewrite("tests.distributed.clusters")
-
 
 @pytest.fixture(scope="package")
 def shared_client():

@@ -54,7 +54,7 @@ def test_trust_regions_converges_superlinearly(hessian, noise, rng):
         norms.append(float(problem.manifold.norm(point, vector)))
         return vector
 
-    problem._riemannian_gradient = record
+    problem.riemannian_gradient = record
     optimizer = TrustRegions(max_iterations=40, min_gradient_norm=1e-11, verbosity=0)
     point = optimizer.run(problem, initial_point=start).point
     assert norms[-1] < 1e-11

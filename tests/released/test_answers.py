@@ -50,6 +50,9 @@ def test_a_pickle_gives_the_answers_that_it_gave(release, name, again):
         if key == "uncertainty" and release < "0.3":  # Their folds calibrate the bars anew.
             assert np.array_equal(today[key] > 0, value > 0)
             assert_close(np.nan_to_num(today[key]), np.nan_to_num(value), 0.2)
+        elif name.endswith(("tiled map", "by kriging")):
+            # Which points share a neighbourhood depends on how the processor's sort breaks ties.
+            assert_close(np.nan_to_num(today[key]), np.nan_to_num(value), 0.03)
         else:
             np.testing.assert_allclose(
                 today[key], value, *tolerances(name, key, value), err_msg=key

@@ -6,14 +6,16 @@ from pymanopt_lott.completion.ensemble.stacking import cross_validated, weights
 from pymanopt_lott.completion.grid.estimates import GridEstimate
 from pymanopt_lott.completion.models.method import Candidate
 from pymanopt_lott.completion.validation.depths import Strata
+from pymanopt_lott.data.rows import Rows
 from tests.completion.cases import rms
 
 A, B, C = np.random.default_rng(0).normal(size=(3, 8000))
+ONE_STRATUM = Strata.single([Rows(np.zeros((8000, 2), int), A, None, (2, 2))], 1)
 
 
 def ensemble_of(*residuals, strata=None):
     members = tuple(Member("", None, each) for each in residuals)
-    return Ensemble(strata or Strata.single(8000, 1), members)
+    return Ensemble(strata or ONE_STRATUM, members)
 
 
 def test_independent_errors_are_weighed_by_their_inverse_variance():
@@ -60,4 +62,4 @@ def test_a_member_that_runs_wild_in_a_hole_is_reined_in():
         Member("", Candidate("", [GridEstimate(grid)], None), residuals)
         for grid, residuals in zip(grids, (A, B, C), strict=True)
     )
-    assert 0 < Ensemble(Strata.single(8000, 1), members).final().dense()[0, 0] < 3
+    assert 0 < Ensemble(ONE_STRATUM, members).final().dense()[0, 0] < 3
