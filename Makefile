@@ -1,14 +1,21 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint docs test-backends bench bench-quick bench-geometry bench-specialists bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
+.PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
 
 test: lint
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
+
+# Each setting rounds differently, so a test that hangs on rounding fails under one of them.
+test-processors: $(VENV)/.dev
+	NUMBA_CPU_NAME=generic $(PYTEST)
+	OPENBLAS_CORETYPE=Sandybridge $(PYTEST)
+	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Sandybridge $(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
