@@ -11,13 +11,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import pymanopt_lott as lott
-from pymanopt_lott.functions import expectation
+from pymanopt_lott.functions import correlations
 
 sites, field = 30, 1.0
 shape, X, Z = (2,) * sites, np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 terms = [(-1.0, {k: Z, k + 1: Z}) for k in range(sites - 1)]
 terms += [(-field, {k: X}) for k in range(sites)]
-hamiltonian = lott.operators.from_terms(shape, terms)
+hamiltonian = lott.Operator.from_terms(shape, terms)
 
 levels = lott.eigensolve(hamiltonian, 4, tolerance=1e-8, rng=0)
 
@@ -30,13 +30,12 @@ for level, energy in zip(levels, exact, strict=True):
     print(f"energy {level.cost:.6f}, exact {energy:.6f}, highest rank {max(level.tensor.rank)}")
 
 # %%
-# The eigenvectors have norm 1, so ``expectation`` gives any observable directly.
+# ``correlations`` gives the table of all pairs of sites at once.
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
-pairs = [lott.operators.from_terms(shape, [(1, {0: Z, k: Z})]) for k in range(1, sites)]
 for number, level in enumerate(levels):
-    correlations = [expectation(pair, level.tensor) for pair in pairs]
-    left.plot(range(1, sites), correlations, ".-", label=f"level {number}")
+    table = correlations(level.tensor, Z, Z).real
+    left.plot(range(1, sites), table[0, 1:], ".-", label=f"level {number}")
     right.plot(level.tensor.rank, ".-")
 left.set(xlabel="site k", ylabel="correlation of Z at sites 0 and k")
 right.set(xlabel="bond", ylabel="rank that was found")

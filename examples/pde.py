@@ -17,7 +17,7 @@ up, down = np.eye(points, k=1), np.eye(points, k=-1)
 diffusion = (2 * np.eye(points) - up - down) * (points + 1) ** 2
 convection = speed * (up - down) * (points + 1) / 2
 
-operator = lott.operators.kronecker_sum([diffusion + convection] + [diffusion] * (dimensions - 1))
+operator = lott.Operator.kronecker_sum([diffusion + convection] + [diffusion] * (dimensions - 1))
 source = lott.TensorTrain([np.ones((1, points, 1))] * dimensions)
 
 solution = lott.solve(operator, source, tolerance=1e-5, rng=0)

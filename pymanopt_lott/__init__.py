@@ -11,6 +11,7 @@ from pymanopt_lott import (
     estimators,
     functions,
     operators,
+    quantized,
     synthetic,
 )
 from pymanopt_lott.base.ending import StopReason
@@ -22,6 +23,7 @@ from pymanopt_lott.fitting.progress import Progress, Record
 from pymanopt_lott.geometry.manifold import LeftOrthogonalTTQuotient
 from pymanopt_lott.geometry.metric import metrics
 from pymanopt_lott.geometry.tangent_vector import TangentVector
+from pymanopt_lott.operators.operator import Operator
 from pymanopt_lott.optimizers.barzilai_borwein import BarzilaiBorwein
 from pymanopt_lott.optimizers.lbfgs import LBFGS
 from pymanopt_lott.optimizers.stochastic_gradient import StochasticGradient
@@ -50,6 +52,7 @@ __all__ = [
     "EigenvalueProblem",
     "LeftOrthogonalTTQuotient",
     "LinearSystemProblem",
+    "Operator",
     "Progress",
     "QuadraticLineSearcher",
     "Record",
@@ -72,6 +75,7 @@ __all__ = [
     "metrics",
     "minimize",
     "operators",
+    "quantized",
     "solve",
     "synthetic",
 ]

@@ -4,9 +4,12 @@ import math
 
 import autograd.numpy as anp
 import numpy as np
+from scipy import sparse
 
 from pymanopt_lott import functions
 from tests import brute_force as brute
+
+COSTS = [*functions.__all__, "apply_operator, sparse"]
 
 
 def random_operator(rows, columns, rng, field=float):
@@ -21,6 +24,11 @@ def dense_operator(operator):
     return array.reshape(math.prod(core.shape[1] for core in operator), -1)
 
 
+def on_mode(matrix, mode, order):
+    size = len(matrix)
+    return np.kron(np.kron(np.eye(size**mode), matrix), np.eye(size ** (order - mode - 1)))
+
+
 def real(value):
     return value.real if hasattr(value, "real") else anp.real(value)
 
@@ -33,6 +41,28 @@ def costs(shape, rng, field=float):
     positions = np.ravel_multi_index(indices.T, shape)
     square, tall = (random_operator(rows, shape, rng, field) for rows in (shape, np.add(shape, 1)))
     turn = 1 if field is float else 0.6 + 0.8j  # So that a missing conjugate changes a real part.
+    # All modes need one size for correlations, so a rectangular operator takes them to size 2.
+    to_spins = random_operator([2] * len(shape), shape, rng, field)
+    first, second = brute.gaussian((2, 2, 2), rng, field)
+    mixing = brute.gaussian((len(shape),) * 2, rng, field)
+    pairs = sum(
+        weight * on_mode(first, i, len(shape)) @ on_mode(second, j, len(shape))
+        for (i, j), weight in np.ndenumerate(mixing)
+    )
+
+    unit = np.eye(len(shape))[:, :, None]
+
+    def correlated(cores):
+        table = functions.correlations(functions.apply_operator(to_spins, cores), first, second)
+        return real(functions.inner([mixing.conj()[None], unit], [table[None], unit]))
+
+    def correlated_densely(x):
+        spins = dense_operator(to_spins) @ x
+        return real(anp.conj(spins) @ (pairs @ spins)) / (anp.abs(spins) ** 2).sum()
+
+    # Every other core is sparse.
+    holed = [core * (rng.random(core.shape) < 0.5) for core in tall]
+    mixed = [core if k % 2 else sparse.coo_array(core) for k, core in enumerate(holed)]
     return {
         "entries": (
             lambda cores: real((functions.entries(cores, indices) ** 4).sum()),
@@ -56,6 +86,11 @@ def costs(shape, rng, field=float):
             lambda cores: functions.norm_squared(functions.apply_operator(tall, cores)),
             lambda x: (anp.abs(dense_operator(tall) @ x) ** 2).sum(),
         ),
+        "apply_operator, sparse": (
+            lambda cores: functions.norm_squared(functions.apply_operator(mixed, cores)),
+            lambda x: (anp.abs(dense_operator(holed) @ x) ** 2).sum(),
+        ),
+        "correlations": (correlated, correlated_densely),
         "expectation": (
             lambda cores: real(turn * functions.expectation(square, cores)),
             lambda x: real(turn * anp.conj(x) @ (dense_operator(square) @ x)),

@@ -10,7 +10,7 @@ from pymanopt.optimizers import TrustRegions
 import pymanopt_lott as lott
 from pymanopt_lott import checks, functions
 from tests import brute_force as brute
-from tests.costs import costs
+from tests.costs import COSTS, costs
 from tests.support import OPTIMIZERS, SIZES, assert_close
 
 pytestmark = pytest.mark.backends
@@ -41,7 +41,7 @@ def approximation(backend, dtype, rng):
 
 
 @pytest.mark.parametrize("size", ["matrix", "ragged order 4"])
-@pytest.mark.parametrize("name", functions.__all__)
+@pytest.mark.parametrize("name", COSTS)
 @pytest.mark.parametrize("field", [float, complex], ids=["real constants", "complex constants"])
 def test_the_backends_agree(backend, name, size, dtype, field, rng):
     shape, rank = SIZES[size]

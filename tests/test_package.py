@@ -20,13 +20,14 @@ RELEASED = {
         TangentVector TensorTrain baselines checks complete distributed estimators functions
         metrics synthetic EigenvalueProblem LinearSystemProblem operators LBFGS
         RegressionProblem RegressionWarning StochasticGradient
-        ConvergenceWarning Solution Stage eigensolve minimize solve""",
+        ConvergenceWarning Solution Stage eigensolve minimize solve Operator quantized""",
     lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
     lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
     lott.distributed: "DataLostError DistributedSamples",
     lott.estimators: "TensorTrainImputer TensorTrainRegressor",
-    lott.functions: "apply_operator entries expectation inner norm_squared to_dense",
+    lott.functions: "apply_operator correlations entries expectation inner norm_squared to_dense",
     lott.operators: "add adjoint from_terms kronecker_sum multiply",
+    lott.quantized: "coordinate stencil",
     lott.synthetic: """SampleSet coherent_target condition_number conditioned_target
         gaussian_target generic_target positive_target random_indices sample""",
 }

@@ -14,7 +14,7 @@ from pymanopt_lott.base.nested import RaggedError, gather
 from pymanopt_lott.base.types import Array, Field
 
 
-def as_integer(value: Any, name: str, low: int = 1, high: float = math.inf) -> int:
+def as_integer(value: Any, name: str, low: float = 1, high: float = math.inf) -> int:
     """``value`` as an int between ``low`` and ``high``."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -52,6 +52,14 @@ def as_number(value: Any, name: str) -> float | complex | None:
     if not cmath.isfinite(value):
         raise ValueError(f"{name} is {value}: it must be finite.")
     return float(value) if isinstance(value, numbers.Real) else complex(value)
+
+
+def as_finite_number(value: Any, name: str) -> Any:
+    """`as_number`, where nothing else will do."""
+    number = as_number(value, name)
+    if number is None:
+        raise TypeError(f"{name} must be a number, got {describe(value)}.")
+    return number
 
 
 def as_option(value: Any, name: str, options: Iterable[str]) -> str:
@@ -174,15 +182,10 @@ def as_cores(cores: Any, name: str = "cores") -> list[Array]:
             f"{name} must be a sequence of three-way arrays, got {describe(cores)}. "
             "TensorTrain.from_dense decomposes a full array."
         )
-    copies = _finite_copies(cores, name)
-    check_core_shapes([core.shape for core in copies], name)
-    return copies
-
-
-def _finite_copies(cores: Iterable[Any], name: str) -> list[Array]:
     copies = [as_finite_array(core, f"{name}[{k}]") for k, core in enumerate(cores)]
     if len(copies) < 2:
         raise ValueError(f"{name} has {len(copies)} cores: the order must be 2 or more.")
+    check_core_shapes([core.shape for core in copies], name)
     return in_one_field(copies)
 
 
@@ -200,22 +203,3 @@ def check_core_shapes(shapes: list[tuple[int, ...]], name: str) -> None:
         left = shape[2]
     if left != 1:
         raise ValueError(f"{name}[{k}] has shape {shape}: the last right rank must be 1.")
-
-
-def as_operator(operator: Any, name: str) -> list[Array]:
-    """Finite copies, in one field, of the four-way cores of a TT-matrix."""
-    if not isinstance(operator, Iterable) or hasattr(operator, "ndim"):
-        raise TypeError(
-            f"{name} must be a list of four-way cores, got {describe(operator)}. "
-            "operators.from_terms and operators.kronecker_sum make one."
-        )
-    cores = _finite_copies(operator, name)
-    for k, core in enumerate(cores):
-        left = cores[k - 1].shape[3] if k else 1
-        is_last = k == len(cores) - 1
-        if core.ndim != 4 or len(core) != left or not core.size or (is_last and core.shape[3] > 1):
-            raise ValueError(
-                f"{name}[{k}] has shape {core.shape}: it needs "
-                f"({left}, rows, columns, {1 if is_last else 'right rank'})."
-            )
-    return cores

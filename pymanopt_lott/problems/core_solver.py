@@ -7,53 +7,22 @@ is exact for a Kronecker sum, such as a Laplacian, and positive for any positive
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array
 from pymanopt_lott.geometry.preconditioning import CoreSolver
 from pymanopt_lott.kernels.factorizations import copy, eigen, svd
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, spare, view
+from pymanopt_lott.operators.environments import Sandwich
+from pymanopt_lott.problems.modes import LongMode, Mode
 from pymanopt_lott.tensor.batched import Offsets, matmul
-from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import BondMatrices, PackedCores, with_places
-from pymanopt_lott.tensor.sweeps import hermitian_eigen
+from pymanopt_lott.tensor.sweeps import multiply_left
 
 _WEAKEST = 1e-8  # The geometry does not resolve singular values below this share of the largest.
-
-
-class Mode(NamedTuple):
-    """What the preconditioner needs of one core of the operator. It is the same at every point.
-
-    Attributes:
-        means: For each pair of bond indices, the mean of the diagonal.
-        levels: The eigenvalues of the operator, averaged over all other modes.
-        basis: Their eigenvectors.
-        diagonal: The core's diagonal in that basis.
-    """
-
-    means: Array
-    levels: Array
-    basis: Array
-    diagonal: Array
-
-
-def modes_of(cores: Cores) -> list[Mode]:
-    """The `Mode` of each core of an operator."""
-    means = [np.trace(core, axis1=1, axis2=2) / core.shape[1] for core in cores]
-    rights = [np.ones(1)]
-    for mean in means[:0:-1]:
-        rights.append(mean @ rights[-1])
-    modes = []
-    left = np.ones(1)
-    for core, mean, right in zip(cores, means, reversed(rights), strict=True):
-        levels, basis = hermitian_eigen(np.tensordot(left, core, 1) @ right)
-        diagonal = np.sum(basis.conj() * (np.moveaxis(core, 3, 1) @ basis), axis=2)
-        modes.append(Mode(mean, levels, basis, diagonal.swapaxes(1, 2)))
-        left = left @ mean
-    return modes
 
 
 class CoreSolvers:
@@ -64,7 +33,10 @@ class CoreSolvers:
         self._diagonals = with_places(
             [mode.diagonal.reshape(len(mode.means), -1) for mode in modes]
         )
-        self._bases = with_places([mode.basis for mode in modes])
+        self._long = {k: mode for k, mode in enumerate(modes) if isinstance(mode, LongMode)}
+        # The compiled solver skips a mode whose basis has no rows.
+        bases = [mode.basis[:0] if k in self._long else mode.basis for k, mode in enumerate(modes)]
+        self._bases = with_places(bases)
         self._widest = max(max(mode.means.shape) for mode in modes)
 
     def at(
@@ -94,12 +66,18 @@ class CoreSolvers:
             packing.places, environments, self._means, self._diagonals, found, values, scratch
         )
         # The right basis also divides by the bond's singular values.
-        bases = left_rows.flat, self._bases, matmul(inverses, right_rows.adjoint()).flat
-        divisors = to_divisors(diagonals).flat
+        right_columns = matmul(inverses, right_rows.adjoint())
+        bases = left_rows.flat, self._bases, right_columns.flat
+        divisors = to_divisors(diagonals)
 
         def solve(gradient: PackedCores) -> PackedCores:
             change = gradient.copy()
-            _solve(packing.places, bases, divisors, change.flat, packing.scratch(dtype))
+            _solve(packing.places, bases, divisors.flat, change.flat, packing.scratch(dtype))
+            for k, mode in self._long.items():
+                left = left_rows[k]
+                right = right_columns[k + 1]
+                solved = mode.divide(multiply_left(left, gradient[k] @ right), divisors[k])
+                change[k][:] = multiply_left(left.conj().T, solved @ right.conj().T)
             return change
 
         return solve
@@ -217,6 +195,8 @@ def _solve(places: Offsets, bases: Any, divisors: Array, change: Array, scratch:
         middle = at(modes[0], modes[1], k)
         other = spare(scratch, 0, core)
         size = len(middle)
+        if size == 0:
+            continue
         rank = len(right)
         divisor = at(divisors, lefts, k)
         set_product(other, left, wide)

@@ -9,10 +9,10 @@ from typing import Any, cast
 import numpy as np
 
 from pymanopt_lott.geometry.base import TensorTrainManifold
+from pymanopt_lott.operators.environments import PackedOperator, Sandwich
 from pymanopt_lott.problems.eigenvalue import RayleighQuotient
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
 from pymanopt_lott.problems.operator import HermitianOperator
-from pymanopt_lott.tensor.environments import PackedOperator, Sandwich
 from pymanopt_lott.tensor.packed import PackedCores
 
 

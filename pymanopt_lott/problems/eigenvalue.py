@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from pymanopt_lott.geometry.base import TensorTrainManifold
 from pymanopt_lott.geometry.preconditioning import CoreSolver
+from pymanopt_lott.operators.environments import Sandwich
+from pymanopt_lott.operators.operator import Operator
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
+from pymanopt_lott.problems.modes import LOW_LEVELS
 from pymanopt_lott.problems.operator import HermitianOperator
-from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import shape_of
 
 _SMALL_MODE = 8  # Up to this size, a block's spectrum is seldom wide enough to repay its solver.
-_LOW_LEVELS = 8  # The gap is estimated from this many of a block's lowest eigenvalues.
 
 
 class EigenvalueProblem(HermitianProblem):
@@ -32,7 +33,7 @@ class EigenvalueProblem(HermitianProblem):
     Args:
         manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if the
             operator is.
-        operator: A Hermitian TT-matrix, such as `operators` builds. It is copied.
+        operator: A Hermitian `Operator`, or a list of its cores. It is copied.
 
     Example:
         The lowest eigenvalue of the negative Laplacian on a grid of 5 x 5 x 5 points:
@@ -40,7 +41,7 @@ class EigenvalueProblem(HermitianProblem):
         >>> import numpy as np
         >>> import pymanopt_lott as lott
         >>> difference = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1)
-        >>> operator = lott.operators.kronecker_sum([difference] * 3)
+        >>> operator = lott.Operator.kronecker_sum([difference] * 3)
         >>> manifold = lott.LeftOrthogonalTTQuotient((5, 5, 5), rank=1, rng=0)
         >>> result = lott.LBFGS(verbosity=0).run(lott.EigenvalueProblem(manifold, operator))
         >>> print(f"{result.cost:.3f}")
@@ -51,7 +52,7 @@ class EigenvalueProblem(HermitianProblem):
         super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.manifold, self._operator.cores)
+        return type(self), (self.manifold, Operator(self._operator.cores))
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
         operator = self._operator.laid_out
@@ -117,7 +118,7 @@ def _shifted(energy: float, diagonals: PackedCores) -> PackedCores:
 
     The gap is the typical spacing of the lowest ``λ``, plus the excess of ``energy`` over them.
     """
-    lows = [np.sort(diagonal, axis=None)[:_LOW_LEVELS] for diagonal in diagonals]
+    lows = [np.sort(diagonal, axis=None)[:LOW_LEVELS] for diagonal in diagonals]
     gap = float(np.mean([low.mean() - low[0] + max(energy - low[0], 0) for low in lows]))
     gap = max(gap, 1e-12 * np.abs(diagonals.flat).max()) or 1.0
     lowest = np.repeat([low[0] for low in lows], np.diff(diagonals.packing.starts))

@@ -12,10 +12,11 @@ from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_cores, in_field
 from pymanopt_lott.geometry.base import TensorTrainManifold, as_manifold, centred
 from pymanopt_lott.geometry.preconditioning import CoreSolver
+from pymanopt_lott.operators.environments import Sandwich
+from pymanopt_lott.operators.operator import Operator
 from pymanopt_lott.problems.hermitian import Evaluation, HermitianProblem
 from pymanopt_lott.problems.operator import HermitianOperator
 from pymanopt_lott.problems.rough_solution import rough_solution
-from pymanopt_lott.tensor.environments import Sandwich
 from pymanopt_lott.tensor.packed import PackedCores, pack
 from pymanopt_lott.tensor.ranks import shape_of
 from pymanopt_lott.tensor.sweeps import norm
@@ -48,8 +49,7 @@ class LinearSystemProblem(HermitianProblem):
     Args:
         manifold: A `LeftOrthogonalTTQuotient`, or one of the `baselines`. It must be complex if the
             operator or the right side is.
-        operator: A Hermitian, positive definite TT-matrix, such as `operators` builds. It is
-            copied.
+        operator: A Hermitian, positive definite `Operator`, or a list of its cores. It is copied.
         right_side: The tensor train ``b``. It is copied.
 
     Example:
@@ -58,7 +58,7 @@ class LinearSystemProblem(HermitianProblem):
         >>> import numpy as np
         >>> import pymanopt_lott as lott
         >>> difference = 2 * np.eye(5) - np.eye(5, k=1) - np.eye(5, k=-1)
-        >>> operator = lott.operators.kronecker_sum([difference] * 3)
+        >>> operator = lott.Operator.kronecker_sum([difference] * 3)
         >>> source = lott.TensorTrain([np.ones((1, 5, 1))] * 3)
         >>> manifold = lott.LeftOrthogonalTTQuotient((5, 5, 5), rank=3, rng=0)
         >>> problem = lott.LinearSystemProblem(manifold, operator, source)
@@ -78,7 +78,7 @@ class LinearSystemProblem(HermitianProblem):
         super().__init__(manifold, operator)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.manifold, self._operator.cores, self._right_side)
+        return type(self), (self.manifold, Operator(self._operator.cores), self._right_side)
 
     def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
         if math.prod(manifold.shape) <= _LARGE_GRID:

@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.problems.core_solver import Mode
+from pymanopt_lott.problems.modes import Mode
 from pymanopt_lott.tensor.algebra import add, scale
 from pymanopt_lott.tensor.ranks import Ranks, ranks_of
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
@@ -28,13 +28,15 @@ def rough_solution(
 
     If that sum is not positive definite, the result is the right side itself.
     """
-    mean = modes[0].levels.mean()
+    mean = modes[0].mean
     lowest = mean + sum(mode.levels[0] - mean for mode in modes)
     if not lowest > NUMERICALLY_ZERO * abs(mean):
         return right_side
-    rises = [(mode.levels - mode.levels[0])[:, None] / lowest for mode in modes]
+    pairs = [mode.eigenpairs_for(core) for mode, core in zip(modes, right_side, strict=True)]
+    spectra, bases = zip(*pairs, strict=True)
+    rises = [(x - mode.levels[0])[:, None] / lowest for x, mode in zip(spectra, modes, strict=True)]
     condition = 1 + sum(rise.max() for rise in rises)
-    rotated = [adjoint(mode.basis) @ core for mode, core in zip(modes, right_side, strict=True)]
+    rotated = [adjoint(basis) @ core for basis, core in zip(bases, right_side, strict=True)]
 
     def term(time: float, weight: float) -> Cores:
         cores = [np.exp(-time * rise) * core for rise, core in zip(rises, rotated, strict=True)]
@@ -48,7 +50,7 @@ def rough_solution(
     for first in range(1, len(nodes), count):
         terms = (term(*node) for node in nodes[first : first + count])
         total = round_cores(reduce(add, terms, total), limits, tolerance)
-    return [mode.basis @ core for mode, core in zip(modes, total, strict=True)]
+    return list(map(np.matmul, bases, total))
 
 
 def _nodes(condition: float, accuracy: float) -> Array:

@@ -18,7 +18,7 @@ from pymanopt_lott.tensor.ranks import Ranks, core_shapes, feasible_ranks, ranks
 from pymanopt_lott.tensor.sweeps import (
     adjoint,
     array_norm,
-    left_orthogonalize,
+    factor_rightward,
     left_unfolding,
     multiply_left,
     multiply_right,
@@ -58,7 +58,7 @@ class Aligned(NamedTuple):
 
     def truncated(self, ranks: Ranks) -> list[Array]:
         """The left-orthogonal train of the leading singular vectors."""
-        return left_orthogonalize(self._corners(ranks, ranks))
+        return factor_rightward(self._corners(ranks, ranks))
 
     def grown(self, kept: Ranks, ranks: Ranks, draw: Draw) -> list[Array]:
         """The train truncated to ``kept``, with random directions of weight zero up to ``ranks``.
@@ -71,7 +71,7 @@ class Aligned(NamedTuple):
             room = rows * core.shape[1]
             core[:, :, columns:] = draw(core[:, :, columns:].shape)
             core[rows:, :, columns : min(room, core.shape[2] - 1)] = 0
-        return left_orthogonalize(cores)
+        return factor_rightward(cores)
 
     def gradient_outside(self, gradient_at: Callable[[Cores], Any], draw: Draw) -> Array:
         """For each bond, an estimate of the norm of the gradient that only more rank can follow."""

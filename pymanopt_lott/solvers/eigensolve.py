@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from pymanopt_lott.base.types import Seed
 from pymanopt_lott.base.validation import (
     as_integer,
-    as_operator,
     field_of,
 )
 from pymanopt_lott.base.watch import as_watch
+from pymanopt_lott.operators.cores import as_operator
 from pymanopt_lott.problems.operator import require_hermitian, require_shape
 from pymanopt_lott.solvers.levels import Levels
 from pymanopt_lott.solvers.pencil import Pencil
@@ -77,7 +77,7 @@ def eigensolve(
         >>> import numpy as np, pymanopt_lott as lott
         >>> exchange = np.eye(4)[[0, 2, 1, 3]] / 2 - np.eye(4) / 4
         >>> terms = [(1, {(k, k + 1): exchange}) for k in range(9)]
-        >>> chain = lott.operators.from_terms((2,) * 10, terms)
+        >>> chain = lott.Operator.from_terms((2,) * 10, terms)
         >>> [round(level.cost, 5) for level in lott.eigensolve(chain, 4, rng=0)]
         [-4.25804, -3.93067, -3.93067, -3.93067]
     """

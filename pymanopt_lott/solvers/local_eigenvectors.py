@@ -10,6 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.operators.cores import dense
 from pymanopt_lott.tensor.sweeps import left_orthogonalize, right_orthogonalize
 
 _LARGEST_CORE = 1000  # A dense solve for more unknowns would take longer than a descent.
@@ -25,6 +26,8 @@ def solve_for_each_core(
     if max(core.size for core in cores) > _LARGEST_CORE:
         return None
 
+    operator = list(map(dense, operator))
+    mass = mass and list(map(dense, mass))
     identity = [np.eye(core.shape[1])[None, :, :, None] for core in cores]
     cores = right_orthogonalize(cores)
     forms = [_Form(cores, operator, cores), _Form(cores, mass or identity, cores)]

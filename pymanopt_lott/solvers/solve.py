@@ -14,18 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pymanopt_lott import operators
 from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import (
     as_cores,
-    as_operator,
     field_of,
 )
 from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.functions import apply_operator
+from pymanopt_lott.operators import algebra
+from pymanopt_lott.operators.cores import as_operator
 from pymanopt_lott.problems.linear_system import Correction, NotPositiveError
-from pymanopt_lott.problems.operator import HermitianOperator, as_train, is_hermitian, require_shape
+from pymanopt_lott.problems.operator import HermitianOperator, is_hermitian, require_shape
 from pymanopt_lott.problems.rough_solution import rough_solution
 from pymanopt_lott.solvers.aligned import Aligned
 from pymanopt_lott.solvers.run import Approximation, Run
@@ -83,7 +83,7 @@ def solve(
     Example:
         >>> import numpy as np, pymanopt_lott as lott
         >>> second = (2 * np.eye(31) - np.eye(31, k=1) - np.eye(31, k=-1)) * 32**2
-        >>> laplacian = lott.operators.kronecker_sum([second] * 3)
+        >>> laplacian = lott.Operator.kronecker_sum([second] * 3)
         >>> solution = lott.solve(laplacian, [np.ones((1, 31, 1))] * 3, rng=0)
         >>> solution.converged, round(float(solution.tensor[15, 15, 15]), 4)
         (True, 0.0561)
@@ -126,7 +126,7 @@ class _System:
         self._adjoint: list[Array] | None = None  # It is kept for the normal equations alone.
         self._is_capped = False  # Whether the latest sum was truncated to the limit on ranks.
         # The passes work with an operator whose singular values have a root mean square of 1.
-        self._unit = norm([core / core.shape[1] ** 0.25 for core in as_train(matrix)]) or 1.0
+        self._unit = algebra.typical_size(matrix) or 1.0
         self._scaled = scale(matrix, 1 / self._unit)
         if is_hermitian(matrix):
             self._positive = HermitianOperator(self._scaled)
@@ -181,11 +181,9 @@ class _System:
         return self._trimmed(answer, max(tolerance, answer.error))
 
     def _use_normal_equations(self) -> None:
-        self._adjoint = operators.adjoint(self._scaled)
-        normal = operators.multiply(self._adjoint, self._scaled)
-        flat = round_cores(as_train(normal), None, NUMERICALLY_ZERO)
-        cores = zip(flat, self._run.shape, strict=True)
-        self._positive = HermitianOperator([x.reshape(len(x), n, n, -1) for x, n in cores])
+        self._adjoint = algebra.adjoint(self._scaled)
+        normal = algebra.multiply(self._adjoint, self._scaled)
+        self._positive = HermitianOperator(algebra.rounded(normal, None, NUMERICALLY_ZERO))
 
     def _residual(self, cores: Cores) -> list[Array]:
         return add(self._target, scale(apply_operator(self._matrix, cores), -1.0))
@@ -208,7 +206,7 @@ class _System:
         problem = problem_at(make_problem, ranks_of(guess), field_of(guess), run)
         guess = at_best_scale(problem, guess)
         # The squared residual is the energy's error times an eigenvalue, which is about their mean.
-        mean = 0 if self._adjoint else self._positive.modes[0].levels.mean()
+        mean = 0 if self._adjoint else self._positive.modes[0].mean
         search = Search(
             make_problem, (factor / 2) ** 2 / max(-2 * problem.cost(guess) * mean, 1), run
         )

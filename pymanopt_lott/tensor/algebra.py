@@ -1,6 +1,5 @@
 """Sums, derivatives and contractions of tensor trains."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -51,10 +50,7 @@ def require_room(
 ) -> None:
     """Refuse a sum or product that would not fit in memory. ``combine`` gives its ranks."""
     numbers = sum(
-        combine(len(a), len(b))
-        * a.shape[1]
-        * math.prod(b.shape[2:-1])
-        * combine(a.shape[-1], b.shape[-1])
+        combine(len(a), len(b)) * a.shape[1] * combine(a.shape[2], b.shape[2])
         for a, b in zip(cores_a, cores_b, strict=True)
     )
     parts = 2 if field_of([*cores_a, *cores_b]) is complex else 1

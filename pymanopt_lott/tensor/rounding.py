@@ -5,23 +5,50 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy.special import entr
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.tensor.ranks import Ranks
+from pymanopt_lott.base.validation import as_non_negative
+from pymanopt_lott.tensor.ranks import Ranks, Shape, as_ranks
+from pymanopt_lott.tensor.scaling import times_power_of_two, with_exponent
 from pymanopt_lott.tensor.sweeps import (
     array_norm,
-    left_orthogonalize,
+    factor_rightward,
+    left_orthogonal_form,
     left_unfolding,
     mirror,
+    normalized,
     positive_qr,
-    right_orthogonalize,
 )
 
 NUMERICALLY_ZERO = 1e-14
 
 
+def as_limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
+    """The ``rank`` and ``tolerance`` arguments of a rounding. With neither, nothing is lost."""
+    if rank is None and tolerance is None:
+        return None, NUMERICALLY_ZERO
+    if isinstance(rank, float) and 0 < rank < 1:
+        raise TypeError(f"rank must be an integer, got {rank}. For an accuracy, give tolerance=.")
+    return (
+        None if rank is None else as_ranks(rank, shape),
+        None if tolerance is None else as_non_negative(tolerance, "tolerance"),
+    )
+
+
 def singular_values(cores: Cores) -> list[Array]:
     """The singular values of each of the ``d - 1`` unfoldings, in descending order."""
+    orthogonal, exponent = left_orthogonal_form(cores)
+    return [times_power_of_two(values, exponent) for values in _spectra(orthogonal)]
+
+
+def entropies(cores: Cores) -> Array:
+    """The Shannon entropy of each unfolding's squared singular values, scaled to a sum of 1."""
+    shares = [values**2 for values in _spectra(normalized(cores, "The train"))]
+    return np.array([entr(each / each.sum()).sum() for each in shares])
+
+
+def _spectra(orthogonal: Cores) -> list[Array]:
     spectra: list[Any] = []
 
     def record(matrix: Array) -> tuple[Array, Array]:
@@ -29,13 +56,15 @@ def singular_values(cores: Cores) -> list[Array]:
         spectra.append(np.linalg.svd(triangular, compute_uv=False))
         return orthonormal, triangular
 
-    left_orthogonalize(mirror(left_orthogonalize(cores)), record)
+    factor_rightward(mirror(orthogonal), record)
     return spectra[::-1]
 
 
 def round_cores(cores: Cores, ranks: Ranks | None, tolerance: float | None = None) -> list[Array]:
     """Left-orthogonal cores within ``ranks``, and no larger than ``tolerance`` asks."""
-    return left_orthogonalize(right_orthogonalize(cores), _truncation(len(cores), ranks, tolerance))
+    mirrored, exponent = left_orthogonal_form(mirror(cores))
+    rounded = factor_rightward(mirror(mirrored), _truncation(len(cores), ranks, tolerance))
+    return with_exponent(rounded, exponent)
 
 
 def decompose(array: Array, ranks: Ranks | None, tolerance: float | None = None) -> list[Array]:

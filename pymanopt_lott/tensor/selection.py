@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores, IntArray
 from pymanopt_lott.base.validation import as_integer, describe
-from pymanopt_lott.tensor.sweeps import multiply_left, multiply_right
+from pymanopt_lott.tensor.scaling import carry, with_exponent
 
 
 def indexed(cores: Cores, index: tuple[Any, ...]) -> list[Array]:
@@ -36,7 +36,7 @@ def _indexed(core: Array, index: Any, mode: int) -> Array:
         )
     elif not -size <= int(index) < size:
         raise IndexError(f"Index {index} is out of range for mode {mode}, whose size is {size}.")
-    return core[:, index].copy()
+    return core[:, index]
 
 
 def summed(cores: Cores, modes: Any) -> list[Array]:
@@ -46,19 +46,17 @@ def summed(cores: Cores, modes: Any) -> list[Array]:
     chosen = [as_integer(mode, "modes", -order, order - 1) % order for mode in listed]
     if len(set(chosen)) < len(chosen):
         raise ValueError(f"modes names a mode twice: {chosen}.")
-    return [core.sum(axis=1) if k in chosen else core.copy() for k, core in enumerate(cores)]
+    return [core.sum(axis=1) if k in chosen else core for k, core in enumerate(cores)]
 
 
 def absorb_matrices(factors: Sequence[Array]) -> list[Array]:
     """Multiply each matrix into a neighbouring core. With no core, one matrix is left."""
-    result = [factors[0]]
-    for factor in factors[1:]:
-        if result[-1].ndim == 2:
-            result[-1] = (
-                multiply_left(result[-1], factor) if factor.ndim == 3 else result[-1] @ factor
-            )
-        elif factor.ndim == 2:
-            result[-1] = multiply_right(result[-1], factor)
-        else:
-            result.append(factor)
-    return [np.ascontiguousarray(each) for each in result]
+    result = [np.ones((1, 1))]
+    exponents: IntArray = np.zeros(1, np.intc)
+    for factor in factors:
+        core = factor.reshape(len(factor), -1, factor.shape[-1])
+        joins = result[-1].ndim == 2 or factor.ndim == 2
+        before = result.pop() if joins else np.eye(len(core))
+        product, _, exponents = carry(before.reshape(-1, len(core)), exponents, core)
+        result.append(product.reshape(*before.shape[:-1], *factor.shape[1:]))
+    return with_exponent(result, int(exponents[0]))

@@ -11,7 +11,8 @@ import numpy as np
 from scipy.linalg.blas import dnrm2, dznrm2
 from scipy.linalg.lapack import dsyevd, zheevd
 
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.tensor.scaling import balance, carry, times_power_of_two, with_exponent
 
 Factorization = Callable[[Array], tuple[Array, Array]]
 
@@ -83,14 +84,43 @@ def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
     return np.linalg.eigh(matrix)
 
 
-def left_orthogonalize(cores: Cores, factorize: Factorization = positive_qr) -> list[Array]:
-    """The same tensor, with orthonormal columns in every left unfolding but the last."""
+def factor_rightward(cores: Cores, factorize: Factorization = positive_qr) -> list[Array]:
+    """Factor each left unfolding, and pass the second factor on. The scale must be moderate."""
     result = [cores[0]]
     for following in cores[1:]:
         orthonormal, remainder = factorize(left_unfolding(result[-1]))
         result[-1] = orthonormal.reshape(*result[-1].shape[:2], -1)
         result.append(multiply_left(remainder, following))
     return result
+
+
+def left_orthogonal_form(cores: Cores) -> tuple[list[Array], int]:
+    """Left-orthogonal cores of a moderate norm, and the exponent of 2 that restores the tensor."""
+    result = []
+    remainder = np.ones((1, 1))
+    exponents: IntArray = np.zeros(1, np.intc)
+    for k, core in enumerate(cores):
+        product, _, exponents = carry(remainder, exponents, core)
+        if k < len(cores) - 1:
+            product, remainder = positive_qr(product)
+        result.append(product.reshape(-1, core.shape[1], product.shape[1]))
+    return result, int(exponents[0])
+
+
+def left_orthogonalize(cores: Cores) -> list[Array]:
+    """The same tensor, with orthonormal columns in every left unfolding but the last.
+
+    If its norm is beyond float64, those columns are orthogonal, and share the scale.
+    """
+    return with_exponent(*left_orthogonal_form(cores))
+
+
+def normalized(cores: Cores, name: str) -> list[Array]:
+    """Left-orthogonal cores of the tensor divided by its norm."""
+    *others, last = left_orthogonal_form(cores)[0]
+    if not last.any():
+        raise ValueError(f"{name} is zero, so it cannot be normalised.")
+    return [*others, last / array_norm(last)]
 
 
 def mirror(cores: Cores) -> list[Array]:
@@ -110,9 +140,21 @@ def array_norm(array: Array) -> float:
     )
 
 
+def norm_in_parts(cores: Cores) -> tuple[float, int]:
+    """The Frobenius norm, as a moderate number and an exponent of 2."""
+    _, remainders, exponent = balance(cores, triangular_factor)
+    return float(abs(remainders[-1][0, 0])), exponent
+
+
 def norm(cores: Cores) -> float:
-    """The Frobenius norm of the tensor."""
-    remainder: Array = np.ones((1, 1))
-    for core in cores:
-        remainder = triangular_factor(left_unfolding(multiply_left(remainder, core)))
-    return float(abs(remainder[0, 0]))
+    """The Frobenius norm of the tensor, or infinity if that is beyond float64."""
+    size, exponent = norm_in_parts(cores)
+    return float(times_power_of_two(np.array(size), exponent))
+
+
+def norm_ratio(cores: Cores, others: Cores) -> float:
+    """The norm of one tensor over that of another. A divisor of zero counts as 1."""
+    size, exponent = norm_in_parts(cores)
+    unit, unit_exponent = norm_in_parts(others)
+    ratio = np.array(size / (unit or 1.0))
+    return float(times_power_of_two(ratio, exponent - unit_exponent * bool(unit)))

@@ -9,28 +9,40 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array, Cores
+from pymanopt_lott.base.types import Array, Cores, IntArray, Seed
 from pymanopt_lott.base.validation import (
+    as_choice,
     as_cores,
     as_finite_array,
-    as_non_negative,
+    as_integer,
     as_number,
     check_core_shapes,
     in_one_field,
 )
-from pymanopt_lott.tensor import algebra, lazy, rounding, selection, storage, sweeps
+from pymanopt_lott.tensor import (
+    algebra,
+    extremes,
+    lazy,
+    powers,
+    rounding,
+    sampling,
+    selection,
+    storage,
+    sweeps,
+)
 from pymanopt_lott.tensor.indices import as_indices
 from pymanopt_lott.tensor.packed import PackedCores
 from pymanopt_lott.tensor.ranks import (
     RankLike,
     Ranks,
     Shape,
-    as_ranks,
     as_shape,
     ranks_of,
     shape_of,
 )
 
+_BEAM_WIDTH = 1000
+_WIDEST_BEAM = 10**6
 _NOT_AN_ARRAY = (
     "A TensorTrain is not a NumPy array: to_dense() gives the full array, and list(train) the "
     "cores."
@@ -112,7 +124,8 @@ class TensorTrain(CoreSequence):
 
     The operators ``+``, ``-`` and ``*`` combine a train with a train or a number, entry by entry,
     and ``/`` divides it by a number. The results are exact, so ranks add in a sum and multiply in a
-    product. Call `round` to lower them again.
+    product. Call `round` to lower them again. ``train ** n`` raises each entry to a whole power,
+    and turns a rank ``r`` into ``comb(r + n - 1, n)``.
 
     Args:
         cores: Two or more three-dimensional arrays. The first rank and the last must be 1. The
@@ -196,6 +209,10 @@ class TensorTrain(CoreSequence):
         *others, last = self._checked()
         return type(self)([*others, last / number])
 
+    def __pow__(self, exponent: int) -> Self:
+        whole = as_integer(exponent, "The exponent of a train", 0)
+        return adopt(type(self), powers.entrywise_power(self._checked(), whole))
+
     __radd__ = __add__
     __rmul__ = __mul__
 
@@ -225,7 +242,8 @@ class TensorTrain(CoreSequence):
         """
         dense = as_finite_array(array, "array")
         return adopt(
-            cls, rounding.decompose(dense, *_limits(as_shape(dense.shape), rank, tolerance))
+            cls,
+            rounding.decompose(dense, *rounding.as_limits(as_shape(dense.shape), rank, tolerance)),
         )
 
     @classmethod
@@ -326,7 +344,8 @@ class TensorTrain(CoreSequence):
         """Return a train of lower ranks that approximates this one, by truncated SVDs (TT-SVD).
 
         With neither argument, only singular values at the level of rounding error are dropped. The
-        result is left-orthogonal, as `LeftOrthogonalTTQuotient` needs its points to be.
+        result is left-orthogonal, as `LeftOrthogonalTTQuotient` needs its points to be. But if its
+        norm is too large or too small for float64, the scale is spread over all the cores.
 
         Args:
             rank: The largest ranks to keep: one int for every bond, the ``d - 1`` inner ranks, or
@@ -345,8 +364,78 @@ class TensorTrain(CoreSequence):
             (1, 2, 2, 1)
         """
         return adopt(
-            type(self), rounding.round_cores(self._checked(), *_limits(self.shape, rank, tolerance))
+            type(self),
+            rounding.round_cores(self._checked(), *rounding.as_limits(self.shape, rank, tolerance)),
         )
+
+    def conj(self) -> Self:
+        """Return the train of the complex conjugates of the entries."""
+        return adopt(type(self), map(np.conjugate, self._checked()))
+
+    def kron(self, other: Iterable[ArrayLike]) -> Self:
+        """Return the outer product: a train with the modes of this one, and then those of another.
+
+        If the tensors are flattened, it is their Kronecker product, as from ``numpy.kron``.
+        """
+        return type(self)([*self._checked(), *as_cores(other, "other")])
+
+    def argmax(self, *, width: int = _BEAM_WIDTH) -> tuple[int, ...]:
+        """Search for the largest entry, and return its indices.
+
+        This is a search, and no proof: it can miss the largest entry, above all an isolated peak in
+        a large tensor. It goes along the modes, and keeps only the most promising indices so far (a
+        beam search). A tensor of up to a million entries is searched in full. The train must be
+        real.
+
+        Args:
+            width: About how many candidates to keep. More are slower, and miss less often.
+        """
+        if self.dtype.kind == "c":
+            raise TypeError(
+                "A complex train has no least or largest entry: its values have no order."
+            )
+        return extremes.argmax(self._checked(), as_integer(width, "width", 1, _WIDEST_BEAM))
+
+    def argmin(self, *, width: int = _BEAM_WIDTH) -> tuple[int, ...]:
+        """Search for the least entry, and return its indices.
+
+        This is a search, and no proof that no entry is lower. See `argmax`.
+
+        Example:
+            >>> import numpy as np
+            >>> from pymanopt_lott import TensorTrain
+            >>> i, j, k = np.indices((10, 10, 10))
+            >>> TensorTrain.from_dense((i - 3) ** 2 + (j - 7) ** 2 + k).argmin()
+            (3, 7, 0)
+        """
+        return (-self).argmax(width=width)
+
+    def sample(self, count: int, *, squared: bool = False, rng: Seed = None) -> IntArray:
+        """Draw indices at random, each with a probability in proportion to its entry.
+
+        The draws are independent and exact. The train need not be normalised.
+
+        Args:
+            count: How many to draw. The result has a row for each, and a column for each mode.
+            squared: Whether to draw in proportion to the squared moduli of the entries, as when a
+                quantum state is measured. A complex train needs this.
+            rng: The seed or generator.
+
+        Raises:
+            ValueError: If the draws meet negative entries without ``squared``. Those that add up
+                to less than a millionth of the total are put down to rounding, and count as zero.
+        """
+        count = as_integer(count, "count", 0)
+        is_squared = bool(as_choice(squared, "squared"))
+        return sampling.sample(self._checked(), count, is_squared, np.random.default_rng(rng))
+
+    def entropies(self) -> Array:
+        """Return the entanglement entropy at each of the ``d - 1`` bonds, in natural logarithms.
+
+        It is ``-Σ p log p``, where ``p`` runs over the squares of the bond's `singular_values`,
+        scaled to a sum of 1. It is 0 where the tensor is a product, and at most ``log(rank)``.
+        """
+        return rounding.entropies(self._checked())
 
     def _alike(self, other: "TensorTrain") -> list[Array]:
         if other.shape != self.shape:
@@ -360,14 +449,3 @@ class TensorTrain(CoreSequence):
         if others:
             return adopt(type(self), cores)
         return first[0, :, 0] if first.ndim == 3 else first[0, 0]
-
-
-def _limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
-    if rank is None and tolerance is None:
-        return None, rounding.NUMERICALLY_ZERO
-    if isinstance(rank, float) and 0 < rank < 1:
-        raise TypeError(f"rank must be an integer, got {rank}. For an accuracy, give tolerance=.")
-    return (
-        None if rank is None else as_ranks(rank, shape),
-        None if tolerance is None else as_non_negative(tolerance, "tolerance"),
-    )

@@ -148,7 +148,7 @@ def test_the_algebra_of_operators(dtype, rng):
         operators.add(a, c)
     with pytest.raises(ValueError, match="cannot be multiplied"):
         operators.multiply(a, b)
-    with pytest.raises(TypeError, match="right must be a list of four-way cores"):
+    with pytest.raises(TypeError, match="right must be an Operator or a list of four-way cores"):
         operators.multiply(2, 3)
 
 

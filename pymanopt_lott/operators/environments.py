@@ -10,18 +10,20 @@ from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from pymanopt_lott.base.types import Array, Cores, IntArray
+from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.kernels.jit import entry_point, helper
 from pymanopt_lott.kernels.matrices import adjoint, at, set_product, view
+from pymanopt_lott.operators.cores import OperatorCores, regroup
 from pymanopt_lott.tensor.algebra import derivative, derivative_adjoint
 from pymanopt_lott.tensor.packed import PackedCores, Packing, pack, with_places
 
 _SPARSE = 0.15  # With a smaller share of entries that are not zero, loops are quicker than BLAS.
 
 
-def _laid_out(arrays: Sequence[Array]) -> tuple[Array, ...]:
-    """Pack four-way arrays as matrices, whose rows are the first two indices.
+def _laid_out(matrices: Sequence[Any]) -> tuple[Array, ...]:
+    """Pack matrices of NumPy, or sparse ones of SciPy.
 
     Returns:
         The dense matrices in one flat array, and their places, in which a sparse matrix has no
@@ -31,12 +33,16 @@ def _laid_out(arrays: Sequence[Array]) -> tuple[Array, ...]:
     dense = []
     entries = []
     positions = []
-    for array in arrays:
-        matrix = array.reshape(array.shape[0] * array.shape[1], -1)
-        is_sparse = np.count_nonzero(matrix) <= _SPARSE * matrix.size
-        dense.append(matrix[:0] if is_sparse else matrix)
-        positions.append(np.argwhere(matrix if is_sparse else matrix[:0]))
-        entries.append(matrix[tuple(positions[-1].T)])
+    for matrix in matrices:
+        if sparse.issparse(matrix) or np.count_nonzero(matrix) <= _SPARSE * matrix.size:
+            listed = sparse.coo_array(matrix)
+            dense.append(np.empty((0, matrix.shape[1]), matrix.dtype))
+            positions.append(np.column_stack(listed.coords).astype(np.int64))
+            entries.append(listed.data)
+        else:
+            dense.append(matrix)
+            positions.append(np.empty((0, 2), np.int64))
+            entries.append(np.empty(0, matrix.dtype))
     starts = np.cumsum([0, *map(len, entries)])
     return *with_places(dense), np.concatenate(entries), np.vstack(positions).copy("C"), starts
 
@@ -49,10 +55,11 @@ class PackedOperator(NamedTuple):
     leftward: tuple[Array, ...]
 
     @classmethod
-    def of(cls, cores: Cores) -> "PackedOperator":
+    def of(cls, cores: OperatorCores) -> "PackedOperator":
         """From cores of one field, and of shape ``(left rank, rows, columns, right rank)``."""
-        rightward = _laid_out([core.transpose(1, 3, 0, 2) for core in cores])
-        return cls((*map(len, cores), 1), rightward, _laid_out(cores))
+        rightward = _laid_out([regroup(core, core.shape, [1, 3], [0, 2]) for core in cores])
+        leftward = _laid_out([regroup(core, core.shape, [0, 1], [2, 3]) for core in cores])
+        return cls((*(core.shape[0] for core in cores), 1), rightward, leftward)
 
     def identity(self) -> "PackedOperator":
         """The identity of this order and field. It has no matrices."""

@@ -7,7 +7,7 @@ import pytest
 import pymanopt_lott as lott
 from pymanopt_lott import functions
 from tests import brute_force as brute
-from tests.costs import costs, dense_operator, random_operator
+from tests.costs import COSTS, costs, dense_operator, random_operator
 from tests.support import SIZES, assert_close, every_size
 
 TRAIN = [np.ones((1, 2, 2)), np.ones((2, 3, 1))]
@@ -30,7 +30,7 @@ def test_values_against_dense_formulas(shape, rank, form, dtype, rng):
 
 
 @pytest.mark.parametrize("size", ["matrix", "size-1 modes", "ragged order 4"])
-@pytest.mark.parametrize("name", functions.__all__)
+@pytest.mark.parametrize("name", COSTS)
 def test_two_derivatives_under_autograd(name, size, dtype, rng):
     shape, rank = SIZES[size]
     manifold = lott.LeftOrthogonalTTQuotient(shape, rank, dtype=dtype)
