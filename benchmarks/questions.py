@@ -85,13 +85,17 @@ def _least_entries(size: str) -> None:
         for draw in [rng.standard_normal, rng.random] * 3:
             ranks = 1, *[rank] * (len(shape) - 1), 1
             train = lott.TensorTrain(map(draw, zip(ranks, shape, ranks[1:], strict=False)))
-            sides = train.argmin, lambda: teneva.optima_tt(list(train))[0]  # noqa: B023
+            sides: list[Any] = [train.argmin, partial(_least_by_teneva, list(train))]
             array = train.to_dense()
             exact += [array[tuple(side())] == array.min() for side in sides]
             ours, theirs = np.min([list(map(seconds, sides)) for _ in range(ROUNDS)], axis=0)
             ratios.append(ours / theirs)
     detail = "exact on {} of 30, and teneva on {}".format(*exact)
     report(f"argmin of up to {size}, over teneva's time", ratios, detail, "{:.2f}x")
+
+
+def _least_by_teneva(cores: Any) -> Any:
+    return teneva.optima_tt(cores)[0]
 
 
 def _spins() -> lott.TensorTrain:
@@ -125,7 +129,7 @@ def samples() -> None:
     train = _spins()
     first, *inner, last = train
     state = quimb.tensor.MatrixProductState([first[0], *inner, last[..., 0]], shape="lpr")
-    peers = {
+    peers: dict[str, Any] = {
         "teneva": partial(teneva.sample_square, list(train), SAMPLES_OF_PEERS, False, 0),
         "quimb": lambda: list(state.sample(SAMPLES_OF_PEERS, seed=0)),
     }

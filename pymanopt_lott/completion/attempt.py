@@ -7,7 +7,7 @@ import numpy as np
 
 from pymanopt_lott.base.ending import Ending
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.completion.encoding.powers import Powers, error_ratio
+from pymanopt_lott.completion.encoding.powers import WORTH_A_POWER, Powers, error_ratio
 from pymanopt_lott.completion.encoding.units import Units
 from pymanopt_lott.completion.ensemble.residuals import FoldFit
 from pymanopt_lott.completion.grid.estimates import Estimate
@@ -69,8 +69,8 @@ class Attempt(NamedTuple):
         return self.values(numbers, rows)
 
 
-def winner(best: Attempt, rival: Attempt, units: Units, factor: float) -> Attempt:
-    """The rival if its held-out error, in these units, is under ``factor`` times the best's."""
+def winner(best: Attempt, rival: Attempt) -> Attempt:
+    """The rival on powers if its held-out error, in the units of the best, is clearly lower."""
     if rival.ending.reason:
         return best._replace(ending=rival.ending)
     residuals = []
@@ -78,7 +78,9 @@ def winner(best: Attempt, rival: Attempt, units: Units, factor: float) -> Attemp
         rows = rival.survey.source.select(own.split).select(other.split).all_rows()
         truth = rival.values(rows.values, rows)
         guesses = best.predictions(own.estimate, rows), rival.predictions(other.estimate, rows)
-        residuals.append((np.array(guesses) - truth) / units.sizes(list(rows.indices.T)))
-    if residuals and error_ratio(*np.hstack(residuals)) < factor:
+        residuals.append(
+            (np.array(guesses) - truth) / best.survey.units.sizes(list(rows.indices.T))
+        )
+    if residuals and error_ratio(*np.hstack(residuals)) < WORTH_A_POWER:
         return rival
     return best

@@ -1,8 +1,8 @@
 """The first train: without outliers, and in the encoding in which it predicts best.
 
-The train is first sought in the data's own units. Up to three more searches follow: in standardized
-units if the data needs them, in those if they may help, and on a power of skewed values. Whenever a
-search finds outliers, it is repeated without them.
+The train is first sought in the data's own units. Up to two more searches follow: in standardized
+units if the data needs them, and on a power of skewed values. Whenever a search finds outliers, it
+is repeated without them.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,7 @@ from pymanopt_lott.base.ending import last_state
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.completion import rescaling
 from pymanopt_lott.completion.attempt import Attempt, winner
-from pymanopt_lott.completion.encoding.powers import WORTH_A_POWER, Powers
+from pymanopt_lott.completion.encoding.powers import Powers
 from pymanopt_lott.completion.grid.survey import Survey
 from pymanopt_lott.completion.models.method import Study
 from pymanopt_lott.completion.train.grid_task import make_task, with_centres
@@ -24,9 +24,6 @@ from pymanopt_lott.fitting.monitor import Monitor
 from pymanopt_lott.fitting.task import Request
 
 _MOST_SCREENINGS = 3  # Each fit may uncover smaller outliers than the one before.
-# Standardizing is kept unless it raises the held-out error by more than this factor, since the
-# other models gain from it.
-_FOR_STANDARD_UNITS = 1.05
 
 
 class TrainFinder:
@@ -76,23 +73,16 @@ class TrainFinder:
             yield best
         if not best.may_gain:
             return
-        reported = best.survey.units
-
-        standard = rescaling.in_standard_units(best.survey, best.study, slices)
-        if standard:
-            rival = self._search(standard, best.screenings)._replace(reported=reported)
-            best = winner(best, rival, standard.units, _FOR_STANDARD_UNITS)
-            yield best
 
         # A power leaves no train of the data, so the fills need a grid or tiles.
         can_fill = bool(given.cells) or not best.study.task.no_grid
         units = best.survey.units
-        found = rescaling.on_powers(given, units, slices) if best.may_gain and can_fill else None
+        found = rescaling.on_powers(given, units, slices) if can_fill else None
         if found:
             survey, powers = found
             self._without_powers = best.survey.to_data(best.study.state.best.cores)
-            rival = self._search(survey, 0, powers)._replace(reported=reported)
-            best = winner(best, rival, units, WORTH_A_POWER)
+            rival = self._search(survey, 0, powers)._replace(reported=units)
+            best = winner(best, rival)
             yield best
         self._report_trains_of(best.survey, best.powers)
 

@@ -28,11 +28,9 @@ _MOST_MODES = 4  # Arrays with more modes are functions on a grid, and not sets 
 # In an array of more than two modes, only a mode with at most this many slices qualifies.
 _FAR_APART = 30.0
 _MOST_VARIABLES = 16
-# A matrix with few columns is a table, which is standardized at a smaller factor. Above the still
-# smaller factor _UNEQUAL, standardizing is tried, and the held-out error decides.
+# A matrix with few columns is a table, which is standardized at a smaller factor.
 _MOST_COLUMNS = 64
 _FAR_APART_IN_A_TABLE = 8.0
-_UNEQUAL = 2.0
 _HUGE_OFFSET = 1e4  # A mean of this many standard deviations costs the fit half of its digits.
 _SLACK = 100.0  # A variable counts as exactly fitted within this multiple of the tolerance.
 
@@ -91,16 +89,6 @@ def in_needed_units(survey: Survey, study: Study, slices: VariableSlices) -> Sur
     elif not (study.state.validated and study.has_more_to_gain):
         return None
     return standardized(survey, mode)
-
-
-def in_standard_units(survey: Survey, study: Study, slices: VariableSlices) -> Survey | None:
-    """The standardized survey of a table, if its columns are unequal enough to make it a rival."""
-    mode = slices.mode if slices.have_names else table_mode(survey.source.shape)
-    if survey.units.slices or mode is None or not study.summary.slice_counts[mode].all():
-        return None
-    rows = study.samples.some(_SAMPLES, study.task.distinct)
-    is_unequal = _disparity(rows.indices[:, mode], rows.values) > _UNEQUAL
-    return standardized(survey, mode) if is_unequal else None
 
 
 def on_powers(survey: Survey, units: Units, slices: VariableSlices) -> tuple[Survey, Powers] | None:

@@ -18,11 +18,9 @@ _STAGE_STEPS = 40  # A stage need not converge, since the next goes on from it.
 _LEAST_SQUARES_STEPS = 1000  # Ill-conditioned exact problems need hundreds.
 _SCOUTING_STEPS = 6  # These turn random cores toward the data. More would slow easy problems.
 _LEAST_GAIN = 1e-3  # A descent has settled once a step gains less than this share of the misfit.
-_PATIENT_GAIN = 1e-4  # To leave a plateau, it must go on through smaller gains.
 _GAIN_WINDOW = 3  # The gain is averaged over this many steps, so one poor step ends nothing.
 CHECK_EVERY = 10  # Least squares measures the held-out error at intervals of this many steps.
 _CHECK_GAIN = 0.9  # It ends unless two such checks lower that error by this factor.
-_OVERSHOOT = 1e-3  # Below this share of the tolerance, more steps cannot cure an overfit.
 
 
 class Objective(NamedTuple):
@@ -46,13 +44,11 @@ class Stopping(NamedTuple):
 
     Attributes:
         max_steps: It takes no more steps than this.
-        least_gain: It ends once a step lowers the cost by less than this share of the misfit.
         check_every: If given, it ends once the held-out error, checked this often, stops falling.
         tolerance: It ends at a fit that meets this.
     """
 
     max_steps: int
-    least_gain: float = _LEAST_GAIN
     check_every: int | None = None
     tolerance: float = 0.0
 
@@ -63,15 +59,14 @@ class Stopping(NamedTuple):
         gain = costs[-1 - window] - costs[-1] if steps >= window else math.inf
         return (
             steps >= self.max_steps
-            or error <= max(ROUNDING_ERROR, _OVERSHOOT * self.tolerance)
-            or gain < window * self.least_gain * misfit
+            or error <= ROUNDING_ERROR
+            or gain < window * _LEAST_GAIN * misfit
         )
 
 
 Solver = Callable[[Cores, Objective, Stopping], Fit]
 
 STAGE = Stopping(_STAGE_STEPS)
-PATIENT_STAGE = Stopping(_STAGE_STEPS, _PATIENT_GAIN)
 SCOUTING = Stopping(_SCOUTING_STEPS)
 LEAST_SQUARES = Stopping(_LEAST_SQUARES_STEPS, check_every=CHECK_EVERY)
 

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.fitting.descent import PATIENT_STAGE, SCOUTING, STAGE, Stopping
+from pymanopt_lott.fitting.descent import SCOUTING, STAGE
 from pymanopt_lott.fitting.fit import ROUNDING_ERROR, Fit
 from pymanopt_lott.fitting.penalty import Penalty
 from pymanopt_lott.fitting.starts import resize
@@ -44,7 +44,6 @@ _MOST_STAGES = 150  # This bounds the time on hopeless data, and is ample for ex
 SPARE_SHARE = 0.3  # A bond of high rank has this share of spare directions.
 SMOOTHING = 0.6  # ε is this share of t. Less spares weak directions, but slows each stage.
 _NEW_DIRECTION = 0.3  # A new direction starts at this share of t.
-_DEAD_DIRECTION = 1e-3  # Below this share of t, a direction is drawn anew.
 
 
 class PathStage(NamedTuple):
@@ -84,7 +83,7 @@ class Path(NamedTuple):
         fruitless = 0
         sign = _SIGN_OF_STRUCTURE * self.task.mean_error
         for _ in range(_MOST_STAGES):
-            stage = path.advance(noise, PATIENT_STAGE if sign < lowest < math.inf else STAGE)
+            stage = path.advance(noise)
             yield stage
             path = stage.onward
             error = stage.fit.validation_error
@@ -101,15 +100,14 @@ class Path(NamedTuple):
         """The factor by which the noise falls, before or after the first sign of structure."""
         return _COOLING if has_sign else _SLOW_COOLING
 
-    def advance(self, noise: float, stopping: Stopping = STAGE) -> PathStage:
+    def advance(self, noise: float) -> PathStage:
         """Run one stage, and make room for the next."""
         penalty, thresholds = self.penalty(noise)
-        fit = self.task.descend(self.cores, penalty, stopping)
-        path, active, alive = self._replace(cores=fit.cores).weighed(thresholds)
+        fit = self.task.descend(self.cores, penalty, STAGE)
+        path, active = self._replace(cores=fit.cores).weighed(thresholds)
         has_room = dimension(fit.shape, active) <= self.task.fold.training.summary.count
         ranks = path.with_spares(active, at_least=fit.rank) if has_room else fit.rank
-        # A direction that has died would never grow again, so it is drawn anew.
-        onward = path.resized(alive, thresholds).resized(ranks, thresholds)
+        onward = path.resized(ranks, thresholds)
         grown = zip(active, fit.rank, ranks, strict=True)
         return PathStage(fit, active, any(used == old < new for used, old, new in grown), onward)
 
@@ -123,7 +121,7 @@ class Path(NamedTuple):
         path = self
         for _ in range(3):  # The thresholds and the ranks depend on each other.
             thresholds = path.penalty(noise)[1]
-            path, active, _ = path.weighed(thresholds)
+            path, active = path.weighed(thresholds)
         return path.resized(path.with_spares(active, at_least=active), thresholds)
 
     def penalty(self, noise: float) -> tuple[Penalty, Array]:
@@ -135,17 +133,13 @@ class Path(NamedTuple):
         thresholds = noise * np.sqrt(parameters * sparsity)
         return Penalty(noise**2 * parameters, SMOOTHING * thresholds), thresholds
 
-    def weighed(self, thresholds: Array) -> tuple["Path", Ranks, Ranks]:
-        """The path with its soft ranks renewed, and the ranks that are active and alive."""
+    def weighed(self, thresholds: Array) -> tuple["Path", Ranks]:
+        """The path with its soft ranks renewed, and the ranks that are active."""
         spectra = singular_values(self.cores)
         ratios = [(values / t) ** 2 for values, t in zip(spectra, thresholds, strict=True)]
         soft = np.array([1.0, *(max(1, np.sum(ratio / (1 + ratio))) for ratio in ratios), 1.0])
-
-        def ranks_above(least: float) -> Ranks:
-            counts = (max(1, int(np.sum(ratio > least**2))) for ratio in ratios)
-            return feasible_ranks((1, *counts, 1), shape_of(self.cores))
-
-        return self._replace(soft_ranks=soft), ranks_above(1.0), ranks_above(_DEAD_DIRECTION)
+        counts = (max(1, int(np.sum(ratio > 1))) for ratio in ratios)
+        return self._replace(soft_ranks=soft), feasible_ranks((1, *counts, 1), shape_of(self.cores))
 
     def with_spares(self, active: Ranks, at_least: Ranks) -> Ranks:
         """The ranks for the next stage."""

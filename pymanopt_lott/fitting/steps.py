@@ -24,9 +24,7 @@ from pymanopt_lott.fitting.thin_slices import mend_thin_slices
 from pymanopt_lott.tensor.ranks import Ranks, dimension, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
-# A restart has less noise and more rank: slower, but surer.
-RESTART_NOISE = 0.7
-RESTART_RANK = 8
+RESTART_RANK = 8  # A restart has more spare rank: slower, but surer.
 _WORTH_A_RETRY = 0.2  # The same ranks are tried again once the error has fallen by this factor.
 _NEGLIGIBLE = (10, 1)  # An exact fit is rounded at these multiples of its error, in turn.
 # Plentiful samples are first fitted on a subset. These are its samples per unknown, its least size,
@@ -58,13 +56,13 @@ def follow_path(task: Task, state: State) -> Iterator[State]:
     if state.unproven and task.request.initial is not None:
         yield from walk(task, state, *join_path(task, task.request.initial))
     else:
-        yield from _walk_afresh(task, state, SPARE_RANK, FIRST_NOISE)
+        yield from _walk_afresh(task, state, SPARE_RANK)
 
 
 def restart(task: Task, state: State) -> Iterator[State]:
     """If no path has found any structure, start another with more spare rank."""
     if state.is_lost(task):
-        yield from _walk_afresh(task, state, RESTART_RANK, RESTART_NOISE)
+        yield from _walk_afresh(task, state, RESTART_RANK)
 
 
 def pass_messages(task: Task, state: State) -> Iterator[State]:
@@ -151,9 +149,11 @@ def _fit_to_a_part(task: Task) -> list[Array] | None:
     return fit.cores if fit.validation_error < CLEAR_STRUCTURE * task.mean_error else None
 
 
-def _walk_afresh(task: Task, state: State, rank: int, noise: float) -> Iterator[State]:
+def _walk_afresh(task: Task, state: State, rank: int) -> Iterator[State]:
     ranks = task.working_ranks if task.request.fixed else [rank] * len(task.working_ranks)
-    return walk(task, state, Path.start(task, task.first_guess(ranks)), noise * task.mean_error)
+    return walk(
+        task, state, Path.start(task, task.first_guess(ranks)), FIRST_NOISE * task.mean_error
+    )
 
 
 def walk(task: Task, state: State, path: Path, noise: float) -> Iterator[State]:

@@ -8,7 +8,7 @@ set to suppress just that, as for the ranks. Above the degrees in use, it tighte
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores, IntArray
-from pymanopt_lott.fitting.descent import STAGE, Stopping
+from pymanopt_lott.fitting.descent import STAGE
 from pymanopt_lott.fitting.path import LEAN_NOISE, SMOOTHING, SPARE_SHARE, Path, PathStage
 from pymanopt_lott.fitting.penalty import Penalty
 from pymanopt_lott.geometry.frame import Frame
@@ -36,12 +36,12 @@ class DegreePath(Path):
         """The factor by which the assumed noise falls per stage: faster than in completion."""
         return _FUNCTION_COOLING if has_sign else _SLOW_FUNCTION_COOLING
 
-    def advance(self, noise: float, stopping: Stopping = STAGE) -> PathStage:
+    def advance(self, noise: float) -> PathStage:
         """Run one stage, refit only its active ranks and degrees, and go on from that fit.
 
         Spare directions that are kept for long grow into spikes between the points.
         """
-        fit, active, saturated, path = super().advance(noise, stopping)
+        fit, active, saturated, path = super().advance(noise)
         energies = slice_energies(Frame(pack(fit.cores), full_metric(len(fit.cores))))
         ratios = [w / t**2 for w, t in zip(energies, self._thresholds(noise), strict=True)]
         soft = np.array([1 + np.sum(ratio[1:] / (1 + ratio[1:])) for ratio in ratios])
@@ -52,7 +52,7 @@ class DegreePath(Path):
 
         start = reshape(fit.cores, np.minimum(used + _LEAN_DEGREES, fit.shape))
         lean = path._replace(cores=round_cores(start, active), soft_sizes=soft)
-        fit = self.task.descend(lean.cores, lean.penalty(LEAN_NOISE * noise)[0], stopping)
+        fit = self.task.descend(lean.cores, lean.penalty(LEAN_NOISE * noise)[0], STAGE)
         ranks = feasible_ranks(ranks_of(path.cores), tuple(shape.tolist()))
         onward = lean._replace(cores=reshape(fit.cores, shape))
         return PathStage(fit, fit.rank, saturated, onward.resized(ranks, lean.penalty(noise)[1]))

@@ -19,7 +19,6 @@ from pymanopt_lott.fitting.path import FIRST_NOISE
 from pymanopt_lott.fitting.starts import START_SIZE
 from pymanopt_lott.fitting.state import State
 from pymanopt_lott.fitting.steps import (
-    RESTART_NOISE,
     RESTART_RANK,
     SearchStep,
     drop_negligible_directions,
@@ -114,7 +113,7 @@ def widen(task: Task, state: State) -> Iterator[State]:
         ranks = task.workable(max(rank, RESTART_RANK) for rank in best.rank)
         sizes = np.full(len(cores) - 1, START_SIZE * error)
         cores = starts.resize(cores, feasible_ranks(ranks, shape_of(cores)), sizes, task.rng)
-        *_, last = walk(task, state, _path(task, cores), RESTART_NOISE * error)
+        *_, last = walk(task, state, _path(task, cores), FIRST_NOISE * error)
         if last.best is not best:
             yield last
 

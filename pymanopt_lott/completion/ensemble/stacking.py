@@ -8,8 +8,6 @@ import numpy as np
 from pymanopt_lott.base.types import Array
 
 _RIDGE = 0.04  # This evens out the weights of models that are nearly alike.
-# A model with this multiple of the least error could gain a weight only by luck.
-_HOPELESS = 3.0
 # Residuals beyond this quantile count only linearly.
 _HUBER_QUANTILE = 0.98
 _REWEIGHTINGS = 2
@@ -23,14 +21,6 @@ def weights(residuals: Array, caution: float = 0.0) -> Array:
     With ``caution``, each model gets a further ridge penalty: that multiple of the amount by which
     its squared error exceeds the best model's.
     """
-    errors = np.linalg.norm(residuals, axis=1)
-    found = np.zeros(len(residuals))
-    kept = errors <= _HOPELESS * errors.min()
-    found[kept] = _huber(residuals[kept], caution)
-    return found
-
-
-def _huber(residuals: Array, caution: float) -> Array:
     found = _least_squares(residuals, caution)
     for _ in range(_REWEIGHTINGS if residuals.size else 0):
         sizes = np.abs(residuals).T @ found

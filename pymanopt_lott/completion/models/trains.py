@@ -1,4 +1,4 @@
-"""The tensor train as a method (Oseledets, 2011), fitted as `train.path` describes.
+"""The tensor train as a method (Oseledets, 2011), fitted as `fitting.path` describes.
 
 Its first candidate is the train that every completion starts with. A train's ranks depend on the
 order of its modes, so the others search again in the most promising other orders, with time
@@ -96,7 +96,7 @@ class ScaledTrainMethod(Method):
         fold = study.folds[0]
         cores = study.state.on_folds[0]
         mode = unequal_mode(fold.training.source, cores)
-        if (mode) is not None and study.state.validated:
+        if mode is not None and study.state.validated:
             units = find_units(fold.training.source, mode)[0].centred()
             yield rearranged(f"a train scaled along mode {mode}", study, tiles, Scaling(units))
 

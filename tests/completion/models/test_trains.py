@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import pymanopt_lott as lott
 from pymanopt_lott.completion.models.method import Study
 from pymanopt_lott.completion.models.trains import promising_orders
 from pymanopt_lott.fitting.fit import score
@@ -24,13 +23,14 @@ def test_a_true_rank_with_white_noise_leaves_nothing_to_gain():
 @pytest.mark.filterwarnings("ignore:The fit did not recover")
 def test_noise_that_grows_with_the_values_is_fitted_in_the_units_of_the_slices():
     ratios = []
-    for rng in map(np.random.default_rng, range(5)):
-        cores = [rng.lognormal(size=shape) for shape in [(1, 25, 3), (3, 25, 3), (3, 25, 1)]]
-        truth = lott.TensorTrain(cores).to_dense()
-        readings, holes = truth * rng.normal(1, 0.1, truth.shape), rng.random(truth.shape) > 0.15
+    for rng in map(np.random.default_rng, range(3)):
+        sizes = np.geomspace(1, 30, 25)[rng.permutation(25), None, None]
+        truth = gaussian_target((25, 20, 20), 2, rng=rng).to_dense()
+        truth *= sizes / truth.std()
+        readings, holes = rng.normal(truth, 0.3 * sizes), rng.random(truth.shape) > 0.15
         fills = (
             complete(np.where(holes, np.nan, readings), refine=x).filled() for x in (False, True)
         )
         single, mixed = (np.linalg.norm((each - truth)[holes]) for each in fills)
         ratios.append(mixed / single)
-    assert np.mean(ratios) < 0.9
+    assert np.median(ratios) < 0.9

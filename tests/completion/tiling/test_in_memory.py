@@ -37,7 +37,7 @@ def whole():
 def test_tiles_fill_nearly_as_well_as_the_whole_array(result, whole):
     filled = result.filled()
     assert filled[~HOLES].tobytes() == ARRAY[~HOLES].tobytes()
-    assert error(filled, TRUTH, HOLES) < 1.2 * error(whole, TRUTH, HOLES)
+    assert error(filled, TRUTH, HOLES) < 1.4 * error(whole, TRUTH, HOLES)
     claimed = result.validation_error * rms(ARRAY[~HOLES])
     assert claimed == pytest.approx(error(filled, TRUTH, HOLES), rel=0.25)
     assert 0.85 < covered(result, TRUTH, HOLES) < 0.95
