@@ -82,10 +82,11 @@ test-backends:
 bench-specialists: VENV = .venv-backends
 bench-specialists:
 	$(MAKE) VENV=$(VENV) $(VENV)/.bench
-	$(BIN)/python -m pip install --quiet torch==2.13.0 quimb ninja setuptools-scm wheel
+	$(BIN)/python -m pip install --quiet torch==2.13.0 quimb pyscf block2 ninja setuptools-scm wheel
 	$(BIN)/python -m pip install --quiet --no-build-isolation --no-cache-dir torchTT
 	$(BIN)/python -m benchmarks.tolerances
 	$(BIN)/python -m benchmarks.specialists
+	$(BIN)/python -m benchmarks.large_problems $(if $(ACETONITRILE),--acetonitrile $(ACETONITRILE))
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -79,10 +79,11 @@ def least_entries() -> None:
 
 def _least_entries(size: str) -> None:
     rng = np.random.default_rng(100)
+    draws: list[Any] = [rng.standard_normal, rng.random]
     ratios = []
     exact = np.zeros(2, int)
     for shape, rank in SEARCHED[size]:
-        for draw in [rng.standard_normal, rng.random] * 3:
+        for draw in draws * 3:
             ranks = 1, *[rank] * (len(shape) - 1), 1
             train = lott.TensorTrain(map(draw, zip(ranks, shape, ranks[1:], strict=False)))
             sides: list[Any] = [train.argmin, partial(_least_by_teneva, list(train))]

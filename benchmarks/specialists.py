@@ -11,12 +11,15 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+import scipy.fft
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks.timing import report, timed
 from benchmarks.tolerances import SEEDS, energy, rank_ratio
 from pymanopt_lott.base.types import Array
+from pymanopt_lott.operators.cores import dense
 from testbed import models
 
 ENERGY_TOLERANCE = 1e-7
@@ -25,7 +28,7 @@ Solver = Callable[[int], lott.TensorTrain]  # It takes a seed.
 
 
 def dmrg(
-    operator: list[Array], tolerance: float, first_rank: int, cutoff: float, seed: int
+    operator: Sequence[Array], tolerance: float, first_rank: int, cutoff: float, seed: int
 ) -> lott.TensorTrain:
     """Two-site sweeps in turns with doubling ranks, until one changes the energy by so little."""
     import quimb
@@ -53,7 +56,7 @@ def amen(system: tuple[Any, Any], options: dict[str, Any], seed: int) -> lott.Te
         raise RuntimeError("torchTT has no C++ solver here: make bench-specialists builds it.")
     torch.set_num_threads(1)
     torch.manual_seed(seed)
-    sides = (torchtt.TT(list(map(torch.tensor, cores))) for cores in system)
+    sides = (torchtt.TT([torch.tensor(dense(core)) for core in cores]) for cores in system)
     solution = torchtt.solvers.amen_solve(*sides, use_cpp=True, **options)
     return lott.TensorTrain(core.numpy() for core in solution.cores)
 
@@ -73,7 +76,7 @@ def race(
     peer = min(fit, key=lambda trial: trial[0] + timed(partial(trial[2], 1))[0])[2]
     rounds = [[timed(partial(side, seed)) for side in (ours, peer)] for seed in SEEDS]
     sides = [
-        f"{statistics.median(time for time, _ in runs):.2f} s, "
+        f"{statistics.median(time for time, _ in runs):.3f} s, "
         f"error up to {max(miss(train) for _, train in runs):.2f} of the tolerance"
         for runs in zip(*rounds, strict=True)
     ]
@@ -81,6 +84,12 @@ def race(
     ratio = rank_ratio(widest, answer, lambda train: miss(train) <= 1)
     detail = f"{sides[0]}, rank {max(widest.rank)} ({ratio:.2f}x); peer {sides[1]}, {peer.args[1:]}"
     report(name, (own[0] / theirs[0] for own, theirs in rounds), detail, "{:.2f}x")
+
+
+def ground_state(operator: Sequence[Array], tolerance: float, seed: int) -> lott.TensorTrain:
+    """Ours."""
+    (ground,) = lott.eigensolve(operator, tolerance=tolerance, progress=False, rng=seed)
+    return ground.tensor
 
 
 def chain(name: str, sites: int, twist: float = 0.0) -> None:
@@ -94,35 +103,72 @@ def chain(name: str, sites: int, twist: float = 0.0) -> None:
         for cutoff in (3e-8, 1e-8, 1e-9)
     ]
 
-    def ours(seed: int) -> lott.TensorTrain:
-        return lott.eigensolve(operator, tolerance=ENERGY_TOLERANCE, progress=False, rng=seed)[
-            0
-        ].tensor
-
+    ours = partial(ground_state, operator, ENERGY_TOLERANCE)
     race(name, ours, peers, answer, lambda train: (energy(operator, train) - lowest) / allowed)
 
 
-def linear_system(name: str, make: Callable[[], tuple[Any, Any]], tolerance: float) -> None:
-    """A linear system. AMEn's tolerance is on local residuals, so it may try a looser one."""
-    system = make()
-    peers = [
-        partial(
-            amen, system, {"preconditioner": kind, "kickrank": kick, "max_full": full, "eps": eps}
-        )
-        for kind, full in ((None, 256), ("c", 256), ("c", 0))
+def _settings(tolerance: float, is_slow: bool) -> list[dict[str, Any]]:
+    """AMEn's tolerance is on local residuals, so it may try a looser one.
+
+    On the slow problems, it goes without the settings that take many times as long there.
+    """
+    solvers = [(None, 256), ("c", 256), ("c", 0)]
+    return [
+        {"preconditioner": kind, "kickrank": kick, "max_full": full, "eps": eps}
+        for kind, full in (solvers[1:2] if is_slow else solvers)
         for kick in (2, 4)
         for eps in (tolerance, 3 * tolerance)
     ]
 
-    def ours(seed: int, tolerance: float = tolerance) -> lott.TensorTrain:
+
+def _solution(system: tuple[Any, Any], tolerance: float, seed: int) -> lott.TensorTrain:
+    with warnings.catch_warnings(action="ignore", category=lott.ConvergenceWarning):
         return lott.solve(*system, tolerance=tolerance, progress=False, rng=seed).tensor
+
+
+def linear_system(
+    name: str, make: Callable[[], tuple[Any, Any]], tolerance: float, is_slow: bool = False
+) -> None:
+    """A linear system, to a relative residual."""
+    system = make()
+    peers = [partial(amen, system, options) for options in _settings(tolerance, is_slow)]
+    answer = _solution(system, tolerance / 100, 0)
+    race(
+        name,
+        partial(_solution, system, tolerance),
+        peers,
+        answer,
+        lambda x: models.residual(*system, x) / tolerance,
+    )
+
+
+def folded_poisson(name: str, bits: int, dimensions: int, goal: float) -> None:
+    """Poisson's equation as a QTT, to a relative error. The sine transform gives the exact answer.
+
+    We keep our default tolerance, and AMEn may try any.
+    """
+    system = models.folded_poisson(bits, dimensions)
+    size = 2**bits
+    levels = (2 * (size + 1) * np.sin(np.pi * np.arange(1, size + 1) / (2 * size + 2))) ** 2
+    spectrum = scipy.fft.dstn(np.ones((size,) * dimensions), 1) / sum(
+        np.ix_(*[levels] * dimensions)
+    )
+    exact = scipy.fft.idstn(spectrum, 1).reshape(system[1].shape)
+    peers = [
+        partial(amen, system, {"preconditioner": kind, "max_full": 1000, "eps": eps})
+        for kind in (None, "c")
+        for eps in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
+    ]
+
+    def miss(train: lott.TensorTrain) -> float:
+        return float(np.linalg.norm(train.to_dense() - exact) / np.linalg.norm(exact)) / goal
 
     race(
         name,
-        ours,
+        partial(_solution, system, 1e-6),
         peers,
-        ours(0, tolerance / 100),
-        lambda x: models.residual(*system, x) / tolerance,
+        lott.TensorTrain.from_dense(exact, tolerance=goal / 100),
+        miss,
     )
 
 
@@ -136,6 +182,12 @@ CASES: dict[str, Callable[[str], None]] = {
     "laplace-1e-8": partial(linear_system, make=partial(models.laplace, 8, 64), tolerance=1e-8),
     "coupled": partial(linear_system, make=partial(models.coupled, 8, 64), tolerance=1e-4),
     "convection": partial(linear_system, make=partial(models.convection, 4, 32), tolerance=1e-6),
+    "convection-128": partial(
+        linear_system, make=partial(models.convection, 4, 128), tolerance=1e-6, is_slow=True
+    ),
+    "surface": partial(linear_system, make=models.surface_step, tolerance=1e-6),
+    "folded-line": partial(folded_poisson, bits=20, dimensions=1, goal=1e-4),
+    "folded-square": partial(folded_poisson, bits=10, dimensions=2, goal=1e-6),
     "master-equation": partial(linear_system, make=partial(models.cascade, 4, 12), tolerance=1e-6),
 }
 

@@ -8,8 +8,9 @@ import math
 import statistics
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,25 +21,18 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
-from benchmarks.timing import report, seconds, timed
+from benchmarks.runner import Row, run_trials
+from benchmarks.timing import report, seconds
 from pymanopt_lott.base.types import Array
 from testbed import models
 from testbed.models import laplace, residual
+from testbed.random_problems import solve_one
 
 SEEDS, MANY_SEEDS = range(100, 105), range(100, 120)
 
 Maker = Callable[[], pymanopt.Problem]
 # Whether a run converged, its true error over its tolerance, and its ranks over those needed.
 Outcome = tuple[bool, float, float]
-
-
-def dense(operator: list[Array]) -> Array:
-    """The full matrix of an operator."""
-    matrix = np.ones((1, 1, 1))
-    for core in operator:
-        product = np.einsum("ija,aklb->ikjlb", matrix, core)
-        matrix = product.reshape(len(matrix) * core.shape[1], -1, core.shape[3])
-    return matrix[:, :, 0]
 
 
 def rank_ratio(
@@ -54,7 +48,7 @@ def rank_ratio(
     return max(found.rank) / max(answer.round(tolerance=10**fine).rank)
 
 
-def energy(operator: list[Array], cores: Any) -> float:
+def energy(operator: Sequence[Array], cores: Any) -> float:
     """The Rayleigh quotient."""
     return float(
         lott.functions.expectation(operator, cores).real / lott.functions.norm_squared(cores)
@@ -63,7 +57,9 @@ def energy(operator: list[Array], cores: Any) -> float:
 
 def _levels(operator: list[Array], count: int = 1, tolerance: float = 1e-7) -> Iterator[Outcome]:
     """Within a degenerate level the eigenvector is not unique, so a closer solve refines ours."""
-    values = scipy.linalg.eigh(dense(operator), eigvals_only=True, subset_by_index=(0, count - 1))
+    values = scipy.linalg.eigh(
+        lott.Operator(operator).to_dense(), eigvals_only=True, subset_by_index=(0, count - 1)
+    )
     for seed in MANY_SEEDS:
         found = lott.eigensolve(operator, count, tolerance=tolerance, rng=seed)
         answers = lott.eigensolve(operator, count, tolerance=1e-11, initial=found, rng=seed)
@@ -78,7 +74,7 @@ def _levels(operator: list[Array], count: int = 1, tolerance: float = 1e-7) -> I
 
 
 def _system(operator: list[Array], target: lott.TensorTrain, tolerance: float) -> Iterator[Outcome]:
-    flat = np.linalg.solve(dense(operator), target.to_dense().ravel())
+    flat = np.linalg.solve(lott.Operator(operator).to_dense(), target.to_dense().ravel())
     answer = lott.TensorTrain.from_dense(flat.reshape(target.shape))
     for seed in MANY_SEEDS:
         found = lott.solve(operator, target, tolerance=tolerance, rng=seed)
@@ -145,17 +141,22 @@ def under_disorder(sites: int = 16, count: int = 4) -> None:
     print(f"{count} levels of {sites} spins under disorder: {dict(outcomes)}", flush=True)
 
 
-def five_levels() -> None:
-    """The times of the excited levels of 12 spins, over that of the ground state."""
-    operator, rows = models.heisenberg(12), []
-    for seed in SEEDS:
-        total, levels = timed(partial(lott.eigensolve, operator, 5, rng=seed))
-        ends = sorted(level.history[-1].time for level in levels)
-        rows.append(np.diff([*ends, total]) / ends[0])
-    ratios = np.array(rows)
-    report("slowest of five levels over the first", ratios[:, :-1].max(axis=1), "")
-    report("the search for one more level over the first", ratios[:, -1], "")
-    report("each excited level, with its share of that search", ratios.sum(axis=1) / 4, "")
+def random_problems(count: int = 1000) -> None:
+    """How often `converged` is said, and how true it is, on problems of many kinds."""
+    runs = run_trials(
+        _random_problem, [{"seed": 10_000 + k} for k in range(count)], Path("build/solvers.csv")
+    )
+    for kind, own in [*runs.groupby("kind"), ("all", runs)]:
+        free = own[~own.has_cap]
+        print(
+            f"{kind:<30} {free.converged.sum()} of {len(free)} with no cap converged, and "
+            f"{own[own.has_cap].converged.sum()} of {own.has_cap.sum()} with one; "
+            f"the largest true error is {own.miss.max():.2f} tolerances"
+        )
+
+
+def _random_problem(seed: int) -> Row:
+    return solve_one(seed)._asdict()
 
 
 def maker(operator: list[Array], rank: int, seed: int, right_side: Any = None) -> Maker:
@@ -215,11 +216,11 @@ def transports() -> None:
 
 def main() -> None:
     """Print every figure."""
+    random_problems()
     with threadpool_limits(1):
         for name in CASES:
             honesty(name)
         under_disorder()
-        five_levels()
         transports()
         for points in (32, 256):
             mesh(points)

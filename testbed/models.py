@@ -1,10 +1,11 @@
 """Spin chains, differential equations and a cost of one's own."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pymanopt
+from scipy import sparse
 
 import pymanopt_lott as lott
 from pymanopt_lott.base.types import Array
@@ -98,3 +99,58 @@ def ising_energy(sites: int, field: float) -> float:
     """The exact ground-state energy of `ising`, which free fermions give."""
     couplings = field * np.eye(sites) + np.eye(sites, k=1)
     return -float(np.linalg.svd(couplings, compute_uv=False).sum())
+
+
+def surface_reaction(sites: int = 20) -> lott.Operator:
+    """The generator of a stiff master equation. Each site is empty, or holds A or B.
+
+    A lands and leaves quickly, B lands in pairs, and neighbours A and B leave together.
+    """
+    empty, a, b = range(3)
+
+    def reaction(rate: float, *changes: tuple[int, int, int]) -> list[Any]:
+        unit = np.eye(3)
+        gain = {site: np.outer(unit[new], unit[old]) for site, old, new in changes}
+        loss = {site: np.diag(unit[old]) for site, old, _ in changes}
+        return [(rate, gain), (-rate, loss)]
+
+    terms = []
+    for k in range(sites):
+        terms += reaction(1e4, (k, empty, a)) + reaction(1e4 / 3, (k, a, empty))
+    for k in range(sites - 1):
+        terms += reaction(50, (k, empty, b), (k + 1, empty, b))
+        terms += reaction(5, (k, a, empty), (k + 1, b, empty))
+        terms += reaction(5, (k, b, empty), (k + 1, a, empty))
+    return lott.Operator.from_terms((3,) * sites, terms)
+
+
+def surface_step(sites: int = 20, step: float = 1e-3) -> tuple[lott.Operator, lott.TensorTrain]:
+    """An implicit Euler step of `surface_reaction`, from the empty surface."""
+    operator = lott.Operator.identity((3,) * sites) - step * surface_reaction(sites)
+    return operator.round(), lott.TensorTrain([np.eye(3)[:1, :, None]] * sites)
+
+
+def folded_poisson(bits: int, dimensions: int = 1) -> tuple[lott.Operator, lott.TensorTrain]:
+    """``-Δ`` on ``2**bits`` inner points along each axis of the unit cube, as a QTT; and ones."""
+    second = lott.quantized.stencil(bits, {-1: -1, 0: 2, 1: -1}) * (2**bits + 1) ** 2
+    operator = second
+    for _ in range(dimensions - 1):
+        identities = (lott.Operator.identity(each.shape) for each in (second, operator))
+        operator = operator.kron(next(identities)) + next(identities).kron(second)
+    return operator, lott.TensorTrain([np.ones((1, 2, 1))] * len(operator))
+
+
+def long_coupled(dimensions: int, points: int) -> tuple[lott.Operator, lott.TensorTrain]:
+    """`coupled`, from sparse matrices."""
+    second = sparse.diags_array([-1.0, 2, -1], offsets=[-1, 0, 1], shape=(points, points))
+    x = sparse.diags_array(np.linspace(0, 1, points + 2)[1:-1])
+    terms = [((points + 1.0) ** 2, {k: second}) for k in range(dimensions)]
+    terms += [(100.0, {k: x, k + 1: x}) for k in range(dimensions - 1)]
+    ones = lott.TensorTrain([np.ones((1, points, 1))] * dimensions)
+    return lott.Operator.from_terms(ones.shape, terms), ones
+
+
+def exchange(sites: int, pairs: Iterable[tuple[int, int]]) -> lott.Operator:
+    """``S · S`` between these pairs of spins."""
+    terms = [(1.0, {i: spin, j: spin}) for i, j in pairs for spin in (X, Y, Z)]
+    return lott.Operator.from_terms((2,) * sites, terms)

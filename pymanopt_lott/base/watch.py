@@ -46,9 +46,14 @@ class Watch:
         """The seconds since the start."""
         return time.perf_counter() - self._start
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether the time is up."""
+        return self.elapsed >= self._max_time
+
     def check_time(self) -> None:
         """Raise `Stop` if the time is up."""
-        if self.elapsed >= self._max_time:
+        if self.is_overdue:
             raise Stop(StopReason.MAX_TIME)
 
     def check_budget(self) -> None:

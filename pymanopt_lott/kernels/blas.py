@@ -41,6 +41,11 @@ def serial_blas() -> Iterator[None]:
                 _restore(_shared_settings)
 
 
+def blas_threads() -> int:
+    """The number of threads that BLAS is set to use."""
+    return min((library.num_threads or 1 for library in _libraries()), default=1)
+
+
 @cache
 def _libraries() -> list[Any]:
     return list(ThreadpoolController().select(user_api="blas").lib_controllers)

@@ -21,9 +21,11 @@ from pymanopt_lott.operators.cores import (
 from pymanopt_lott.tensor import algebra as of_trains
 from pymanopt_lott.tensor.ranks import Ranks, Shape
 from pymanopt_lott.tensor.rounding import decompose, round_cores
-from pymanopt_lott.tensor.sweeps import norm, norm_ratio
+from pymanopt_lott.tensor.scaling import balance, times_power_of_two
+from pymanopt_lott.tensor.sweeps import sketched_factor
 
 _PER_SPARSE_ENTRY = 5  # It is stored with its four indices.
+_SKETCH = 64  # So many rows give the order of magnitude of a norm.
 _ROUND_FIRST = "Round the operands to lower ranks first."
 
 
@@ -48,6 +50,23 @@ def scale(cores: OperatorCores, factor: complex) -> list[Core]:
 def adjoint(cores: OperatorCores) -> list[Core]:
     """The conjugate transpose."""
     return [regroup(core.conj(), core.shape, [0], [2], [1], [3]).copy() for core in cores]
+
+
+def in_basis(core: Core, basis: Array) -> Array:
+    """The dense core of ``Vᴴ A V``, for the columns ``V`` of a basis of one mode."""
+    left, size, _, right = core.shape
+    matrices = regroup(core, core.shape, [0, 3, 1], [2])
+    if not sparse.issparse(matrices):
+        whole = basis.conj().T @ (matrices @ basis).reshape(left, right, size, -1)
+        return np.ascontiguousarray(whole.transpose(0, 2, 3, 1))
+    matrices = matrices.tocsr()
+    turned = [
+        basis.conj().T @ (matrices[k : k + size] @ basis)
+        for k in range(0, left * right * size, size)
+    ]
+    return np.ascontiguousarray(
+        np.reshape(turned, (left, right, *turned[0].shape)).transpose(0, 2, 3, 1)
+    )
 
 
 def add(first: OperatorCores, second: OperatorCores) -> list[Core]:
@@ -76,23 +95,34 @@ def apply(operator: OperatorCores, cores: Cores) -> list[Array]:
 
 
 def rounded(cores: OperatorCores, ranks: Ranks | None, tolerance: float | None) -> list[Core]:
-    """The TT-SVD in the Frobenius norm."""
+    """The TT-SVD in the Frobenius norm, in units in which the identity has norm 1 at any order."""
     patterns = list(map(Pattern.of, cores))
-    train = round_cores(_as_train(cores, patterns), ranks, tolerance)
-    return _from_train(train, patterns)
+    train = [x.values(core) / math.sqrt(x.rows) for x, core in zip(patterns, cores, strict=True)]
+    train = round_cores(train, ranks, tolerance)
+    return [x.core(values * math.sqrt(x.rows)) for x, values in zip(patterns, train, strict=True)]
 
 
-def typical_size(cores: OperatorCores) -> float:
-    """The root mean square of a square operator's singular values."""
-    return norm(_as_train(cores, list(map(Pattern.of, cores))))
+def in_own_units(cores: OperatorCores) -> tuple[list[Core], float, int]:
+    """A square operator over a power of 2, its typical size, and the exponent.
+
+    The typical size is the root mean square of the singular values, and is then near 1. At high
+    ranks it is only estimated.
+    """
+    patterns = list(map(Pattern.of, cores))
+    train, size, exponent = _balanced(list(map(Pattern.values, patterns, cores)), patterns)
+    size, own = math.frexp(size)
+    train[-1] = times_power_of_two(train[-1], -own)
+    return list(map(Pattern.core, patterns, train)), size, exponent + own if size else 0
 
 
-def relative_distance(cores: OperatorCores, others: OperatorCores) -> float:
-    """``‖A - B‖ / ‖A‖`` in the Frobenius norm."""
-    patterns = list(map(Pattern.of, cores, others))
-    train = _as_train(cores, patterns)
-    negative = of_trains.scale(_as_train(others, patterns), -1.0)
-    return norm_ratio(of_trains.add(train, negative), train)
+def asymmetry(cores: OperatorCores) -> float:
+    """``‖A - Aᴴ‖ / ‖A‖`` in the Frobenius norm. At high ranks it is only estimated."""
+    adjoints = adjoint(cores)
+    patterns = list(map(Pattern.of, cores, adjoints))
+    train, other = (list(map(Pattern.values, patterns, each)) for each in (cores, adjoints))
+    _, size, exponent = _balanced(train, patterns)
+    _, gap, gap_exponent = _balanced(of_trains.add(train, of_trains.scale(other, -1.0)), patterns)
+    return float(times_power_of_two(np.array(gap / size), gap_exponent - exponent)) if size else 0.0
 
 
 def to_dense(cores: OperatorCores) -> Array:
@@ -114,15 +144,11 @@ def from_dense(
     return [Pattern(size, size).core(core) for size, core in zip(shape, cores, strict=True)]
 
 
-def _as_train(cores: OperatorCores, patterns: list[Pattern]) -> list[Array]:
-    """A train of the entries, in units in which the identity has norm 1 at any order."""
-    pairs = zip(cores, patterns, strict=True)
-    return [pattern.values(core) / math.sqrt(pattern.rows) for core, pattern in pairs]
-
-
-def _from_train(train: Cores, patterns: list[Pattern]) -> list[Core]:
-    pairs = zip(train, patterns, strict=True)
-    return [pattern.core(values * math.sqrt(pattern.rows)) for values, pattern in pairs]
+def _balanced(train: Cores, patterns: list[Pattern]) -> tuple[list[Array], float, int]:
+    """`balance` in units in which the identity has norm 1; with that norm, and its exponent."""
+    roots = (math.sqrt(pattern.rows) for pattern in patterns)
+    cores, factors, exponent = balance(train, lambda x: sketched_factor(x, _SKETCH) / next(roots))
+    return cores, float(abs(factors[-1].item())), exponent
 
 
 def _from_blocks(left: int, right: int, blocks: list[tuple[Core, int, int]]) -> Core:

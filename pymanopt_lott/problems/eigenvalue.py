@@ -55,30 +55,15 @@ class EigenvalueProblem(HermitianProblem):
         return type(self), (self.manifold, Operator(self._operator.cores))
 
     def _evaluate(self, cores: PackedCores) -> Evaluation:
-        operator = self._operator.laid_out
-        energy, square = (Sandwich(cores, each, cores) for each in (operator, operator.identity()))
-        return RayleighQuotient(cores, self._operator, energy, square)
+        return _RayleighQuotient(cores, self._operator)
 
 
-class RayleighQuotient:
-    """The `Evaluation` of ``energy / square``, with a preconditioner from the ``operator``.
-
-    That solves each core's block if some mode is large, or if the problem ``is_ill_conditioned``.
-    """
-
-    def __init__(
-        self,
-        cores: PackedCores,
-        operator: HermitianOperator,
-        energy: Sandwich,
-        square: Sandwich,
-        is_ill_conditioned: bool = False,
-    ) -> None:
-        self._solves_blocks = is_ill_conditioned or max(shape_of(operator.cores)) > _SMALL_MODE
+class _RayleighQuotient:
+    def __init__(self, cores: PackedCores, operator: HermitianOperator) -> None:
         self._cores = cores
         self._operator = operator
-        self._energy = energy
-        self._square = square
+        self._energy = Sandwich(cores, operator.laid_out, cores)
+        self._square = Sandwich(cores, operator.laid_out.identity(), cores)
         if self._square.value == 0:
             raise ValueError("point is zero, and has no Rayleigh quotient.")
         self.cost = self._energy.value / self._square.value
@@ -91,7 +76,7 @@ class RayleighQuotient:
     @cached_property
     def solver(self) -> CoreSolver | None:
         """The preconditioner's solver of each core's block, or None if that would not pay."""
-        if not self._solves_blocks:
+        if max(shape_of(self._cores)) <= _SMALL_MODE:
             return None
         return self._operator.solvers.at(self._cores, self._energy, partial(_shifted, self.cost))
 

@@ -27,10 +27,6 @@ _ROUNDING = 1e-14
 _GROWTH = 0.75  # A point that is too small grows 16-fold a step. Nearer 1, it would overshoot.
 
 
-class NotPositiveError(ValueError):
-    """The energy has no minimum."""
-
-
 class LinearSystemProblem(HermitianProblem):
     """Solving ``A x = b`` for a positive definite operator ``A``, as a Pymanopt problem.
 
@@ -91,13 +87,6 @@ class LinearSystemProblem(HermitianProblem):
         return _Energy(cores, self._operator, self._packed_right_side)
 
 
-class Correction(LinearSystemProblem):
-    """The same problem, for a caller that brings its own start."""
-
-    def _to_start_from(self, manifold: TensorTrainManifold[Any]) -> TensorTrainManifold[Any]:
-        return manifold
-
-
 def _as_right_side(value: Any, manifold: TensorTrainManifold[Any]) -> list[Array]:
     cores = [in_field(core, manifold.dtype, "right_side") for core in as_cores(value, "right_side")]
     if shape_of(cores) != manifold.shape:
@@ -120,7 +109,7 @@ class _Energy:
         self._quadratic = Sandwich(cores, operator.laid_out, cores)
         self._linear = Sandwich(cores, operator.laid_out.identity(), right_side)
         if self._quadratic.value < 0:
-            raise NotPositiveError(
+            raise ValueError(
                 f"operator is not positive definite: <x, A x> is {self._quadratic.value:.2g} at "
                 "this point. If it is negative definite, as Δ is, negate it and the right side."
             )

@@ -6,7 +6,7 @@ those, so sparse factorisations stand in for them.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -15,11 +15,11 @@ from scipy.linalg import orth
 
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.operators.cores import Core, OperatorCores, Pattern, dense
+from pymanopt_lott.problems.shifts import ShiftedMatrix
 from pymanopt_lott.tensor.sweeps import adjoint, array_norm, hermitian_eigen
 
 LOW_LEVELS = 8  # The gap of a spectrum is estimated from this many of its lowest eigenvalues.
 _LONG = 512  # A longer mode that is sparse is not diagonalised.
-_BISECTIONS = 44  # They leave an interval that rounding errors can still resolve.
 _INVERSE_ITERATIONS = 4
 _MOST_FIBRES = 8  # A rational Krylov space starts from so many.
 
@@ -60,21 +60,16 @@ class LongMode(Mode):
 
     def __init__(self, core: Core, means: Array, matrix: Any) -> None:
         self._matrix = matrix
-        lowest, highest = _gershgorin_interval(matrix)
-        self._width = max(abs(lowest), abs(highest)) or 1.0
-        self._floor = _just_below_the_spectrum(matrix, lowest - self._width / 8, highest)
-        self._solvers: dict[int, Callable[[Array], Array]] = {}
+        self._shifted = ShiftedMatrix(matrix)
         super().__init__(core, means, matrix)
         rest = np.repeat(means[:, None], matrix.shape[0] - LOW_LEVELS, axis=1)
         self.diagonal = np.concatenate([self.diagonal, rest], axis=1)
 
     def eigenpairs_for(self, core: Array) -> tuple[Array, Array]:
-        """The Ritz pairs of a rational Krylov space of the core's leading fibres (Ruhe, 1984)."""
+        """The Ritz pairs of a rational Krylov space of the core's leading fibres."""
         fibres = orth(core.swapaxes(0, 1).reshape(core.shape[1], -1))
-        shifts = range(_octave(self.levels[-1] - self._floor) - 4, _octave(self._width) + 2)
-        leading = fibres[:, :_MOST_FIBRES].astype(self._matrix.dtype)
-        solved = [self._shifted_solver(shift)(leading) for shift in shifts]
-        return self._ritz_pairs(np.hstack([self.basis, fibres, *solved]))
+        solved = self._shifted.rational_krylov(fibres[:, :_MOST_FIBRES])
+        return self._ritz_pairs(np.hstack([self.basis, fibres, solved]))
 
     def divide(self, core: Array, divisors: Array) -> Array:
         """Divide a core by a function of the matrix, which differs for each of its fibres.
@@ -84,19 +79,18 @@ class LongMode(Mode):
         """
         firsts = divisors[:, 0]
         rises = np.maximum(divisors[:, -1] - firsts, np.finfo(float).eps * firsts)
-        slopes = rises / (self.mean - self._floor)
+        slopes = rises / (self.mean - self._shifted.floor)
         octaves = np.log2(firsts / slopes).round().astype(int)
         fibres = core.swapaxes(0, 1) / slopes
         for octave in np.unique(octaves).tolist():
             own = octaves == octave
-            fibres[:, own] = self._shifted_solver(octave)(fibres[:, own])
+            fibres[:, own] = self._shifted.solve(octave, fibres[:, own])
         return np.asarray(fibres.swapaxes(0, 1))
 
     def _eigenpairs(self, matrix: Any) -> tuple[Array, Array]:
         vectors = np.random.default_rng(0).standard_normal((matrix.shape[0], 2 * LOW_LEVELS))
-        solve = self._shifted_solver(_octave(self._width) - _BISECTIONS)
         for _ in range(_INVERSE_ITERATIONS):
-            vectors = np.linalg.qr(solve(vectors.astype(matrix.dtype)))[0]
+            vectors = np.linalg.qr(self._shifted.solve(self._shifted.lowest_octave, vectors))[0]
         levels, basis = self._ritz_pairs(vectors)
         return levels[:LOW_LEVELS], basis[:, :LOW_LEVELS]
 
@@ -105,26 +99,33 @@ class LongMode(Mode):
         levels, rotation = hermitian_eigen(adjoint(basis) @ (self._matrix @ basis))
         return levels, basis @ rotation
 
-    def _shifted_solver(self, octave: int) -> Callable[[Array], Array]:
-        """Solves with the matrix, shifted so that its lowest eigenvalue is about ``2**octave``."""
-        if octave not in self._solvers:
-            self._solvers[octave] = _factors(self._matrix, self._floor - 2.0**octave).solve
-        return self._solvers[octave]
 
-
-def modes_of(cores: OperatorCores) -> list[Mode]:
-    """The `Mode` of each core of an operator."""
+def averages(cores: OperatorCores) -> Iterator[tuple[Array, Any]]:
+    """For each core, the means of its diagonal, and the operator averaged over the other modes."""
     means = list(map(_mean_diagonal, cores))
     rights = [np.ones(1)]
     for mean in means[:0:-1]:
         rights.append(mean @ rights[-1])
-    modes = []
     left = np.ones(1)
     for core, mean, right in zip(cores, means, reversed(rights), strict=True):
-        is_long = sparse.issparse(core) and core.shape[1] > _LONG
-        modes.append((LongMode if is_long else Mode)(core, mean, _contracted(left, core, right)))
+        yield mean, _contracted(left, core, right)
         left = left @ mean
+
+
+def modes_of(cores: OperatorCores, check: Callable[[], None] = lambda: None) -> list[Mode]:
+    """The `Mode` of each core of a Hermitian operator. ``check`` may raise before each."""
+    modes = []
+    for core, average in zip(cores, averages(cores), strict=True):
+        check()
+        is_long = sparse.issparse(core) and core.shape[1] > _LONG
+        modes.append((LongMode if is_long else Mode)(core, *average))
     return modes
+
+
+def is_kronecker_sum(modes: list[Mode], typical_size: float) -> bool:
+    """Whether these modes are all there is to an operator whose singular values have this RMS."""
+    of_the_sum = math.hypot(modes[0].mean, *(mode.deviation for mode in modes))
+    return math.isclose(of_the_sum, typical_size, rel_tol=1e-12)
 
 
 def _mean_diagonal(core: Core) -> Array:
@@ -148,35 +149,3 @@ def _diagonal_in(core: Core, basis: Array) -> Array:
     pattern = Pattern.of(core)
     rows, columns = pattern.coordinates()
     return np.asarray((basis[rows].conj() * basis[columns]).T @ pattern.values(core))
-
-
-def _gershgorin_interval(matrix: Any) -> tuple[float, float]:
-    centres = matrix.diagonal().real
-    radii = abs(matrix).sum(axis=1) - abs(centres)
-    return float(np.min(centres - radii)), float(np.max(centres + radii))
-
-
-def _just_below_the_spectrum(matrix: Any, below: float, above: float) -> float:
-    """By bisection. A shifted matrix is positive definite if its pivots are (Sylvester's law)."""
-    for _ in range(_BISECTIONS):
-        middle = (below + above) / 2
-        try:
-            factors = _factors(matrix, middle)
-            is_symmetric = np.array_equal(
-                factors.perm_r, factors.perm_c
-            )  # A zero pivot is swapped.
-            is_below = is_symmetric and (factors.U.diagonal().real > 0).all()
-        except RuntimeError:  # It is singular.
-            is_below = False
-        below, above = (middle, above) if is_below else (below, middle)
-    return below
-
-
-def _factors(matrix: Any, shift: float) -> Any:
-    """The sparse LU factors of a shifted matrix, with pivots from the diagonal."""
-    shifted = matrix - shift * sparse.eye_array(matrix.shape[0], format="csc")
-    return sparse.linalg.splu(shifted, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-
-
-def _octave(number: float) -> int:
-    return round(math.log2(number))

@@ -1,6 +1,5 @@
-"""A Hermitian operator, checked and prepared once for problems of any rank."""
+"""A Hermitian operator, checked and prepared for the problems."""
 
-import math
 from functools import cached_property
 from typing import Any
 
@@ -29,14 +28,6 @@ class HermitianOperator:
         """The operator on each mode, averaged over the others."""
         return modes_of(self.cores)
 
-    @property
-    def is_kronecker_sum(self) -> bool:
-        """Whether it is a sum of matrices on single modes, judging by its ranks and its norm."""
-        if max(core.shape[0] for core in self.cores) > 2:
-            return False
-        of_the_sum = math.hypot(self.modes[0].mean, *(mode.deviation for mode in self.modes))
-        return math.isclose(of_the_sum, algebra.typical_size(self.cores), rel_tol=1e-12)
-
     @cached_property
     def solvers(self) -> CoreSolvers:
         """The solvers of its blocks."""
@@ -44,9 +35,7 @@ class HermitianOperator:
 
 
 def as_hermitian(operator: Any, shape: Shape, dtype: DTypeLike) -> HermitianOperator:
-    """A problem's ``operator`` argument. One that this package has prepared passes as it is."""
-    if isinstance(operator, HermitianOperator):
-        return operator
+    """A problem's ``operator`` argument."""
     cores = as_operator(operator, "operator")
     require_shape(cores, shape, "operator", "the manifold")
     cores = [in_field(core, dtype, "operator") for core in cores]
@@ -68,17 +57,13 @@ def require_shape(cores: OperatorCores, shape: Shape, name: str, owner: str) -> 
 
 def is_hermitian(cores: OperatorCores) -> bool:
     """Whether a square operator equals its adjoint, up to rounding."""
-    return _asymmetry(cores) <= _ASYMMETRY
+    return algebra.asymmetry(cores) <= _ASYMMETRY
 
 
 def require_hermitian(cores: OperatorCores, name: str) -> None:
     """Refuse a square operator that is not Hermitian."""
     if not is_hermitian(cores):
         raise ValueError(
-            f"{name} is not Hermitian: it differs from its adjoint by {_asymmetry(cores):.1e} of "
-            "its norm. Is the adjoint of some term missing?"
+            f"{name} is not Hermitian: it differs from its adjoint by "
+            f"{algebra.asymmetry(cores):.1e} of its norm. Is the adjoint of some term missing?"
         )
-
-
-def _asymmetry(cores: OperatorCores) -> float:
-    return algebra.relative_distance(cores, algebra.adjoint(cores))

@@ -6,7 +6,7 @@ right subspaces, and a fine one solves a system whose operator is such a sum.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 
 import numpy as np
@@ -22,7 +22,11 @@ _RANK_AT_ONCE = 8  # Terms are added until their ranks reach this, and then the 
 
 
 def rough_solution(
-    modes: Sequence[Mode], right_side: Cores, ranks: Ranks, accuracy: float = 0.01
+    modes: Sequence[Mode],
+    right_side: Cores,
+    ranks: Ranks,
+    accuracy: float = 0.01,
+    check: Callable[[], None] = lambda: None,
 ) -> Cores:
     """Solve with the closest Kronecker sum, to a relative residual of about ``accuracy``.
 
@@ -48,6 +52,7 @@ def rough_solution(
     tolerance = max(accuracy / condition, NUMERICALLY_ZERO)
     total = term(*nodes[0])
     for first in range(1, len(nodes), count):
+        check()
         terms = (term(*node) for node in nodes[first : first + count])
         total = round_cores(reduce(add, terms, total), limits, tolerance)
     return list(map(np.matmul, bases, total))

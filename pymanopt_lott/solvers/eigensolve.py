@@ -1,10 +1,8 @@
 """`eigensolve`: the lowest eigenvalues, one after another."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
-
-from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.types import Seed
 from pymanopt_lott.base.validation import (
@@ -12,10 +10,10 @@ from pymanopt_lott.base.validation import (
     field_of,
 )
 from pymanopt_lott.base.watch import as_watch
-from pymanopt_lott.operators.cores import as_operator
+from pymanopt_lott.operators.cores import Core, as_operator
 from pymanopt_lott.problems.operator import require_hermitian, require_shape
-from pymanopt_lott.solvers.levels import Levels
-from pymanopt_lott.solvers.pencil import Pencil
+from pymanopt_lott.solvers.eigenpairs.pencil import Pencil
+from pymanopt_lott.solvers.eigenpairs.spectrum import lowest_levels
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.solvers.solution import Solution
 from pymanopt_lott.tensor.ranks import RankLike, shape_of
@@ -25,10 +23,10 @@ MAX_COUNT = 1000
 
 
 def eigensolve(
-    operator: Sequence[ArrayLike],
+    operator: Iterable[Core],
     count: int = 1,
     *,
-    mass: Sequence[ArrayLike] | None = None,
+    mass: Iterable[Core] | None = None,
     tolerance: float = 1e-8,
     max_rank: RankLike | None = None,
     initial: Sequence[TensorTrain | Solution] | TensorTrain | Solution | None = None,
@@ -45,9 +43,10 @@ def eigensolve(
     ``<x, B x> = 1``. If they have converged, ``<x, B y>`` between two of them is at most about ten
     times the square root of the tolerance.
 
-    The levels are sought one after another. The method is local, as DMRG is, and can pass over a
-    level. So if you ask for several, it seeks one more, which is kept if it is lower than the
-    highest. Under strong disorder, a level is still missed now and then. Compare some seeds there.
+    The levels are sought one after another, by sweeps as in DMRG, and each is checked by its true
+    residual. The method is local, and can pass over a level. So it tries several starts, and seeks
+    further levels until one lies clearly above those that you asked for. That is still no proof.
+    Where very many states compete, as in a molecule with stretched bonds, compare some seeds.
 
     An eigenvalue that misses the tolerance gives a `ConvergenceWarning` with the reason. So does
     each that is sought after it, since it inherits that error. All levels share the limits on time
@@ -55,20 +54,20 @@ def eigensolve(
     one that was being sought.
 
     Args:
-        operator: The Hermitian TT-matrix ``A``, real or complex, as from `operators`. For the
+        operator: The Hermitian `Operator` ``A``, real or complex. For the
             highest eigenvalues, multiply it by -1.
         count: How many eigenvalues to find, up to 1,000.
-        mass: A positive definite TT-matrix ``B``, for ``A x = λ B x``. The default is the identity.
+        mass: A positive definite operator ``B``, for ``A x = λ B x``. The default is the identity.
         tolerance: The largest error to accept in each eigenvalue, relative to it. The error is
-            estimated, as in `minimize`. An eigenvalue of zero is found relative to the gaps.
+            estimated. An eigenvalue of zero is found relative to the gaps.
         initial: A `TensorTrain` or a `Solution` to start from, or a list with one for each of the
-            first eigenvalues. The result for a similar operator is a good start. Random starts are
+            first eigenvalues. The result for a similar operator is a good start. Other starts are
             tried too, in case another level has become the lower.
-        max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
-        max_iterations: The most steps to take, over all ranks.
-        max_time: The most seconds to take, with any compilation. It is checked after each step.
-        callback: Receives a `Solution` with the best train so far, after each run of the
-            optimizer at fixed ranks. If it returns True, the run ends.
+        max_rank: The highest rank of the result: one int, or one for each bond. The default is 512.
+        max_iterations: The most steps to take. A step solves for one core.
+        max_time: The most seconds to take, with any set-up and compilation.
+        callback: Receives a `Solution` with the best train so far, after each sweep. If it
+            returns True, the run ends.
         progress: Whether to show a progress bar. By default, one appears after two seconds in a
             terminal or a notebook.
         rng: The seed or generator for the start and for new directions.
@@ -81,6 +80,7 @@ def eigensolve(
         >>> [round(level.cost, 5) for level in lott.eigensolve(chain, 4, rng=0)]
         [-4.25804, -3.93067, -3.93067, -3.93067]
     """
+    watch = as_watch("eigensolve", max_iterations, max_time, callback, progress)
     sides = {"operator": as_operator(operator, "operator")}
     sides |= {} if mass is None else {"mass": as_operator(mass, "mass")}
     shape = shape_of(sides["operator"])
@@ -88,31 +88,17 @@ def eigensolve(
         require_shape(cores, shape, name, "an eigenvalue problem of this operator")
         require_hermitian(cores, name)
     count = as_integer(count, "count", 1, min(math.prod(shape), MAX_COUNT))
-    watch = as_watch("eigensolve", max_iterations, max_time, callback, progress)
     run = Run(shape, tolerance, max_rank, watch, rng)
     starts = list(map(run.as_initial, _as_list(initial)))
-    if not all(start[-1].any() for start in starts):
-        raise ValueError("initial is zero, and has no Rayleigh quotient.")
     field = field_of(core for cores in (*sides.values(), *starts) for core in cores)
-    matrix, *masses = ([core.astype(field) for core in cores] for cores in sides.values())
-    pencil = Pencil(matrix, masses[0] if masses else None)
-    levels = Levels(pencil, run)
-    found = list[Solution]()
-    while len(found) < count and not run.is_cut_short:
-        start = pencil.from_user([x.astype(field) for x in starts.pop(0)]) if starts else None
-        found.append(run.follow(levels.answers(start), is_eigenvalue=True))
-    most = min(2 * count, math.prod(shape))
-    while 1 < len(found) < most and all(x.converged for x in found) and not run.is_cut_short:
-        highest = _ascending(found)[:count][-1].cost
-        lower = run.last_of(None, levels.start_below(highest))[0]
-        if not lower:
-            break
-        found.append(run.follow(levels.answers(lower), is_eigenvalue=True))
-    return _ascending(found)[:count]
-
-
-def _ascending(solutions: list[Solution]) -> list[Solution]:
-    return sorted(solutions, key=lambda solution: solution.cost)
+    with run.on_own_threads():
+        pencil = Pencil(*([core.astype(field) for core in cores] for cores in sides.values()))
+        starts = [pencil.from_user([core.astype(field) for core in cores]) for cores in starts]
+        outcomes = lowest_levels(count, pencil, starts, run)
+    outcomes.sort(key=lambda outcome: outcome.answer.cost)
+    return [
+        run.conclude(x, f" for the eigenvalue near {x.answer.cost:.6g}") for x in outcomes[:count]
+    ]
 
 
 def _as_list(initial: Any) -> list[Any]:

@@ -1,23 +1,32 @@
 """`minimize`: any cost, to a tolerance."""
 
-from collections.abc import Callable, Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
-from pymanopt.optimizers import NelderMead, ParticleSwarm
+from pymanopt.optimizers import ConjugateGradient, NelderMead, ParticleSwarm
+from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 from pymanopt.optimizers.optimizer import Optimizer
 
-from pymanopt_lott.base.types import Seed
+from pymanopt_lott.base.types import Cores, Seed
 from pymanopt_lott.base.validation import (
     as_field,
     describe,
     field_of,
 )
 from pymanopt_lott.base.watch import as_watch
-from pymanopt_lott.solvers.run import Run
-from pymanopt_lott.solvers.search import MakeProblem, Search, problem_at
+from pymanopt_lott.solvers.descents.descent import LARGEST_NORM, cost_at
+from pymanopt_lott.solvers.descents.search import MakeProblem, Search, problem_at
+from pymanopt_lott.solvers.descents.start import well_placed
+from pymanopt_lott.solvers.run import OF_A_STALL, Approximation, Run
 from pymanopt_lott.solvers.solution import Solution
-from pymanopt_lott.solvers.start import first_point
-from pymanopt_lott.tensor.ranks import RankLike, as_ranks, as_shape
+from pymanopt_lott.tensor.ranks import RankLike, as_ranks, as_shape, ranks_of
+from pymanopt_lott.tensor.sweeps import norm, normalized
+
+# Armijo's constant. Pymanopt's default, 0.5, rejects every step that passes a parabola's minimum.
+_SUFFICIENT_DECREASE = 0.25
+_OF_A_STALL = f"{OF_A_STALL}. The cost may also have no lower bound, or its gradient may be wrong"
 
 
 def minimize(
@@ -38,10 +47,10 @@ def minimize(
     """Minimise a cost over tensor trains, and find the ranks that the minimum needs.
 
     A Pymanopt optimizer runs on a sequence of `LeftOrthogonalTTQuotient` manifolds. Between its
-    runs, a rank grows where the gradient shows that this would lower the cost, and shrinks where
-    singular values are negligible. The method is local: on a cost with several minima, it finds one
-    of them. If the run ends before it meets the tolerance, also by Ctrl-C, it returns its best
-    train, and gives a `ConvergenceWarning` with the reason.
+    runs, the ranks grow, and shrink again where singular values are negligible. It has converged
+    only once a run at higher ranks has gained next to nothing. The method is local: on a cost with
+    several minima, it finds one of them. If the run ends before it meets the tolerance, also by
+    Ctrl-C, it returns its best train, and gives a `ConvergenceWarning` with the reason.
 
     Args:
         make_problem: Takes a manifold, and returns a ``pymanopt.Problem`` on it, under any backend.
@@ -56,9 +65,10 @@ def minimize(
             ``ConjugateGradient``. Leave its thresholds as they are: the problem is rescaled for
             it, and it is stopped from outside.
         dtype: ``float`` or ``complex``, as for the manifold.
-        max_rank: The highest rank to try: one int, or one for each bond. The default is 512.
+        max_rank: The highest rank of the result: one int, or one for each bond. The default is 512.
+            Somewhat higher ranks are tried, to see what this limit costs.
         max_iterations: The most steps to take, over all ranks.
-        max_time: The most seconds to take, with any compilation. It is checked after each step.
+        max_time: The most seconds to take, with any set-up and compilation.
         callback: Receives a `Solution` with the best train so far, after each run of the
             optimizer at fixed ranks. If it returns True, the run ends.
         progress: Whether to show a progress bar. By default, one appears after two seconds in a
@@ -94,11 +104,26 @@ def minimize(
     field = as_field(dtype)
     watch = as_watch("minimize", max_iterations, max_time, callback, progress)
     run = Run(as_shape(shape), tolerance, max_rank, watch, rng)
-    search = Search(make_problem, run.tolerance, run, optimizer)
-    if initial is None:
-        start = first_point(problem_at(make_problem, as_ranks(1, run.shape), field, run))
-    else:
-        start = run.as_initial(initial)
-        if field_of(start) is complex and field is float:
-            raise TypeError("initial is complex: give dtype=complex.")
-    return run.follow(search.answers([core.astype(field) for core in start]))
+    start = [] if initial is None else run.as_initial(initial)
+    if field_of(start) is complex and field is float:
+        raise TypeError("initial is complex: give dtype=complex.")
+    optimizer = optimizer or ConjugateGradient(
+        line_searcher=AdaptiveLineSearcher(sufficient_decrease=_SUFFICIENT_DECREASE),
+        verbosity=0,
+        min_gradient_norm=0,
+        max_time=math.inf,
+    )
+
+    def answers(start: Cores) -> Iterator[Approximation]:
+        size = norm(start) if start else math.inf
+        if size > LARGEST_NORM or (size < 1 / LARGEST_NORM and all(map(np.any, start))):
+            problem = problem_at(
+                make_problem, ranks_of(start) if start else as_ranks(1, run.shape), field, run
+            )
+            start = normalized(start, "initial") if start else problem.manifold.random_point()
+            yield Approximation(start, cost_at(problem, start), math.inf)
+            start = well_placed(problem, start, run.watch.check_time)
+        yield from Search(make_problem, optimizer, run).answers(start)
+
+    outcome = run.follow(answers([core.astype(field) for core in start]))
+    return run.conclude(outcome, stall=_OF_A_STALL)

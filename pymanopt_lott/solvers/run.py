@@ -12,8 +12,11 @@ from pymanopt_lott.base.errors import ConvergenceWarning, warn
 from pymanopt_lott.base.types import Array, Cores, Seed
 from pymanopt_lott.base.validation import as_cores, as_non_negative
 from pymanopt_lott.base.watch import Watch
+from pymanopt_lott.kernels.blas import blas_threads, serial_blas
+from pymanopt_lott.kernels.threads import kernel_threads, thread_count
 from pymanopt_lott.solvers.solution import Solution, Stage
 from pymanopt_lott.tensor.ranks import (
+    Ranks,
     Shape,
     as_max_ranks,
     feasible_ranks,
@@ -21,18 +24,16 @@ from pymanopt_lott.tensor.ranks import (
     shape_of,
 )
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, round_cores
-from pymanopt_lott.tensor.train import TensorTrain
+from pymanopt_lott.tensor.sweeps import left_orthogonalize
+from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 T = TypeVar("T")
 
-_REMEDIES = {
-    StopReason.RANK_LIMIT: "max_rank allows no higher ranks. Raise it, or the tolerance",
-    StopReason.STALLED: (
-        "no step came closer. Rounding errors may put this tolerance out of reach, or the problem "
-        "may be ill conditioned or have no solution"
-    ),
-}
-_OF_A_COST = ". The cost may also have no lower bound, or its gradient may be wrong"
+_OF_THE_LIMIT = "max_rank allows no higher ranks. Raise it, or the tolerance"
+OF_A_STALL = (
+    "no step came closer. Rounding errors may put this tolerance out of reach, or the problem may "
+    "be ill conditioned or have no solution"
+)
 
 
 class Approximation(NamedTuple):
@@ -47,11 +48,30 @@ class Approximation(NamedTuple):
     is_final: bool = False
 
 
+class Outcome(NamedTuple):
+    """The last answer of a run, why it ended if it has, and the stages on the way."""
+
+    answer: Approximation
+    reason: StopReason | None
+    history: list[Stage]
+
+    def solution(self) -> Solution:
+        """What the user gets to see of it."""
+        cores, cost, error, _ = self.answer
+        # A run that goes on must not share its cores with a callback.
+        tensor = (
+            adopt(TensorTrain, map(np.ascontiguousarray, cores))
+            if self.reason
+            else TensorTrain(cores)
+        )
+        return Solution(tensor, cost, error, self.reason, tuple(self.history))
+
+
 class Run:
     """The checked options that all solvers share, and the report of their results.
 
     Attributes:
-        is_cut_short: Whether the user, a limit on time or steps, or the memory ended the run.
+        cut_by: Why the user, a limit on time or steps, or the memory ended the run, if one did.
     """
 
     def __init__(
@@ -64,8 +84,18 @@ class Run:
         self.shape = shape
         self.watch = watch
         self.rng = np.random.default_rng(rng)
-        self.is_cut_short = False
+        self.cut_by: StopReason | None = None
         self._error = math.inf
+
+    @contextlib.contextmanager
+    def on_own_threads(self) -> Iterator[None]:
+        """Hand BLAS's threads to the sweeps. They would only slow the small factorisations."""
+        with kernel_threads(min(blas_threads(), thread_count())), serial_blas():
+            yield
+
+    def for_another(self, shape: Shape, tolerance: float) -> "Run":
+        """A run for a smaller problem on the way, under the same limits."""
+        return Run(shape, tolerance, self.max_ranks, self.watch, self.rng)
 
     def as_initial(self, initial: Any) -> list[Array]:
         """The cores of an ``initial`` argument, left-orthogonal and within the limit on ranks."""
@@ -73,6 +103,14 @@ class Run:
         if shape_of(cores) != self.shape:
             raise ValueError(f"initial has shape {shape_of(cores)}: it needs shape {self.shape}.")
         return round_cores(cores, self.max_ranks, NUMERICALLY_ZERO)
+
+    def allows(self, ranks: Ranks) -> bool:
+        """Whether these ranks are within the limit."""
+        return bool(np.less_equal(ranks, self.max_ranks).all())
+
+    def within_limits(self, cores: Cores) -> Cores:
+        """The train, truncated if its ranks exceed the limit."""
+        return cores if self.allows(ranks_of(cores)) else round_cores(cores, self.max_ranks)
 
     def step(self, rank: int) -> None:
         """Count a step, and raise `Stop` unless another may be taken."""
@@ -84,44 +122,53 @@ class Run:
         with contextlib.closing(self.watch):
             last, ending = last_state(first, states)
         self._error = math.inf
-        self.is_cut_short = ending.reason not in (None, *_REMEDIES)
+        if ending.reason not in (None, StopReason.RANK_LIMIT, StopReason.STALLED):
+            self.cut_by = ending.reason
         return last, ending
 
-    def follow(self, answers: Iterator[Approximation], is_eigenvalue: bool = False) -> Solution:
-        """Report ever better answers, and return the last. The first is the start.
+    def follow(self, answers: Iterator[Approximation], is_shown: bool = True) -> Outcome:
+        """Record ever better answers, and if they are shown, pass them to the callback.
 
-        If they end with no exception, the last has met the tolerance.
+        The first is the start. If they end with no exception, the last has met the tolerance.
         """
         history: list[Stage] = []
 
-        def solution(answer: Approximation, reason: StopReason | None = None) -> Solution:
-            return Solution(TensorTrain(answer.cores), *answer[1:3], reason, tuple(history))
-
         def record(answer: Approximation) -> Approximation:
             self._error = answer.error
-            ranks = ranks_of(answer.cores)
-            history.append(Stage(self.watch.steps, self.watch.elapsed, *answer[1:3], ranks))
+            history.append(self.stage(answer))
             return answer
 
         def reported() -> Iterator[Approximation]:
             for answer in answers:
                 yield record(answer)
-                self.watch.call_back(lambda: solution(answer))  # noqa: B023
+                if is_shown:
+                    self.watch.call_back(Outcome(answer, None, history).solution)
 
-        best, ending = self.last_of(record(next(answers)), reported())
-        if ending.reason is None or best.is_final:
-            return solution(best, StopReason.TOLERANCE)
-        what = f" for the eigenvalue near {best.cost:.6g}" * is_eigenvalue
-        cause = _REMEDIES.get(ending.reason, ending.reason.value)
-        cause += _OF_A_COST * (
-            ending.reason is StopReason.STALLED and self.watch.name == "minimize"
-        )
-        error = (
-            f"an error of about {best.error:.1e}" if best.error < math.inf else "an unknown error"
-        )
-        warn(
-            f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{what}, and "
-            f"ended with {error}: {cause}.",
-            category=ConvergenceWarning,
-        )
-        return solution(best, ending.reason)
+        last, ending = self.last_of(record(next(answers)), reported())
+        has_converged = ending.reason is None or last.is_final
+        return Outcome(last, StopReason.TOLERANCE if has_converged else ending.reason, history)
+
+    def stage(self, answer: Approximation) -> Stage:
+        """The entry of the history for an answer that was just reached."""
+        ranks = ranks_of(answer.cores)
+        return Stage(self.watch.steps, self.watch.elapsed, answer.cost, answer.error, ranks)
+
+    def conclude(self, outcome: Outcome, subject: str = "", stall: str = OF_A_STALL) -> Solution:
+        """The solution, and a warning if it has not converged. ``stall`` says why one may stall."""
+        answer, reason, _ = outcome
+        if reason and reason is not StopReason.TOLERANCE:
+            causes = {
+                StopReason.RANK_LIMIT: _OF_THE_LIMIT,
+                StopReason.STALLED: stall,
+            }
+            is_known = answer.error < math.inf
+            error = f"an error of about {answer.error:.1e}" if is_known else "an unknown error"
+            warn(
+                f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{subject}, "
+                f"and ended with {error}: {causes.get(reason, reason.value)}.",
+                category=ConvergenceWarning,
+            )
+            outcome = outcome._replace(
+                answer=answer._replace(cores=left_orthogonalize(answer.cores))
+            )
+        return outcome.solution()

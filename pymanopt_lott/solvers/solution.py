@@ -10,7 +10,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 
 class Stage(NamedTuple):
-    """The end of one run of the optimizer at fixed ranks, as an entry of `Solution.history`.
+    """The end of a sweep, or of a run of the optimizer, as an entry of `Solution.history`.
 
     Attributes:
         iteration: The number of steps taken since the call.
@@ -39,7 +39,8 @@ class Solution:
             others it is an estimate of how far the cost lies above its minimum, relative to the
             cost, and it is infinite while there is no estimate.
         stop_reason: Why the run ended. It is None in what a callback receives.
-        history: A `Stage` for the start, for each run of the optimizer, and for the result.
+        history: A `Stage` for the start, for each sweep or run of the optimizer, and for the
+            result. Between the start and the result, the errors of `solve` may be estimates.
     """
 
     tensor: TensorTrain

@@ -71,9 +71,9 @@ def with_exponent(cores: Cores, exponent: int) -> list[Array]:
     """
     if not exponent or not all(core.any() for core in cores):
         return list(cores)
-    own = np.array([_exponents(core) for core in cores])
-    if int(own[-1]) + exponent in _NORMAL_EXPONENTS:
+    if int(_exponents(cores[-1])) + exponent in _NORMAL_EXPONENTS:
         return [*cores[:-1], times_power_of_two(cores[-1], exponent)]
+    own = np.array([_exponents(core) for core in cores])
     shares = np.diff(np.arange(len(cores) + 1) * (own.sum() + exponent) // len(cores))
     return list(map(times_power_of_two, cores, shares - own))
 

@@ -5,6 +5,7 @@ so they are views. The paper's are column-major, which only permutes their rows 
 columns. Throughout, ``Aᴴ`` is the conjugate transpose, which for real cores is the paper's ``Aᵀ``.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -71,6 +72,17 @@ def positive_qr(matrix: Array) -> tuple[Array, Array]:
 def triangular_factor(matrix: Array) -> Array:
     """The ``R`` of a QR factorisation."""
     return np.asarray(np.linalg.qr(matrix, "r"))
+
+
+def sketched_factor(matrix: Array, most_rows: int) -> Array:
+    """`triangular_factor`, or if that would have more rows, a random sketch of the rows.
+
+    Under a sketch, the squared norm of any combination of the columns is right on average.
+    """
+    if min(matrix.shape) <= most_rows:
+        return triangular_factor(matrix)
+    weights = np.random.default_rng(matrix.shape).standard_normal((most_rows, len(matrix)))
+    return np.asarray(weights @ matrix / math.sqrt(most_rows))
 
 
 def hermitian_eigen(matrix: Array) -> tuple[Array, Array]:
@@ -150,11 +162,3 @@ def norm(cores: Cores) -> float:
     """The Frobenius norm of the tensor, or infinity if that is beyond float64."""
     size, exponent = norm_in_parts(cores)
     return float(times_power_of_two(np.array(size), exponent))
-
-
-def norm_ratio(cores: Cores, others: Cores) -> float:
-    """The norm of one tensor over that of another. A divisor of zero counts as 1."""
-    size, exponent = norm_in_parts(cores)
-    unit, unit_exponent = norm_in_parts(others)
-    ratio = np.array(size / (unit or 1.0))
-    return float(times_power_of_two(ratio, exponent - unit_exponent * bool(unit)))

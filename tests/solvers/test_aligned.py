@@ -5,7 +5,8 @@ import pytest
 
 import pymanopt_lott as lott
 from pymanopt_lott.solvers.aligned import Aligned
-from pymanopt_lott.solvers.descent import rest_of_series
+from pymanopt_lott.solvers.descents.growth import grown
+from pymanopt_lott.solvers.series import rest_of_series
 from pymanopt_lott.tensor.random import in_parts
 from tests import brute_force as brute
 from tests.support import assert_close
@@ -32,34 +33,21 @@ def test_the_values_are_those_of_the_unfoldings_and_a_cut_costs_the_last(train):
 
 
 def test_growth_keeps_the_tensor_and_gives_a_point(train, rng, dtype):
-    ranks = (1, 5, 9, 3, 1)
-    grown = train.grown(RANKS, ranks, in_parts(rng.standard_normal, np.dtype(dtype)))
-    assert_close(dense(grown), dense(train.cores))
-    manifold = lott.LeftOrthogonalTTQuotient(SHAPE, ranks, dtype=dtype)
-    assert manifold.norm(grown, manifold.zero_vector(grown)) == 0  # It checks the point.
+    wider = grown(train.cores, in_parts(rng.standard_normal, np.dtype(dtype)))
+    assert_close(dense(wider), dense(train.cores))
+    manifold = lott.LeftOrthogonalTTQuotient(SHAPE, (5, 7, 5), dtype=dtype)
+    assert manifold.norm(wider, manifold.zero_vector(wider)) == 0  # It checks the point.
 
 
-def test_the_sketch_estimates_the_gradient_outside_on_each_bond(train, rng, dtype):
-    draw = in_parts(rng.standard_normal, np.dtype(dtype))
-    gradient, array = draw(SHAPE), dense(train.cores)
+@pytest.mark.parametrize("guess", [1e-6, 1, 1e6])
+def test_the_lowest_ranks_spend_much_of_what_they_may(guess):
+    train = Aligned.of(lott.TensorTrain.from_dense(1 / (1 + sum(np.indices((12,) * 4)))))
+    array, most = dense(train.cores), 1e-8
 
-    def gradient_at(cores):
-        manifold = lott.LeftOrthogonalTTQuotient(SHAPE, lott.TensorTrain(cores).rank, dtype=dtype)
-        plain = lott.tensor.algebra.inner_gradient(cores, gradient)
-        return manifold.euclidean_to_riemannian_gradient(cores, plain)
+    def cost_of(ranks):
+        return np.sum((dense(train.truncated(ranks)) - array) ** 2) / most
 
-    def bases(k):
-        left, _, right = np.linalg.svd(array.reshape(int(np.prod(SHAPE[:k])), -1))
-        return left[:, : RANKS[k]], right[: RANKS[k]]
-
-    expected = []
-    for k in (1, 2, 3):
-        own, before = bases(k)[0], np.kron(bases(k - 1)[0], np.eye(SHAPE[k - 1]))
-        outside = before @ before.conj().T - own @ own.conj().T
-        after = np.kron(np.eye(SHAPE[k]), bases(k + 1)[1])
-        expected.append(np.linalg.norm(outside @ gradient.reshape(len(own), -1) @ after.conj().T))
-    squares = [train.gradient_outside(gradient_at, draw) ** 2 for _ in range(100)]
-    assert np.allclose(np.sqrt(np.mean(squares, axis=0)), expected, rtol=0.03)
+    assert 0.05 < cost_of(train.lowest_ranks(cost_of, guess * most)) <= 1
 
 
 def test_the_rest_of_a_series():

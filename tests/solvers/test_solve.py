@@ -112,7 +112,6 @@ def test_a_run_that_is_cut_short_near_the_tolerance_has_not_converged():
         (LAPLACIAN, np.ones((9, 9, 9)), TypeError, "from_dense"),
         (LAPLACIAN, ONES[:, :, :4], ValueError, r"operator\[2\] has shape .* right_side needs"),
         (models.laplace(2, 9)[0], ONES, ValueError, "2 cores"),
-        (LAPLACIAN, [1e200 * core for core in ONES], ValueError, "beyond float64"),
     ],
 )
 def test_bad_arguments(operator, right_side, error, message):

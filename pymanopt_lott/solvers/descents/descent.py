@@ -16,8 +16,9 @@ from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.base.validation import describe
 from pymanopt_lott.functions import inner
+from pymanopt_lott.solvers.descents.units import RescaledProblem
 from pymanopt_lott.solvers.run import Run
-from pymanopt_lott.solvers.units import RescaledProblem
+from pymanopt_lott.solvers.series import rest_of_series
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.sweeps import array_norm
 
@@ -28,13 +29,9 @@ _MOST_TRIALS = 20
 _PROBE = 1e-4  # A step of this share of the tensor's norm shows the curvature above rounding.
 _TELLING = 1e-6  # A step below this share of the norm is too short to measure a curvature.
 _SHORTEST_WINDOW = 2
-_SLOWEST = 0.9  # A series whose terms shrink more slowly, or grow, is taken to have this ratio.
-
-
-def rest_of_series(term: float, ratio: float) -> float:
-    """The sum of all that follows a term of a geometric series, as in Aitken's extrapolation."""
-    ratio = min(ratio, _SLOWEST)
-    return term * ratio / (1 - ratio)
+_ESCAPING = 2.0  # Gains that grow by this factor are those of a descent that leaves a saddle.
+_MOST_STEPS = 200
+_OUTWARD = 0.01  # A gradient with this share along the tensor itself makes it shrink.
 
 
 def cost_at(problem: pymanopt.Problem, point: Cores) -> float:
@@ -47,7 +44,11 @@ def cost_at(problem: pymanopt.Problem, point: Cores) -> float:
 
 
 class _Settled(Exception):
-    """Ends the optimizer's run."""
+    """Ends the optimizer's run, since it has gained enough."""
+
+
+class _Spent(Exception):
+    """Ends the optimizer's run, since no step lowers the cost."""
 
 
 class Descent:
@@ -76,9 +77,21 @@ class Descent:
         return array_norm(self.point[-1]) or 1.0
 
     @property
-    def gradient_norm(self) -> float:
-        """The norm of the gradient at the best point."""
-        return float(self.problem.manifold.norm(self.point, self._gradient(self.point)))
+    def shrinkage(self) -> float:
+        """The factor by which the norm has fallen, or 1."""
+        return min(self.size / (array_norm(self._start[-1]) or 1.0), 1.0)
+
+    @property
+    def is_shrinking(self) -> bool:
+        """Whether a smaller multiple of the best point would have a lower cost."""
+        gradient = self._gradient(self.point)
+        outward = np.vdot(gradient[-1], self.point[-1] / self.size).real
+        return bool(outward >= _OUTWARD * self.problem.manifold.norm(self.point, gradient))
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether it has used up its steps."""
+        return len(self.costs) > _MOST_STEPS
 
     @property
     def remainder(self) -> float:
@@ -87,6 +100,8 @@ class Descent:
         if len(self.costs) <= 2 * window or self._promise < math.inf:
             return self._promise
         first, middle, last = (self.costs[-1 - k * window] for k in (2, 1, 0))
+        if middle - last > _ESCAPING * (first - middle):
+            return math.inf
         return rest_of_series(middle - last, (middle - last) / (first - middle))
 
     @property
@@ -112,13 +127,24 @@ class Descent:
         self, optimizer: Any, run: Run, stiffness: float, is_enough: Callable[[], bool]
     ) -> None:
         """Take steps until they are enough, or none lowers the cost. ``stiffness`` is a guess."""
+        vain_trials = 0
+
+        def cost(point: Cores) -> float:
+            nonlocal vain_trials
+            vain_trials += 1
+            if vain_trials > 2 * _MOST_TRIALS:  # TrustRegions would go on to its last iteration.
+                raise _Spent
+            run.watch.check_time()
+            return self.cost(point)
 
         def reach(point: Cores) -> None:
-            if point is not self.point and (cost := self.cost(point)) < self.costs[-1]:
+            nonlocal vain_trials
+            if point is not self.point and self.cost(point) < self.costs[-1]:
+                vain_trials = 0
                 self.point = point
-                self.costs.append(cost)
+                self.costs.append(self.cost(point))
                 run.step(max(self.problem.manifold.rank))
-                if is_enough():
+                if self.is_slow or is_enough():
                     raise _Settled
             if self.size > LARGEST_NORM:
                 raise Stop(StopReason.STALLED)
@@ -133,8 +159,9 @@ class Descent:
             point, length, gain = self._first_step(stiffness)
             if length:
                 reach(point)
-                rescaled = RescaledProblem(self.problem, self.cost, gradient, length, gain)
-                reach(optimizer.run(rescaled, initial_point=point).point)
+                rescaled = RescaledProblem(self.problem, cost, gradient, length, gain)
+                with contextlib.suppress(_Spent):
+                    reach(optimizer.run(rescaled, initial_point=point).point)
             self._promise = self._promise_of_the_gradient()
 
     def _gradient(self, point: Cores) -> Any:

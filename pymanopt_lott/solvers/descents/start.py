@@ -1,12 +1,13 @@
 """A start for a problem whose units are unknown."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import pymanopt
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.solvers.descent import LARGEST_NORM, cost_at
+from pymanopt_lott.solvers.descents.descent import LARGEST_NORM, cost_at
 from pymanopt_lott.tensor.sweeps import array_norm
 
 _FACTOR = 8.0
@@ -15,15 +16,15 @@ _MOST_TURNS = 50
 _FLAT = 1e-9  # If a smaller share of the gradient changes the norm, the cost ignores the norm.
 
 
-def first_point(problem: pymanopt.Problem) -> list[Array]:
-    """A random point of the right size, from which an optimizer can see the cost fall.
+def well_placed(problem: pymanopt.Problem, point: Cores, check: Callable[[], None]) -> list[Array]:
+    """A point of the right size near this one, from which an optimizer can see the cost fall.
 
     In many dimensions, a random tensor is all but orthogonal to the solution, and its gains drown
     in the rounding of the cost. The gradient still knows the way, so every core turns toward it, as
     in the higher-order power method.
     """
     manifold = problem.manifold
-    point = at_best_scale(problem, manifold.random_point())
+    point = _at_best_scale(problem, point, check)
     for _ in range(_MOST_TURNS):
         with np.errstate(all="ignore"):
             gradient = problem.riemannian_gradient(point)
@@ -32,11 +33,13 @@ def first_point(problem: pymanopt.Problem) -> list[Array]:
             if not 0 < slope * size < _VISIBLE * abs(cost_at(problem, point)) < math.inf:
                 break
         turned = manifold.retraction(point, gradient / slope * -size * len(point) ** 0.5)
-        point = at_best_scale(problem, turned)
+        point = _at_best_scale(problem, turned, check)
     return point
 
 
-def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
+def _at_best_scale(
+    problem: pymanopt.Problem, point: Cores, check: Callable[[], None]
+) -> list[Array]:
     """Roughly the multiple of a point with the lowest cost.
 
     It goes by slopes. Far from the right size, costs differ by less than their rounding.
@@ -46,6 +49,7 @@ def at_best_scale(problem: pymanopt.Problem, point: Cores) -> list[Array]:
     last = last / size
 
     def outward_slope(size: float) -> float:
+        check()
         cores = [*others, size * last]
         with np.errstate(all="ignore"):
             if cost_at(problem, cores) == math.inf:
