@@ -142,10 +142,12 @@ def linear_system(
     )
 
 
-def folded_poisson(name: str, bits: int, dimensions: int, goal: float) -> None:
+def folded_poisson(
+    name: str, bits: int, dimensions: int, goal: float, tolerance: float = 1e-6
+) -> None:
     """Poisson's equation as a QTT, to a relative error. The sine transform gives the exact answer.
 
-    We keep our default tolerance, and AMEn may try any.
+    AMEn may try any tolerance on its residual.
     """
     system = models.folded_poisson(bits, dimensions)
     size = 2**bits
@@ -165,7 +167,7 @@ def folded_poisson(name: str, bits: int, dimensions: int, goal: float) -> None:
 
     race(
         name,
-        partial(_solution, system, 1e-6),
+        partial(_solution, system, tolerance),
         peers,
         lott.TensorTrain.from_dense(exact, tolerance=goal / 100),
         miss,
@@ -188,6 +190,7 @@ CASES: dict[str, Callable[[str], None]] = {
     "surface": partial(linear_system, make=models.surface_step, tolerance=1e-6),
     "folded-line": partial(folded_poisson, bits=20, dimensions=1, goal=1e-4),
     "folded-square": partial(folded_poisson, bits=10, dimensions=2, goal=1e-6),
+    "folded-square-1e-4": partial(folded_poisson, bits=10, dimensions=2, goal=1e-6, tolerance=1e-4),
     "master-equation": partial(linear_system, make=partial(models.cascade, 4, 12), tolerance=1e-6),
 }
 

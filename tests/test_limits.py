@@ -59,8 +59,8 @@ REFUSALS = {
     "long mode in a problem": (lambda: problem(LONG_MODE), "GB.* Split long modes"),
     "rank of a fit": (lambda: lott.complete(one_sample((10**4,) * 3), 1000), "GB.* Lower the rank"),
     "rank of a point": (lambda: lott.LeftOrthogonalTTQuotient(LONG_MODE.shape, 2), "A point needs"),
-    "mode of an operator": (lambda: lott.operators.from_terms((50_000, 2), []), "smaller modes"),
-    "sparse operator": (lambda: lott.operators.kronecker_sum([LONG_IDENTITY] * 2), "smaller modes"),
+    "mode of an operator": (lambda: lott.operators.from_terms((50_000, 2), []), "are dense"),
+    "sparse operator": (lambda: lott.operators.kronecker_sum([LONG_IDENTITY] * 2), "are dense"),
     "eigenvalues": (
         lambda: lott.eigensolve([np.ones((1, 1, 1, 1)) * np.eye(2)[..., None]] * 11, 1001),
         "at most 1000",

@@ -68,6 +68,9 @@ class _NamedFunction:
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         return self._function(*arguments, **options)
 
+    def __repr__(self) -> str:
+        return repr(self._function)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return rebuild, (self._saved_name, VERSION)
 

@@ -102,9 +102,12 @@ class TrainFinder:
 
     def _report_trains_of(self, survey: Survey, powers: Powers | None) -> None:
         """Set what the callback sees. During a fit on powers, that is the best fit before it."""
+        # The monitor must not refer back to this object, or a cluster would keep the folds.
+        expand = self._expand
+        without_powers = self._without_powers
 
         def to_data(cores: Cores) -> Cores:
-            return self._expand(self._without_powers if powers else survey.to_data(cores))
+            return expand(without_powers if powers else survey.to_data(cores))
 
         self._monitor.start(to_data)
 

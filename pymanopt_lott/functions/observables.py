@@ -40,7 +40,7 @@ def correlations(train: Sequence[Any], first: Any, second: Any = None) -> Any:
     a = _on_every_mode(first, "first", cores)
     if second is None:
         cores, with_a = on_one_backend(cores, apply_operator(a, cores))
-        return _State(cores).on_each_mode(with_a)
+        return _Environments(cores).on_each_mode(with_a)
 
     b = _on_every_mode(second, "second", cores)
     order = len(cores)
@@ -49,13 +49,13 @@ def correlations(train: Sequence[Any], first: Any, second: Any = None) -> Any:
     with_b = apply_operator(b, cores)
     images = apply_operator(a, cores), with_b, apply_operator(a, with_b)
     cores, with_a, with_b, with_both = on_one_backend(cores, *images)
-    state = _State(cores)
+    state = _Environments(cores)
     upper = state.on_pairs(with_a, with_b)
     lower = upper if second is first else state.on_pairs(with_b, with_a)
     return concatenate([state.on_each_mode(with_both), upper, lower])[_places(order)]
 
 
-class _State:
+class _Environments:
     """A train's contractions with its conjugate, on both sides of each core.
 
     Its methods take *images*: the train's cores, each with a matrix applied to it.

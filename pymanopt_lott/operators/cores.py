@@ -13,6 +13,7 @@ from scipy import sparse
 from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import as_finite_array, describe, field_of, in_one_field
+from pymanopt_lott.tensor.train import TensorTrain
 
 Core: TypeAlias = Any  # SciPy's sparse arrays are untyped.
 OperatorCores: TypeAlias = Sequence[Core]
@@ -22,7 +23,11 @@ _WHILE_BUILT = 10  # Making a sparse core takes about so many numbers for each e
 
 def as_operator(operator: Any, name: str) -> list[Core]:
     """Finite copies, in one field, of the four-way cores of a TT-matrix."""
-    if not isinstance(operator, Iterable) or hasattr(operator, "ndim"):
+    if (
+        not isinstance(operator, Iterable)
+        or hasattr(operator, "ndim")
+        or isinstance(operator, TensorTrain)
+    ):
         raise TypeError(
             f"{name} must be an Operator or a list of four-way cores, got {describe(operator)}. "
             "Operator.from_terms and Operator.from_dense make one."

@@ -1,6 +1,5 @@
 """The same operations as functions, on plain lists of cores."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -10,16 +9,24 @@ from pymanopt_lott.base.validation import as_number
 from pymanopt_lott.operators import algebra
 from pymanopt_lott.operators.cores import Core, as_operator, dense
 from pymanopt_lott.operators.operator import Operator, Terms
+from pymanopt_lott.tensor.ranks import as_shape
+
+_COPIES = 5  # Making an operator takes at least so many dense matrices for each mode.
 
 
 def from_terms(shape: Iterable[int], terms: Terms) -> list[Array]:
     """Return the cores of `Operator.from_terms`, as NumPy arrays."""
-    return _dense_cores(Operator.from_terms(shape, terms))
+    shape = as_shape(shape)
+    _require_room(shape)
+    return list(map(dense, Operator.from_terms(shape, terms)))
 
 
 def kronecker_sum(matrices: Iterable[Any]) -> list[Array]:
     """Return the cores of `Operator.kronecker_sum`, as NumPy arrays."""
-    return _dense_cores(Operator.kronecker_sum(matrices))
+    if isinstance(matrices, Iterable):
+        matrices = list(matrices)
+        _require_room(max(getattr(matrix, "shape", ()), default=0) for matrix in matrices)
+    return list(map(dense, Operator.kronecker_sum(matrices)))
 
 
 def add(first: Iterable[Any], *others: Iterable[Any]) -> list[Core]:
@@ -47,9 +54,8 @@ def adjoint(operator: Iterable[Any]) -> list[Core]:
     return algebra.adjoint(as_operator(operator, "operator"))
 
 
-def _dense_cores(operator: Operator) -> list[Array]:
-    floats = sum(math.prod(core.shape) for core in operator)
+def _require_room(sizes: Iterable[int]) -> None:
+    floats = _COPIES * sum(size**2 for size in sizes)
     require_memory(
         floats, "The operator", "These cores are dense, and an Operator's may be sparse."
     )
-    return list(map(dense, operator))

@@ -40,7 +40,9 @@ def _as_words(term: Any, name: str, alphabets: list[Alphabet]) -> list[Word]:
     sums = []
     taken = list[int]()
     for key, value in factors.items():
-        named = key if isinstance(key, tuple) and len(key) == 2 else [key]
+        named = key if isinstance(key, tuple) else [key]
+        if not 1 <= len(named) <= 2:
+            raise ValueError(f"{name} has the key {key}: a key is one mode, or a pair of modes.")
         modes = [as_integer(each, f"the mode in {name}", 0, len(alphabets) - 1) for each in named]
         taken += modes
         if len({*taken}) < len(taken):

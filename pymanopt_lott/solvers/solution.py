@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.saving import restore, save
+from pymanopt_lott.base.validation import abbreviate
 from pymanopt_lott.tensor.ranks import Ranks
 from pymanopt_lott.tensor.train import TensorTrain
 
@@ -57,7 +58,7 @@ class Solution:
     def __repr__(self) -> str:
         return (
             f"Solution(cost={self.cost:.10g}, error={self.error:.1e}, converged={self.converged}, "
-            f"rank={self.tensor.rank})"
+            f"rank={abbreviate(self.tensor.rank)})"
         )
 
     def __getstate__(self) -> dict[str, Any]:

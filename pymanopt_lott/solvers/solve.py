@@ -15,8 +15,9 @@ from pymanopt_lott.solvers.systems.system import System
 from pymanopt_lott.tensor.ranks import RankLike, shape_of
 
 _AT_THE_FLOOR = (
-    "the residual is as low as it can get. Rounding errors alone leave about 1e-16 ‖A‖ ‖x‖ of it, "
-    "which is much on a fine mesh. The solution is mostly more accurate than its residual"
+    "the residual is as low as it can get, since rounding errors leave about 1e-16 ‖A‖ ‖x‖ of it. "
+    "On a fine mesh, the solution is usually more accurate than that suggests. Otherwise, the "
+    "system may be singular and have no solution"
 )
 
 

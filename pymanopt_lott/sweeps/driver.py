@@ -33,7 +33,7 @@ _WORKING_COPIES = 64  # A step holds about so many copies of its core at once.
 _RETRY = 10.0  # A truncation that does so many times the harm that it may do is made again.
 
 
-class Term(NamedTuple):
+class Summand(NamedTuple):
     """An operator times a train. None stands for the identity, or for the train of the sweeps."""
 
     factors: Sequence[Factor] | None = None
@@ -43,10 +43,10 @@ class Term(NamedTuple):
         """The operator's factor on one mode."""
         return self.factors[k] if self.factors else None
 
-    def mirrored(self) -> "Term":
+    def mirrored(self) -> "Summand":
         """The term with its modes in reverse."""
         factors = self.factors and [factor.mirrored for factor in reversed(self.factors)]
-        return Term(factors, self.train and mirror(self.train))
+        return Summand(factors, self.train and mirror(self.train))
 
 
 class Local(NamedTuple):
@@ -107,7 +107,7 @@ class Driver:
     def __init__(
         self,
         cores: Cores,
-        terms: Sequence[Term],
+        terms: Sequence[Summand],
         limits: Ranks,
         rng: np.random.Generator,
         check: Callable[[], None],

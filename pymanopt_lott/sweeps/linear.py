@@ -17,6 +17,7 @@ _LARGEST_UNTRIED = 800  # Up to so many, it then goes first at the other cores t
 _MOST_STEPS = 30
 _REDUCTION = 0.01  # The other cores will change, so a lower residual would not last.
 _FAILURE = 0.1
+_LARGEST_CORRECTION = 1e50  # Only a singular system gives a larger one.
 
 
 class GalerkinUpdate:
@@ -48,11 +49,11 @@ class GalerkinUpdate:
             precondition = preconditioner(block, self._is_hermitian)
             correction, left = minimal_residual(apply, precondition, residual, goal, _MOST_STEPS)
             if array_norm(left) <= max(goal, _FAILURE * size) or core.size > _LARGEST_DIRECT:
-                return core + correction.reshape(core.shape)
+                return _corrected(core, correction)
             self._largest_direct = min(2 * core.size, _LARGEST_UNTRIED)
         with contextlib.suppress(np.linalg.LinAlgError):  # The system may be singular.
             correction = np.linalg.solve(block.matrix(), residual)
-        return core + correction.reshape(core.shape)
+        return _corrected(core, correction)
 
     def harm(self, local: Local, cut: Array, residual: Array) -> float:
         """The squared residual that the cut adds."""
@@ -61,3 +62,8 @@ class GalerkinUpdate:
     def residual(self, local: Local, core: Array) -> Array:
         """``b - A x``."""
         return local.image(1, core) - local.image(0, core)
+
+
+def _corrected(core: Array, correction: Array) -> Array:
+    is_sound = array_norm(correction) < _LARGEST_CORRECTION
+    return core + correction.reshape(core.shape) if is_sound else core

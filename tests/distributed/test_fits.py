@@ -156,7 +156,9 @@ def test_listed_samples_fill_a_numpy_array_as_samples_do(rng):
     indices, values = np.tile(INDICES[:125], (2, 1)), rng.normal(size=250)
     samples = spread((130, 0, 120), indices, values, WEIGHTS)
     local = lott.Samples(indices, values, SHAPE, weights=WEIGHTS)
-    assert np.array_equal(*(each.fill(Filling.of(Train(TARGET))) for each in (samples, local)))
+    assert np.array_equal(
+        *(Filling.of(Train(TARGET)).array(each, None) for each in (samples, local))
+    )
 
 
 def test_predictions_at_a_dask_array_are_lazy_and_of_a_snapshot(client):

@@ -191,7 +191,7 @@ CHAIN, ONES = lott.LeftOrthogonalTTQuotient((2,) * 4, 2, rng=0), [np.ones((1, 2,
 @pytest.mark.parametrize(
     ("operator", "message"),
     [
-        (np.eye(16), "must be a list of four-way cores"),
+        (np.eye(16), "or a list of four-way cores"),
         (heisenberg(5), "has 5 cores: the manifold has 4 modes"),
         (
             laplace(4, 3)[0],

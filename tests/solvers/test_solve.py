@@ -87,8 +87,22 @@ def test_a_singular_system_is_solved_only_if_it_can_be():
             assert solve(operator, ONES, rng=0).error == pytest.approx(1, rel=0.1)
 
 
+@pytest.mark.parametrize("order", [4, 6, 8])
+def test_a_diagonal_system_with_a_zero_has_no_solution(order):
+    number = lott.Operator.kronecker_sum([np.diag([0, 1])] * order)
+    with pytest.warns(ConvergenceWarning, match="no solution"):
+        assert solve(number, [np.ones((1, 2, 1))] * order, rng=0).error <= 1
+
+
+def test_the_callback_never_sees_a_train_that_is_worse_than_the_last():
+    errors = [1.0]
+    right_side = lott.synthetic.gaussian_target((2,) * 6, 2, rng=0)
+    solve(models.heisenberg(6), right_side, callback=lambda x: errors.append(x.error), rng=0)
+    assert errors[:-1] == sorted(errors[:-1], reverse=True)
+
+
 def test_a_tolerance_below_rounding_warns_and_gives_the_best():
-    with pytest.warns(ConvergenceWarning, match="Rounding errors"):
+    with pytest.warns(ConvergenceWarning, match="ounding errors"):
         assert solve(COUPLED, ONES, tolerance=1e-18, rng=0).error < 1e-13
 
 

@@ -8,7 +8,7 @@ import pymanopt_lott as lott
 from pymanopt_lott.kernels.threads import kernel_threads
 from pymanopt_lott.sweeps.blocks import Block, Factor, extended
 from pymanopt_lott.sweeps.contractions import matrix_element, residual_norm
-from pymanopt_lott.sweeps.driver import Driver, Term
+from pymanopt_lott.sweeps.driver import Driver, Summand
 from pymanopt_lott.sweeps.krylov import minimal_residual
 from pymanopt_lott.sweeps.linear import GalerkinUpdate
 from pymanopt_lott.sweeps.preconditioner import preconditioner
@@ -97,7 +97,7 @@ def test_the_measured_residual_is_exact_if_the_sketch_has_room_and_else_on_avera
     shape, spread, dtype, rng
 ):
     factors, x, side, matrix, flat = linear_system(shape, rng, dtype)
-    terms, update = [Term(factors), Term(None, side)], GalerkinUpdate(False, int)
+    terms, update = [Summand(factors), Summand(None, side)], GalerkinUpdate(False, int)
     drivers = [Driver(x, terms, full_ranks(shape), rng, int) for _ in range(100)]
     squares = [driver.measure(update, int) for driver in drivers]
     expected = np.linalg.norm(matrix @ flat - brute.dense(side).ravel()) ** 2

@@ -6,7 +6,7 @@ from pymanopt_lott.base.types import Cores
 from pymanopt_lott.solvers.eigenpairs.pencil import Pencil
 from pymanopt_lott.solvers.eigenpairs.quotients import Quotients
 from pymanopt_lott.solvers.run import Run
-from pymanopt_lott.sweeps.driver import Driver, Term
+from pymanopt_lott.sweeps.driver import Driver, Summand
 from pymanopt_lott.sweeps.eigen import EigenUpdate
 
 
@@ -16,7 +16,7 @@ class Level:
     def __init__(self, pencil: Pencil, avoided: Sequence[Cores], start: Cores, run: Run) -> None:
         self._pencil = pencil
         self._run = run
-        terms = [*pencil.terms, *(Term(None, train) for train in avoided)]
+        terms = [*pencil.terms, *(Summand(None, train) for train in avoided)]
         self._driver = Driver(start, terms, run.max_ranks, run.rng, run.watch.check_time)
         self.quotients = Quotients(run.tolerance)
 

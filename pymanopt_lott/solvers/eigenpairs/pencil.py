@@ -19,7 +19,7 @@ from pymanopt_lott.operators.cores import Core, OperatorCores, dense
 from pymanopt_lott.problems.modes import modes_of
 from pymanopt_lott.sweeps.blocks import Factor
 from pymanopt_lott.sweeps.contractions import matrix_element
-from pymanopt_lott.sweeps.driver import Term
+from pymanopt_lott.sweeps.driver import Summand
 from pymanopt_lott.sweeps.krylov import NOT_POSITIVE
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import shape_of
@@ -54,7 +54,7 @@ class Pencil:
         self._exponent = exponent + further - self._mass_exponent
         self._factors = list(map(Factor, self.operator))
         self._mass_factors = self.mass and list(map(Factor, self.mass))
-        self.terms = [Term(each) for each in (self._factors, self._mass_factors) if each]
+        self.terms = [Summand(each) for each in (self._factors, self._mass_factors) if each]
 
     def value_for_user(self, value: float) -> float:
         """An eigenvalue in the user's units."""

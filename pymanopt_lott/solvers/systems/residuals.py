@@ -16,7 +16,7 @@ _NEAR_THE_FLOOR = 20.0  # That level is within this factor of the floor.
 
 
 @dataclass
-class Residuals:
+class SweepResiduals:
     """The relative residuals so far.
 
     Attributes:

@@ -19,11 +19,11 @@ from pymanopt_lott.problems.operator import is_hermitian
 from pymanopt_lott.problems.rough_solution import rough_solution
 from pymanopt_lott.solvers.aligned import Aligned
 from pymanopt_lott.solvers.run import Approximation, Run
-from pymanopt_lott.solvers.systems.residuals import HEADWAY, STRIDE, Residuals
+from pymanopt_lott.solvers.systems.residuals import HEADWAY, STRIDE, SweepResiduals
 from pymanopt_lott.solvers.systems.subspaces import Subspaces, has_long_modes
 from pymanopt_lott.sweeps.blocks import Factor
 from pymanopt_lott.sweeps.contractions import residual_norm
-from pymanopt_lott.sweeps.driver import Driver, Term
+from pymanopt_lott.sweeps.driver import Driver, Summand
 from pymanopt_lott.sweeps.lapack import thin_qr
 from pymanopt_lott.sweeps.linear import GalerkinUpdate
 from pymanopt_lott.tensor.algebra import scale
@@ -89,7 +89,7 @@ class System:
             yield best
         if best.is_final:
             return
-        galerkin = [Term(self._factors), Term(None, self._right_side)]
+        galerkin = [Summand(self._factors), Summand(None, self._right_side)]
         best, reason = yield from self._sweeps(galerkin, is_self_adjoint, best)
         if reason is StopReason.STALLED and not self.is_at_the_floor:
             best, reason = yield from self._sweeps(self._normal_equations(), True, best)
@@ -97,7 +97,7 @@ class System:
             raise Stop(reason)
 
     def _sweeps(
-        self, terms: list[Term], is_self_adjoint: bool, best: Approximation
+        self, terms: list[Summand], is_self_adjoint: bool, best: Approximation
     ) -> Generator[Approximation, None, tuple[Approximation, StopReason]]:
         """Yield a train after each sweep, and at last the best. Return that, and why they ended."""
         run = self._run
@@ -106,7 +106,7 @@ class System:
             start = round_cores(self._right_side, as_ranks(_FIRST_RANK, run.shape))
         driver = Driver(start, terms, run.max_ranks, run.rng, run.watch.check_time)
         update = GalerkinUpdate(is_self_adjoint, run.watch.check_time)
-        residuals = Residuals(run.tolerance, best.error)
+        residuals = SweepResiduals(run.tolerance, best.error)
         try:
             while not (reason := residuals.stop_reason()):
                 update.goal = _FOR_SOLVES * residuals.allowance
@@ -121,7 +121,7 @@ class System:
                     yield self._trimmed(answer)
                     return answer, StopReason.TOLERANCE
                 if not residuals.stop_reason():
-                    yield answer
+                    yield best if run.watch.callback else answer
         except (Stop, KeyboardInterrupt):
             yield min(best, self._measured(run.within_limits(driver.cores)), key=_error)
             raise
@@ -186,10 +186,13 @@ class System:
         )
         return self._trimmed(self._measured(round_cores(cores, run.max_ranks)))
 
-    def _normal_equations(self) -> list[Term]:
+    def _normal_equations(self) -> list[Summand]:
         adjoint = algebra.adjoint(self._matrix)
         normal = algebra.multiply(adjoint, self._matrix)
-        return [Term(list(map(Factor, normal))), Term(list(map(Factor, adjoint)), self._right_side)]
+        return [
+            Summand(list(map(Factor, normal))),
+            Summand(list(map(Factor, adjoint)), self._right_side),
+        ]
 
     def _trimmed(self, answer: Approximation) -> Approximation:
         """The truncation to the lowest ranks that still meet the tolerance."""
