@@ -22,6 +22,11 @@ from testbed import models, molecules
 
 SEEDS = range(100, 103)
 NITROGEN_ENERGY = -107.654122  # By PySCF's full CI.
+STRETCHED = {
+    "N₂ at 1.6 Å": "N 0 0 0; N 0 0 1.6",
+    "H₂O at 1.8 Å": "O 0 0 0; H 0 1.4 1.1; H 0 -1.4 1.1",
+    "H₆ at 2 Å": "; ".join(f"H 0 0 {2 * k}" for k in range(6)),
+}
 # In cm⁻¹: the lowest level, and how far the next twelve lie above it.
 ACETONITRILE = 9837.4073 + np.array(
     [
@@ -49,14 +54,28 @@ def nitrogen() -> None:
     ground_state(models.heisenberg(8), 1e-5, 0)
     dmrg(models.heisenberg(8), 1e-5, 8, 1e-8, 0)
     sides = {"ours": partial(ground_state, operator, 1e-5)}
-    for rank, cutoff in (8, 1e-5), (16, 1e-5), (16, 1e-6):
+    for rank, cutoff in (16, 1e-5), (16, 1e-6), (32, 1e-6):
         sides[f"quimb from rank {rank}, cutoff {cutoff}"] = partial(
             dmrg, operator, allowed, rank, cutoff
         )
     for name, side in sides.items():
         runs = [timed(partial(side, seed)) for seed in SEEDS]
-        errors = [f"{energy(operator, train) - NITROGEN_ENERGY:.1e}" for _, train in runs]
+        errors = [
+            f"{energy(operator, x) - NITROGEN_ENERGY:.1e} in {time:.1f} s" for time, x in runs
+        ]
         report(f"N₂, {name}", (time for time, _ in runs), f"errors {', '.join(errors)}", "{:.1f} s")
+
+
+def stretched_bonds() -> None:
+    """How often the lowest level of a molecule is that of PySCF's full CI, to 1e-5."""
+    from pyscf import fci, gto
+
+    for name, atoms in STRETCHED.items():
+        solver = fci.FCI(gto.M(atom=atoms, verbose=0).RHF().run())
+        exact = solver.kernel(nroots=4)[0][0]
+        operator = lott.Operator.from_fermions(*molecules.electronic_terms(atoms))
+        found = [energy(operator, ground_state(operator, 1e-5, seed)) for seed in range(100, 110)]
+        print(f"{name}: right on {np.isclose(found, exact, 3e-5, 0).sum()} seeds of 10", flush=True)
 
 
 def nitrogen_by_block2() -> None:
@@ -94,19 +113,23 @@ def acetonitrile(table: Path) -> None:
                 print(f"acetonitrile, {name}: {time:.0f} s, error up to {error:.3f}", flush=True)
 
 
-def _solve_on_a_long_mesh() -> tuple[float, float, int, float]:
+def _solve_on_a_long_mesh() -> tuple[float, float, int, float, float]:
+    imports = peak_megabytes()
     with threadpool_limits(1):
         time, found = timed(
             lambda: lott.solve(*models.long_coupled(3, 30_000), tolerance=1e-4, rng=0)
         )
-    return time, found.error, max(found.tensor.rank), peak_megabytes()
+    return time, found.error, max(found.tensor.rank), peak_megabytes(), imports
 
 
 def long_mesh() -> None:
     """Poisson's equation with a coupling potential on 30,000³ points."""
     figures = in_new_process(_solve_on_a_long_mesh)
     print(
-        "30,000³: {:.0f} s, residual {:.0e}, rank {}, {:.0f} MB in all".format(*figures), flush=True
+        "30,000³: {:.0f} s, residual {:.0e}, rank {}, {:.0f} MB ({:.0f} for imports)".format(
+            *figures
+        ),
+        flush=True,
     )
 
 
@@ -137,7 +160,10 @@ def second_thread() -> None:
 
 def main() -> None:
     """Run the parts that the command line names, or all."""
-    parts = {x.__name__: x for x in (nitrogen, nitrogen_by_block2, long_mesh, second_thread)}
+    parts = {
+        x.__name__: x
+        for x in (nitrogen, stretched_bonds, nitrogen_by_block2, long_mesh, second_thread)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--acetonitrile", type=Path, help="a table of its force constants")

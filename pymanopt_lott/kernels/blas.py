@@ -42,8 +42,8 @@ def serial_blas() -> Iterator[None]:
 
 
 def blas_threads() -> int:
-    """The number of threads that BLAS is set to use."""
-    return min((library.num_threads or 1 for library in _libraries()), default=1)
+    """The most threads that any BLAS is set to use. Some packages bring a serial one."""
+    return max((library.num_threads or 1 for library in _libraries()), default=1)
 
 
 @cache

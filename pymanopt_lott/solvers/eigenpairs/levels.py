@@ -58,7 +58,7 @@ class Levels:
 
     def answers(self, given: Cores | None, above: float = math.inf) -> Iterator[Approximation]:
         """Ever better eigenpairs. If the level is clearly ``above`` that value, it is not kept."""
-        start = self._pencil.eigenpair(given or self._starts.random())
+        start = self._pencil.eigenpair(given or self._starts.random(1))
         yield self.for_user(Found(*start, math.inf, 1.0, 1.0))
         if self._pencil.mass and not self.found:
             _require_positive(self._pencil.mass, self._run)
@@ -94,7 +94,7 @@ class Levels:
         """Sweep from the best start, until that ends or the level is clearly above the value."""
         level = None
         try:
-            for level in self._starts.trials(given, self._avoided()):
+            for level in self._starts.trials(given, self._avoided(), above):
                 yield self._so_far(level)
             assert level
             quotients = level.quotients

@@ -10,6 +10,8 @@ from pymanopt_lott.solvers.eigenpairs.pencil import Pencil
 from pymanopt_lott.solvers.eigenpairs.ritz import separated, trimmed
 from pymanopt_lott.solvers.run import Outcome, Run
 
+_FURTHER_NEAR_ONES = 2  # The search gets past a triplet, behind which a lower singlet may hide.
+
 
 def lowest_levels(count: int, pencil: Pencil, starts: list[list[Array]], run: Run) -> list[Outcome]:
     """At least ``count`` levels in any order, unless the run is cut short."""
@@ -39,7 +41,7 @@ def _further_levels(count: int, levels: Levels, run: Run) -> Iterator[Outcome]:
     The truncations add a mean excitation energy times theirs, and so hide it for a small ``g``.
     """
     near_ones = 0
-    while near_ones <= count and len(levels.found) < math.prod(run.shape):
+    while near_ones < count + _FURTHER_NEAR_ONES and len(levels.found) < math.prod(run.shape):
         top = sorted(levels.found, key=lambda level: level.value)[count - 1]
         above = top.value + math.sqrt(top.allowed * top.gap)
         outcome = run.follow(levels.answers(None, above), is_shown=False)

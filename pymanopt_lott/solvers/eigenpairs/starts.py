@@ -16,11 +16,11 @@ from pymanopt_lott.solvers.eigenpairs.product_states import ProductStates
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.sweeps.contractions import matrix_element
 from pymanopt_lott.tensor.random import in_parts, orthonormal_cores
-from pymanopt_lott.tensor.ranks import as_ranks
+from pymanopt_lott.tensor.ranks import as_ranks, feasible_ranks
 
-_RANDOM_RANK = 4
+_RANDOM_RANK = 16
 _TRIAL_SWEEPS = 2
-_MOST_TRIAL_SWEEPS = 7
+_MOST_TRIAL_SWEEPS = 10
 _SHORT = 18  # On a train of up to so many modes, more starts cost next to nothing.
 # The annealing gets a sweep for so many numbers in a slice of the operator's widest core, since the
 # cost of all that follows grows with those too.
@@ -39,23 +39,29 @@ class Starts:
         self._pencil = pencil
         self._run = run
 
-    def random(self) -> list[Array]:
-        """A random train of low rank."""
+    def random(self, rank: int) -> list[Array]:
+        """A random train, within the limit on ranks."""
         run = self._run
         draw = in_parts(run.rng.standard_normal, self._pencil.operator[0].dtype)
-        ranks = tuple(map(min, as_ranks(_RANDOM_RANK, run.shape), run.max_ranks))
+        ranks = feasible_ranks(map(min, as_ranks(rank, run.shape), run.max_ranks), run.shape)
         return orthonormal_cores(run.shape, ranks, draw)
 
-    def trials(self, given: Cores | None, avoided: Sequence[Cores]) -> Iterator[Level]:
-        """The lowest level so far, under a penalty on its overlaps with the ``avoided`` trains."""
+    def trials(
+        self, given: Cores | None, avoided: Sequence[Cores], ceiling: float = math.inf
+    ) -> Iterator[Level]:
+        """The lowest level so far, under a penalty on its overlaps with the ``avoided`` trains.
+
+        No rival is followed that has no hope of getting below the ``ceiling``.
+        """
         levels: list[Level] = []
-        for level in self._first_trials(given, avoided):
+        for level in self._first_trials(given, avoided, ceiling):
             levels.append(level)
             yield min(levels, key=_value)
         # A state with much correlation gains late. So the race goes on while one may yet overtake.
         while len(levels) > 1:
             leader, *others = sorted(levels, key=_value)
-            levels = [leader, *(level for level in others if _may_overtake(level, leader))]
+            hopeful = (level for level in others if _hope(level) < ceiling)
+            levels = [leader, *(level for level in hopeful if _may_overtake(level, leader))]
             if len(levels) > 1:
                 chaser = min(levels[1:], key=_hope)
                 is_behind = len(leader.quotients.values) <= len(
@@ -64,7 +70,9 @@ class Starts:
                 (leader if is_behind else chaser).sweep()
                 yield min(levels, key=_value)
 
-    def _first_trials(self, given: Cores | None, avoided: Sequence[Cores]) -> Iterator[Level]:
+    def _first_trials(
+        self, given: Cores | None, avoided: Sequence[Cores], ceiling: float
+    ) -> Iterator[Level]:
         run = self._run
         if given:
             yield self._trial(given, avoided)
@@ -76,7 +84,7 @@ class Starts:
         lowest = math.inf
         gain = 0.0
         for value, start in islice(states, _MOST_PRODUCT_STATES):
-            if value - _BOLD * gain > lowest:
+            if lowest < math.inf and value - _BOLD * gain > min(lowest, ceiling):
                 break
             level = self._trial(start, avoided)
             yield level
@@ -85,7 +93,7 @@ class Starts:
             if sweeps < least and abs(matrix_element(start, None, level.cores)) ** 2 < _NEAR:
                 return
         if sweeps >= least:
-            yield self._trial(self.random(), avoided)
+            yield self._trial(self.random(_RANDOM_RANK), avoided)
 
     @cached_property
     def _product_states(self) -> ProductStates:
