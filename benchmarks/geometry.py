@@ -1,4 +1,4 @@
-"""A step of Pymanopt's stock optimizers, and whole calls of `complete`, beside release 0.2.
+"""A step of Pymanopt's stock optimizers, and whole calls of `complete`, beside release 0.3.
 
 Run ``python -m benchmarks.geometry`` on an idle machine, or name some cases. Both sides run on one
 thread, each in a process of its own, and they take turns.
@@ -18,7 +18,7 @@ from pymanopt.optimizers import ConjugateGradient, TrustRegions
 
 import pymanopt_lott as lott
 from benchmarks import problems
-from benchmarks.releases import RELEASE_0_2, process_of
+from benchmarks.releases import RELEASE_0_3, process_of
 from benchmarks.timing import report, timed
 from testbed import models
 
@@ -89,7 +89,7 @@ def first_call() -> float:
 
 def _first_calls() -> None:
     times = []
-    for release in [RELEASE_0_2, None] * 9:
+    for release in [RELEASE_0_3, None] * 9:
         with (
             tempfile.TemporaryDirectory() as cache,
             mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
@@ -112,7 +112,7 @@ def main() -> None:
     names = parser.parse_args().cases or [*CASES, "first-call"]
     if "first-call" in names:
         _first_calls()
-    with process_of(RELEASE_0_2) as then, process_of(None) as now:
+    with process_of(RELEASE_0_3) as then, process_of(None) as now:
         for name in (name for name in names if name != "first-call"):
             for side in then, now:
                 side(seconds_of, "ising" if "heisenberg" in name else name, 0)  # It compiles.

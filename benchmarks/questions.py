@@ -123,6 +123,16 @@ def correlations() -> None:
     report("correlations, our time over TeNPy's", ratios, detail, "{:.2f}x")
 
 
+class _ScalarChoices:
+    """A generator for teneva, whose sampling fails under NumPy 2.4 on an array of one choice."""
+
+    def __init__(self) -> None:
+        self._rng = np.random.default_rng(0)
+
+    def choice(self, options: Any, size: int, **keywords: Any) -> Any:
+        return self._rng.choice(options, size=None if size == 1 else size, **keywords)
+
+
 def samples() -> None:
     """Measurements of all the spins, beside teneva's and quimb's."""
     import quimb.tensor
@@ -131,7 +141,9 @@ def samples() -> None:
     first, *inner, last = train
     state = quimb.tensor.MatrixProductState([first[0], *inner, last[..., 0]], shape="lpr")
     peers: dict[str, Any] = {
-        "teneva": partial(teneva.sample_square, list(train), SAMPLES_OF_PEERS, False, 0),
+        "teneva": partial(
+            teneva.sample_square, list(train), SAMPLES_OF_PEERS, False, _ScalarChoices()
+        ),
         "quimb": lambda: list(state.sample(SAMPLES_OF_PEERS, seed=0)),
     }
     ours = seconds(lambda: train.sample(SAMPLES, squared=True, rng=0))

@@ -15,7 +15,6 @@ from typing import Any
 
 from benchmarks.runner import ROOT
 
-RELEASE_0_2 = "72b589d"
 RELEASE_0_3 = "635d9a7"
 
 _SERVER = """
