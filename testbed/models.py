@@ -1,5 +1,7 @@
 """Spin chains, differential equations and a cost of one's own."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Any
 

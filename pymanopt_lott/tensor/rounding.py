@@ -22,12 +22,14 @@ from pymanopt_lott.tensor.sweeps import (
 )
 
 NUMERICALLY_ZERO = 1e-14
+_MANY_MODES = 100  # On longer trains, what counts as rounding error grows with the order.
 
 
 def as_limits(shape: Shape, rank: Any, tolerance: Any) -> tuple[Ranks | None, float | None]:
     """The ``rank`` and ``tolerance`` arguments of a rounding. With neither, nothing is lost."""
     if rank is None and tolerance is None:
-        return None, NUMERICALLY_ZERO
+        # Each bond adds rounding errors, and takes a share of the tolerance.
+        return None, NUMERICALLY_ZERO * max(1.0, len(shape) / _MANY_MODES)
     if isinstance(rank, float) and 0 < rank < 1:
         raise TypeError(f"rank must be an integer, got {rank}. For an accuracy, give tolerance=.")
     return (
