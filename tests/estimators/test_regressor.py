@@ -102,12 +102,19 @@ def test_caps_hold_and_a_seed_repeats(rng):
     assert np.array_equal(*(model.predict(data[0]) for model in models))
 
 
-@pytest.mark.parametrize(("count", "repeats"), [(15, 1), (300, 1), (60, 5)])
-def test_noise_alone_warns_even_if_its_points_are_repeated(rng, count, repeats):
-    points, values = rng.random((count, 3)), rng.standard_normal(count)
-    with pytest.warns(lott.RegressionWarning, match="found nothing"):
-        model = fit(points.repeat(repeats, axis=0), values.repeat(repeats))
-    assert model.variance_ < 0.1
+@pytest.mark.parametrize(
+    ("count", "repeats", "trials", "least"), [(15, 1, 40, 16), (300, 1, 5, 3), (60, 5, 5, 3)]
+)
+def test_noise_alone_mostly_warns_even_if_repeated(rng, count, repeats, trials, least):
+    # Noise can look like structure by chance: in one trial of three on 15 points, else one of 20.
+    variances = []
+    with pytest.warns(lott.RegressionWarning, match="found nothing") as caught:  # noqa: PT031
+        for _ in range(trials):
+            points = rng.random((count, 3)).repeat(repeats, axis=0)
+            values = rng.standard_normal(count).repeat(repeats)
+            variances.append(fit(points, values).variance_)
+    assert len(caught) >= least
+    assert np.median(variances) < 0.1
 
 
 def test_few_points_give_the_clear_terms_and_a_constant_is_exact(rng):
