@@ -133,6 +133,11 @@ class Driver:
         """The present train."""
         return mirror(self._cores) if self._is_mirrored else list(self._cores)
 
+    @property
+    def norm(self) -> float:
+        """The norm of the train, between two sweeps."""
+        return array_norm(self._cores[0])
+
     def sweep(self, update: Update, allowance: float, step: Callable[[int], None]) -> Report:
         """Improve each core in turn. The truncations may do the ``allowance`` of harm together."""
         last = len(self._cores) - 1

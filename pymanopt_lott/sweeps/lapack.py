@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dorgqr, zgeqrf, zungqr
+from scipy.linalg.lapack import dgeqrf, dorgqr, dposv, zgeqrf, zposv, zungqr
 
 from pymanopt_lott.base.types import Array
 
@@ -18,6 +18,15 @@ def thin_qr(matrix: Array) -> tuple[Array, Array]:
     reflectors, scales, _, _ = factor(matrix, work)
     triangle = reflectors[:rank] * _upper(rank, matrix.shape[1])
     return expand(reflectors[:, :rank], scales, work, True)[0], triangle
+
+
+def solved(matrix: Array, right_side: Array, is_hermitian: bool) -> Array:
+    """The solution of a system. If it is positive definite, Cholesky's method halves the work."""
+    if is_hermitian:
+        _, solution, failure = (zposv if matrix.dtype.kind == "c" else dposv)(matrix, right_side)
+        if not failure:
+            return np.asarray(solution)
+    return np.linalg.solve(matrix, right_side)
 
 
 @lru_cache(maxsize=256)

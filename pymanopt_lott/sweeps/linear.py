@@ -8,6 +8,7 @@ import numpy as np
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.sweeps.driver import Local
 from pymanopt_lott.sweeps.krylov import minimal_residual
+from pymanopt_lott.sweeps.lapack import solved
 from pymanopt_lott.sweeps.preconditioner import preconditioner
 from pymanopt_lott.tensor.sweeps import array_norm
 
@@ -52,7 +53,7 @@ class GalerkinUpdate:
                 return _corrected(core, correction)
             self._largest_direct = min(2 * core.size, _LARGEST_UNTRIED)
         with contextlib.suppress(np.linalg.LinAlgError):  # The system may be singular.
-            correction = np.linalg.solve(block.matrix(), residual)
+            correction = solved(block.matrix(), residual, self._is_hermitian)
         return _corrected(core, correction)
 
     def harm(self, local: Local, cut: Array, residual: Array) -> float:

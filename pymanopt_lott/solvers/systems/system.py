@@ -30,7 +30,7 @@ from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import Ranks, as_ranks, shape_of
 from pymanopt_lott.tensor.rounding import round_cores
 from pymanopt_lott.tensor.scaling import times_power_of_two, with_exponent
-from pymanopt_lott.tensor.sweeps import array_norm, factor_rightward, left_orthogonal_form, norm
+from pymanopt_lott.tensor.sweeps import array_norm, factor_rightward, left_orthogonal_form
 
 _FIRST_RANK = 4
 _FAR_OFF = 400  # A start whose size is off by so many powers of 2 is of no use.
@@ -116,7 +116,7 @@ class System:
                 if residuals.is_worth_a_check(answer.error) or run.watch.callback:
                     answer = self._measured(cores)
                     best = min(best, answer, key=_error)
-                residuals.add(answer.error, sys.float_info.epsilon * norm(cores), report.is_capped)
+                residuals.add(answer.error, sys.float_info.epsilon * driver.norm, report.is_capped)
                 if answer.is_final:
                     yield self._trimmed(answer)
                     return answer, StopReason.TOLERANCE
