@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
 
-.PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-questions bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
+.PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-evolve bench-cross bench-questions bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -35,6 +35,12 @@ bench-quick: $(VENV)/.bench
 
 bench-geometry: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.geometry
+
+bench-evolve: $(VENV)/.physics
+	$(BIN)/python -m benchmarks.dynamics
+
+bench-cross: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.black_boxes
 
 bench-questions: $(VENV)/.physics
 	$(BIN)/python -m benchmarks.questions

@@ -73,6 +73,7 @@ CASES: dict[str, tuple[Callable[[int], float], int]] = {
     "trust-regions": (partial(_step, _PAPER, 15, kind=TrustRegions), 15),
     "complete-small": (partial(_call, problems.small), 31),
     "complete-medium": (partial(_call, problems.medium), 15),
+    "complete-dense": (partial(_call, problems.gaussian((60,) * 3, 5, count=205_000)), 7),
 }
 
 

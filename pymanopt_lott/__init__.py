@@ -32,7 +32,10 @@ from pymanopt_lott.problems.eigenvalue import EigenvalueProblem
 from pymanopt_lott.problems.line_search import QuadraticLineSearcher
 from pymanopt_lott.problems.linear_system import LinearSystemProblem
 from pymanopt_lott.problems.regression import RegressionProblem
+from pymanopt_lott.solvers.cross import cross
 from pymanopt_lott.solvers.eigensolve import eigensolve
+from pymanopt_lott.solvers.evolution import Evolution
+from pymanopt_lott.solvers.evolve import evolve
 from pymanopt_lott.solvers.minimize import minimize
 from pymanopt_lott.solvers.solution import Solution, Stage
 from pymanopt_lott.solvers.solve import solve
@@ -50,6 +53,7 @@ __all__ = [
     "CompletionWarning",
     "ConvergenceWarning",
     "EigenvalueProblem",
+    "Evolution",
     "LeftOrthogonalTTQuotient",
     "LinearSystemProblem",
     "Operator",
@@ -68,9 +72,11 @@ __all__ = [
     "baselines",
     "checks",
     "complete",
+    "cross",
     "distributed",
     "eigensolve",
     "estimators",
+    "evolve",
     "functions",
     "metrics",
     "minimize",

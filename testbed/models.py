@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pymanopt
+import scipy.fft
+import scipy.linalg
 from scipy import sparse
 
 import pymanopt_lott as lott
@@ -156,3 +158,27 @@ def exchange(sites: int, pairs: Iterable[tuple[int, int]]) -> lott.Operator:
     """``S · S`` between these pairs of spins."""
     terms = [(1.0, {i: spin, j: spin}) for i, j in pairs for spin in (X, Y, Z)]
     return lott.Operator.from_terms((2,) * sites, terms)
+
+
+def xx_chain(sites: int) -> tuple[lott.Operator, lott.TensorTrain]:
+    """``Σ SˣSˣ + SʸSʸ`` on neighbours, and the Néel state, whose first spin is up."""
+    terms = [(1.0, {k: spin, k + 1: spin}) for k in range(sites - 1) for spin in (X, Y)]
+    neel = lott.TensorTrain(np.eye(2)[k % 2][None, :, None] for k in range(sites))
+    return lott.Operator.from_terms((2,) * sites, terms), neel
+
+
+def xx_magnetisation(sites: int, time: float) -> Array:
+    """The exact ``<Sᶻ>`` at each site of `xx_chain` after some time, which free fermions give."""
+    hopping = (np.eye(sites, k=1) + np.eye(sites, k=-1)) / 2
+    occupied = scipy.linalg.expm(-1j * time * hopping)[:, ::2]
+    return np.asarray(np.sum(abs(occupied) ** 2, axis=1) - 0.5)
+
+
+def folded_heat(bits: int) -> tuple[lott.Operator, lott.TensorTrain, Callable[[float], Array]]:
+    """``Δ`` as a QTT; 1 on the rod's second quarter; and the Fourier series at a later time."""
+    points = 2**bits
+    first, second = np.eye(2).reshape(2, 1, 2, 1)
+    box = lott.TensorTrain([first, second, *[first + second] * (bits - 2)])
+    rates = (2 * (points + 1) * np.sin(np.pi * np.arange(1, points + 1) / (2 * points + 2))) ** 2
+    spectrum = scipy.fft.dst(box.to_dense().ravel(), 1)
+    return -folded_poisson(bits)[0], box, lambda t: scipy.fft.idst(np.exp(-t * rates) * spectrum, 1)

@@ -73,6 +73,25 @@ def test_pde():
     assert found["plane"][15, 15] == pytest.approx(expected, rel=1e-3)
 
 
+def test_quench():
+    """The spins are free fermions."""
+    found = run("quench")
+    hopping = (np.eye(32, k=1) + np.eye(32, k=-1)) / 2
+    orbitals = [scipy.linalg.expm(-1j * time * hopping)[:, :16] for time in found["times"]]
+    assert found["magnetisation"] == pytest.approx(np.sum(np.abs(orbitals) ** 2, 2) - 0.5, abs=2e-3)
+
+
+def test_layered_heat():
+    found = run("layered_heat")
+    rates = found["conductivity"](found["x"]) * 4**14
+    diagonal = rates + np.append(rates[1:], 0)
+    levels, modes = scipy.linalg.eigh_tridiagonal(
+        diagonal, -rates[1:], select="i", select_range=(0, 15)
+    )
+    expected = modes @ (np.exp(-0.2 * levels) * ((abs(found["x"] - 0.5) < 0.125) @ modes))
+    assert found["evolution"].tensor.to_dense().ravel() == pytest.approx(expected, abs=1e-3)
+
+
 def test_surrogate_model():
     found = run("surrogate_model")
     assert found["relative_error"] < 1e-3

@@ -20,7 +20,8 @@ RELEASED = {
         TangentVector TensorTrain baselines checks complete distributed estimators functions
         metrics synthetic EigenvalueProblem LinearSystemProblem operators LBFGS
         RegressionProblem RegressionWarning StochasticGradient
-        ConvergenceWarning Solution Stage eigensolve minimize solve Operator quantized""",
+        ConvergenceWarning Solution Stage eigensolve minimize solve Operator quantized
+        Evolution cross evolve""",
     lott.baselines: "EmbeddedTT GeneralLinearTTQuotient",
     lott.checks: "Verdict check_gradient check_hessian check_invariance check_retraction",
     lott.distributed: "DataLostError DistributedSamples",

@@ -10,7 +10,7 @@ class CompletionWarning(UserWarning):
 
 
 class ConvergenceWarning(UserWarning):
-    """`minimize`, `solve` or `eigensolve` stopped before it met its tolerance."""
+    """A solver, such as `solve`, `evolve` or `cross`, did not meet its tolerance."""
 
 
 class DataLostError(ConnectionError):

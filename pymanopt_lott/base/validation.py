@@ -69,6 +69,13 @@ def as_option(value: Any, name: str, options: Iterable[str]) -> str:
     return value
 
 
+def require_function(value: Any, name: str) -> Any:
+    """``value``, if it can be called."""
+    if not callable(value):
+        raise TypeError(f"{name} must be a function, got {describe(value)}.")
+    return value
+
+
 def describe(value: Any) -> str:
     """A value for an error message: itself if it is small, and else its type."""
     if isinstance(value, type):

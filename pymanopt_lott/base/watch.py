@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.ending import Stop, StopReason
-from pymanopt_lott.base.validation import as_choice, as_integer, as_non_negative, describe
+from pymanopt_lott.base.validation import as_choice, as_integer, as_non_negative, require_function
 
 _QUIET_SECONDS = 2.0  # A shorter run shows no bar unless it is asked to.
 
@@ -62,6 +62,10 @@ class Watch:
             raise Stop(StopReason.MAX_ITERATIONS)
         self.check_time()
 
+    def timer(self) -> "Watch":
+        """A watch for work on the way, which has only the time that is left as its limit."""
+        return Watch(max_time=self._max_time - self.elapsed)
+
     def call_back(self, make_report: Callable[[], object]) -> None:
         """Give any callback a report, and raise `Stop` if it returns True."""
         answer = self.callback is not None and self.callback(make_report())
@@ -101,8 +105,8 @@ def as_watch(
     prepare: Callable[[], None] = lambda: None,
 ) -> Watch:
     """Those options, checked. Under a limit on time, ``prepare`` runs before the clock starts."""
-    if callback is not None and not callable(callback):
-        raise TypeError(f"callback must be a function, got {describe(callback)}.")
+    if callback is not None:
+        require_function(callback, "callback")
     steps = math.inf if max_iterations is None else as_integer(max_iterations, "max_iterations", 0)
     seconds = math.inf if max_time is None else as_non_negative(max_time, "max_time")
     progress = as_choice(progress, "progress")

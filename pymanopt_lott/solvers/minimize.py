@@ -9,6 +9,7 @@ from pymanopt.optimizers import ConjugateGradient, NelderMead, ParticleSwarm
 from pymanopt.optimizers.line_search import AdaptiveLineSearcher
 from pymanopt.optimizers.optimizer import Optimizer
 
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.types import Cores, Seed
 from pymanopt_lott.base.validation import (
     as_field,
@@ -126,4 +127,4 @@ def minimize(
         yield from Search(make_problem, optimizer, run).answers(start)
 
     outcome = run.follow(answers([core.astype(field) for core in start]))
-    return run.conclude(outcome, stall=_OF_A_STALL)
+    return run.conclude(outcome, causes={StopReason.STALLED: _OF_A_STALL})

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -29,11 +29,17 @@ from pymanopt_lott.tensor.train import TensorTrain, adopt
 
 T = TypeVar("T")
 
-_OF_THE_LIMIT = "max_rank allows no higher ranks. Raise it, or the tolerance"
+Causes = Mapping[StopReason, str]
+
+_NO_CAUSES: Causes = {}
 OF_A_STALL = (
     "no step came closer. Rounding errors may put this tolerance out of reach, or the problem may "
     "be ill conditioned or have no solution"
 )
+_CAUSES: Causes = {
+    StopReason.RANK_LIMIT: "max_rank allows no higher ranks. Raise it, or the tolerance",
+    StopReason.STALLED: OF_A_STALL,
+}
 
 
 class Approximation(NamedTuple):
@@ -153,22 +159,26 @@ class Run:
         ranks = ranks_of(answer.cores)
         return Stage(self.watch.steps, self.watch.elapsed, answer.cost, answer.error, ranks)
 
-    def conclude(self, outcome: Outcome, subject: str = "", stall: str = OF_A_STALL) -> Solution:
-        """The solution, and a warning if it has not converged. ``stall`` says why one may stall."""
+    def conclude(
+        self, outcome: Outcome, subject: str = "", causes: Causes = _NO_CAUSES
+    ) -> Solution:
+        """The solution, and a warning if it has not converged."""
         answer, reason, _ = outcome
-        if reason and reason is not StopReason.TOLERANCE:
-            causes = {
-                StopReason.RANK_LIMIT: _OF_THE_LIMIT,
-                StopReason.STALLED: stall,
-            }
-            is_known = answer.error < math.inf
-            error = f"an error of about {answer.error:.1e}" if is_known else "an unknown error"
-            warn(
-                f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{subject}, "
-                f"and ended with {error}: {causes.get(reason, reason.value)}.",
-                category=ConvergenceWarning,
-            )
-            outcome = outcome._replace(
-                answer=answer._replace(cores=left_orthogonalize(answer.cores))
-            )
-        return outcome.solution()
+        self.warn_if_short(reason, answer.error, subject, causes)
+        if reason is not StopReason.TOLERANCE:
+            answer = answer._replace(cores=left_orthogonalize(answer.cores))
+        return outcome._replace(answer=answer).solution()
+
+    def warn_if_short(
+        self, reason: StopReason | None, error: float, subject: str, causes: Causes
+    ) -> None:
+        """Warn unless the tolerance was met. ``causes`` has a solver's own words for reasons."""
+        if reason is None or reason is StopReason.TOLERANCE:
+            return
+        causes = {**_CAUSES, **causes}
+        size = f"an error of about {error:.1e}" if error < math.inf else "an unknown error"
+        warn(
+            f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{subject}, "
+            f"and ended with {size}: {causes.get(reason, reason.value)}.",
+            category=ConvergenceWarning,
+        )

@@ -1,4 +1,4 @@
-"""What `minimize`, `solve` and `eigensolve` return."""
+"""What `minimize`, `solve`, `eigensolve` and `cross` return."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -30,15 +30,16 @@ class Stage(NamedTuple):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Solution:
-    """The result of `minimize`, of `solve`, or for one eigenvalue of `eigensolve`.
+    """The result of `minimize`, of `solve`, of `cross`, or for one eigenvalue of `eigensolve`.
 
     Attributes:
         tensor: The best train found.
-        cost: The cost there. For `eigensolve` it is the eigenvalue, and for `solve` the norm of the
-            residual ``A x - b``.
-        error: What the tolerance is compared with. For `solve` it is the relative residual. For the
-            others it is an estimate of how far the cost lies above its minimum, relative to the
-            cost, and it is infinite while there is no estimate.
+        cost: The cost there. For `eigensolve` it is the eigenvalue, for `solve` the norm of the
+            residual ``A x - b``, and for `cross` the root-mean-square error.
+        error: What the tolerance is compared with. For `solve` it is the relative residual, and for
+            `cross` the relative error on entries that the fit never used. For the others it is an
+            estimate of how far the cost lies above its minimum, relative to the cost. It is
+            infinite while there is no estimate.
         stop_reason: Why the run ended. It is None in what a callback receives.
         history: A `Stage` for the start, for each sweep or run of the optimizer, and for the
             result. Between the start and the result, the errors of `solve` may be estimates.

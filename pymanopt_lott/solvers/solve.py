@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterable
 
 from numpy.typing import ArrayLike
 
+from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.types import Seed
 from pymanopt_lott.base.validation import as_cores, field_of
 from pymanopt_lott.base.watch import as_watch
 from pymanopt_lott.operators.cores import Core, as_operator
 from pymanopt_lott.problems.operator import require_shape
-from pymanopt_lott.solvers.run import OF_A_STALL, Run
+from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.solvers.solution import Solution
 from pymanopt_lott.solvers.systems.system import System
 from pymanopt_lott.tensor.ranks import RankLike, shape_of
@@ -75,4 +76,5 @@ def solve(
     with run.on_own_threads():
         system = System(matrix, target, run)
         outcome = run.follow(system.answers(start))
-    return run.conclude(outcome, stall=_AT_THE_FLOOR if system.is_at_the_floor else OF_A_STALL)
+    causes = {StopReason.STALLED: _AT_THE_FLOOR} if system.is_at_the_floor else {}
+    return run.conclude(outcome, causes=causes)

@@ -12,8 +12,9 @@ A sweep always runs from left to right. At its end, the train and the operators 
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -61,26 +62,49 @@ class Local(NamedTuple):
         return self.blocks[number](core if own is None else own)
 
 
-class Update(Protocol):
+class Bond(NamedTuple):
+    """The bond after a core, once it has been truncated and widened.
+
+    Attributes:
+        block: The first term, as a matrix on the bond sees it.
+        basis: The core's left unfolding, with the new directions.
+        residual: What they were chosen from.
+    """
+
+    block: Block
+    basis: Array
+    residual: Array
+
+
+class Update(ABC):
     """What happens at one core.
 
     Attributes:
         fewest_new: A bond is widened by so many directions, and by a share of its rank.
+        is_idempotent: Whether nothing is gained by improving the same core twice in a row.
     """
 
-    fewest_new: int
+    fewest_new = 4
+    is_idempotent = True
 
+    @abstractmethod
     def improve(self, local: Local, core: Array) -> Array:
         """A better core."""
+
+    @abstractmethod
+    def residual(self, local: Local, core: Array) -> Array:
+        """The residual's coordinates. The blocks may have further rows, for the sketch."""
 
     def harm(self, local: Local, cut: Array, residual: Array) -> float:
         """How much worse the improved core is without a small ``cut``, which leaves this residual.
 
         It grows with the square of the cut.
         """
+        return array_norm(cut) ** 2
 
-    def residual(self, local: Local, core: Array) -> Array:
-        """The residual's coordinates. The blocks may have further rows, for the sketch."""
+    def carry(self, bond: Bond, weights: Array) -> Array:
+        """What the next core is multiplied by, if the train has these weights on the bond."""
+        return weights
 
 
 class Report(NamedTuple):
@@ -101,7 +125,8 @@ class Driver:
     """Sweeps over a train, from any ``cores`` of a moderate scale.
 
     The ranks stay within the ``limits``, but for the new directions. ``check`` is called between
-    any two pieces of work, and may raise to end it.
+    any two pieces of work, and may raise to end it. A bond's sketch grows by ``sketch_share`` of
+    its rank.
     """
 
     def __init__(
@@ -111,7 +136,9 @@ class Driver:
         limits: Ranks,
         rng: np.random.Generator,
         check: Callable[[], None],
+        sketch_share: float = 0.0,
     ) -> None:
+        self._sketch_share = sketch_share
         self._cores = mirror(cores)
         self._is_mirrored = True
         self._terms = [term.mirrored() for term in terms]
@@ -125,7 +152,7 @@ class Driver:
         self._is_new = True
         for k in range(len(cores) - 1):
             check()
-            self._pass_on(k, left_unfolding(self._cores[k]))
+            self._pass_on(k)
         self._turn()
 
     @property
@@ -144,7 +171,8 @@ class Driver:
         reports = []
         for k in range(last + 1):
             local = self._local(k)
-            if k or self._is_new:  # Otherwise the sweep before has ended with this core.
+            # The sweep before has ended with the first core.
+            if k or self._is_new or not update.is_idempotent:
                 self._cores[k] = update.improve(local, self._cores[k])
                 step(max(self._cores[k].shape[::2]))
             if k < last:
@@ -164,8 +192,8 @@ class Driver:
         for k in range(last):
             check()
             residual = left_unfolding(update.residual(self._local(k, True), self._cores[k]))
-            self._pass_on(k, left_unfolding(self._cores[k]))
-            total += array_norm(_outside(left_unfolding(self._cores[k]), residual)) ** 2
+            self._pass_on(k)
+            total += array_norm(outside(left_unfolding(self._cores[k]), residual)) ** 2
         total += array_norm(update.residual(self._local(last), self._cores[last])) ** 2
         self._turn()
         return total
@@ -204,11 +232,17 @@ class Driver:
                 harm = abs(update.harm(local, core - truncated, residual[:, :, : core.shape[2]]))
                 self._stiffnesses[k + 1] = harm / tails[rank]
         basis = basis[:, :rank]
-        residual = _outside(basis, left_unfolding(residual))
+        residual = outside(basis, left_unfolding(residual))
         count = min(
             update.fewest_new + int(_SHARE_NEW * rank), min(len(basis), self._full[k + 1]) - rank
         )
-        self._pass_on(k, np.hstack([basis, self._leading(residual, max(count, 0))]), weights)
+        columns = np.hstack([basis, self._leading(residual, max(count, 0))])
+        triangle = self._set_basis(k, columns)
+        before = self._environments[k + 1][0][: len(triangle)]
+        block = Block(before, None, local.blocks[0].right)
+        bond = Bond(block, left_unfolding(self._cores[k]), residual)
+        weights = update.carry(bond, triangle[:, :rank].dot(weights))
+        self._cores[k + 1] = multiply_left(weights, self._cores[k + 1])
         return Report(array_norm(residual) ** 2, harm, wanted > rank)
 
     def _leading(self, matrix: Array, count: int) -> Array:
@@ -217,18 +251,24 @@ class Driver:
         columns = matrix @ self._draw((matrix.shape[1], count))
         return np.asarray(matrix @ (adjoint(matrix) @ columns) + _WEAK * columns)
 
-    def _pass_on(self, k: int, columns: Array, weights: Array | None = None) -> None:
+    def _pass_on(self, k: int) -> None:
+        """Make core ``k`` orthonormal, and leave the train as it is."""
+        weights = self._set_basis(k, left_unfolding(self._cores[k]))
+        self._cores[k + 1] = multiply_left(weights, self._cores[k + 1])
+
+    def _set_basis(self, k: int, columns: Array) -> Array:
         """Make core ``k`` an orthonormal basis of some columns, and extend the environments.
 
-        The core's left unfolding is the first columns times the ``weights``, or else all of them.
+        Returns the columns' coordinates in it.
         """
-        if weights is None and columns.shape[1] > len(columns):
+        if columns.shape[1] > len(columns):
             columns, weights = thin_qr(columns)
+            return np.asarray(self._set_basis(k, columns) @ weights)
         left, size, _ = self._cores[k].shape
         before = self._environments[k]
         height = len(before[0]) * size
         rank = columns.shape[1]
-        sketch = min(_SKETCH, height - rank)
+        sketch = min(_SKETCH + int(self._sketch_share * rank), height - rank)
         sizes = _WORKING_COPIES * height, *(rank * x[k].right_rank for x, _ in self._terms if x)
         require_memory((rank + sketch) * sum(sizes), "A step", "Give max_rank.")
         stacked = np.zeros((height, rank + sketch), columns.dtype, order="F")
@@ -247,12 +287,8 @@ class Driver:
             )
             for environment, term in zip(before, self._terms, strict=True)
         ]
-        weights = (
-            triangle[:rank, :rank]
-            if weights is None
-            else triangle[:rank, : len(weights)].dot(weights)
-        )
-        self._cores[k : k + 2] = core, multiply_left(weights, self._cores[k + 1])
+        self._cores[k] = core
+        return triangle[:rank, :rank]
 
     def _turn(self) -> None:
         self._terms, self._terms_backward = self._terms_backward, self._terms
@@ -263,6 +299,6 @@ class Driver:
         self._cores, self._is_mirrored = mirror(self._cores), not self._is_mirrored
 
 
-def _outside(basis: Array, matrix: Array) -> Array:
+def outside(basis: Array, matrix: Array) -> Array:
     """The part of a matrix's columns that is orthogonal to an orthonormal basis."""
     return np.asarray(matrix - basis @ (adjoint(basis) @ matrix))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.sweeps.driver import Local
+from pymanopt_lott.sweeps.driver import Local, Update
 from pymanopt_lott.sweeps.krylov import NOT_POSITIVE, Davidson, Eigenpair
 from pymanopt_lott.sweeps.preconditioner import preconditioner
 from pymanopt_lott.tensor.sweeps import array_norm
@@ -31,7 +31,7 @@ _FAILURE = 2.0  # The iterations have failed if they miss their goal by this fac
 _ROUNDING = 1e-14
 
 
-class EigenUpdate:
+class EigenUpdate(Update):
     """Lowers the Rayleigh quotient.
 
     Attributes:

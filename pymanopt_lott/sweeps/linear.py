@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.sweeps.driver import Local
+from pymanopt_lott.sweeps.driver import Local, Update
 from pymanopt_lott.sweeps.krylov import minimal_residual
 from pymanopt_lott.sweeps.lapack import solved
 from pymanopt_lott.sweeps.preconditioner import preconditioner
@@ -21,10 +21,8 @@ _FAILURE = 0.1
 _LARGEST_CORRECTION = 1e50  # Only a singular system gives a larger one.
 
 
-class GalerkinUpdate:
+class GalerkinUpdate(Update):
     """Solves each core's system, but no further than to the residual ``goal``."""
-
-    fewest_new = 4
 
     def __init__(self, is_hermitian: bool, check: Callable[[], None]) -> None:
         self._is_hermitian = is_hermitian

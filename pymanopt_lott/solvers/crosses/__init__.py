@@ -1,0 +1,1 @@
+"""The pivots of `cross`, and its checks."""
