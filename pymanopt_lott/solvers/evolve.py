@@ -23,15 +23,17 @@ from pymanopt_lott.tensor.ranks import RankLike
 from pymanopt_lott.tensor.sweeps import norm_in_parts
 from pymanopt_lott.tensor.train import TensorTrain
 
-_OF_A_STALL = (
-    "shorter steps came no closer. Rounding errors add about 1e-16 ‖A‖ in each unit of time, and "
-    "they grow if the state decays faster than they do"
-)
+_CAUSES = {
+    StopReason.STALLED: (
+        "shorter steps came no closer. Rounding errors add about 1e-16 ‖A‖ in each unit of time, "
+        "and they grow if the state decays faster than they do"
+    )
+}
 
 
 def evolve(
     operator: Iterable[Core] | Callable[[float], Iterable[Core]],
-    initial: Iterable[ArrayLike] | Solution,
+    initial: Iterable[ArrayLike] | Solution | Evolution,
     times: ArrayLike,
     *,
     observe: Callable[[TensorTrain], Any] | None = None,
@@ -55,8 +57,9 @@ def evolve(
 
     Args:
         operator: The `Operator` ``A``, real or complex, or a function that returns it for a time.
-            A pulse that is much shorter than a step can go unseen, so list its middle in ``times``.
-        initial: The train at ``times[0]``, or a `Solution`.
+            That is sampled at least every 60th of the span. If it has a shorter pulse, list the
+            pulse's middle in ``times``. Listing its jumps there saves time.
+        initial: The train at ``times[0]``, or a `Solution` or `Evolution` that holds it.
         times: Two or more rising times, of which the first is the start.
         observe: A function of the train, whose value is kept for each of the times. Without it,
             the trains are kept.
@@ -84,15 +87,20 @@ def evolve(
         [1.0, 0.775, 0.333]
     """
     watch = as_watch("evolve", max_iterations, max_time, callback, progress)
-    cores = as_cores(initial.tensor if isinstance(initial, Solution) else initial, "initial")
+    cores = as_cores(
+        initial.tensor if isinstance(initial, Solution | Evolution) else initial, "initial"
+    )
     start = TensorTrain(cores)
     times = _as_times(times)
     observe = _itself if observe is None else require_function(observe, "observe")
     run = Run(start.shape, tolerance, max_rank, watch, rng)
     with run.on_own_threads():
         result = with_user_errors(partial(_evolved, operator, start, times, observe, run))
-    subject = f" and time {times[-1]:g}" if result.time < times[-1] else ""
-    run.warn_if_short(result.stop_reason, result.error, subject, {StopReason.STALLED: _OF_A_STALL})
+    reason = result.stop_reason
+    if result.time < times[-1]:
+        run.warn_of(f"ended at time {result.time:g} of {times[-1]:g}", reason, _CAUSES)
+    else:
+        run.warn_of(run.shortfall(result.error), reason, _CAUSES)
     return result
 
 

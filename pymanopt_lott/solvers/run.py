@@ -164,21 +164,19 @@ class Run:
     ) -> Solution:
         """The solution, and a warning if it has not converged."""
         answer, reason, _ = outcome
-        self.warn_if_short(reason, answer.error, subject, causes)
+        self.warn_of(self.shortfall(answer.error, subject), reason, causes)
         if reason is not StopReason.TOLERANCE:
             answer = answer._replace(cores=left_orthogonalize(answer.cores))
         return outcome._replace(answer=answer).solution()
 
-    def warn_if_short(
-        self, reason: StopReason | None, error: float, subject: str, causes: Causes
-    ) -> None:
-        """Warn unless the tolerance was met. ``causes`` has a solver's own words for reasons."""
-        if reason is None or reason is StopReason.TOLERANCE:
-            return
-        causes = {**_CAUSES, **causes}
+    def shortfall(self, error: float, subject: str = "") -> str:
+        """In words, how a run that has not converged stands to its tolerance."""
+        verb = "did not reach" if error > self.tolerance else "could not confirm"
         size = f"an error of about {error:.1e}" if error < math.inf else "an unknown error"
-        warn(
-            f"{self.watch.name} did not reach the tolerance of {self.tolerance:g}{subject}, "
-            f"and ended with {size}: {causes.get(reason, reason.value)}.",
-            category=ConvergenceWarning,
-        )
+        return f"{verb} the tolerance of {self.tolerance:g}{subject}, and ended with {size}"
+
+    def warn_of(self, shortfall: str, reason: StopReason | None, causes: Causes) -> None:
+        """Warn unless the tolerance was met. ``causes`` has a solver's own words for reasons."""
+        if reason and reason is not StopReason.TOLERANCE:
+            cause = {**_CAUSES, **causes}.get(reason, reason.value)
+            warn(f"{self.watch.name} {shortfall}: {cause}.", category=ConvergenceWarning)

@@ -67,6 +67,9 @@ class ExponentialUpdate(Update):
         for count in range(1, _MOST_STEPS + 1):
             self._check()
             image = block(basis[count - 1].reshape(core.shape)).ravel()
+            if count == 1:  # A large mean would cancel, and spoil the orthogonality.
+                mean = np.vdot(basis[0], image)
+            image -= mean * basis[count - 1]
             overlaps = basis[:count].dot(image.conj()).conj()
             image -= overlaps.dot(basis[:count])
             size = array_norm(image)
@@ -79,11 +82,10 @@ class ExponentialUpdate(Update):
         else:
             raise StepTooLongError
         exponent = duration * projected[:count, :count]
-        shift = exponent[0, 0].real
-        exponent.flat[:: count + 1] -= shift
+        shift = duration * mean
         if abs(exponent).sum(axis=0).max() > _LARGEST_EXPONENT:
             raise StepTooLongError
         moved = expm(exponent)[:, 0].dot(basis[:count])
         size = array_norm(moved)
-        self.growth += shift + math.log(size)
-        return np.asarray(moved / size).reshape(core.shape)
+        self.growth += shift.real + math.log(size)
+        return np.asarray(moved * (np.exp(shift - shift.real) / size)).reshape(core.shape)

@@ -109,6 +109,30 @@ def test_an_operator_that_is_real_only_at_first():
     assert error_of(found.tensor, 2j * rotation, start, 1) < 1e-4
 
 
+@pytest.mark.parametrize(
+    ("pulse", "times", "area"),
+    [
+        (lambda t: 0.02 * np.sin(np.pi * t) ** 2, [0, 12], 0.12),
+        (lambda t: 0.01 * np.sin(8 * np.pi * t) ** 2, [0, 4], 0.02),
+        (lambda t: np.exp(-((t - 4) ** 2) / 0.08), [0, 10], (0.08 * np.pi) ** 0.5),
+        (lambda t: float(t % 1 < 0.5), np.arange(0, 2.1, 0.5), 1),
+    ],
+    ids=["whole periods", "many periods", "a pulse", "listed jumps"],
+)
+def test_a_drive_is_not_overlooked(pulse, times, area):
+    field = -1j * Operator.kronecker_sum([X, X])
+    start = TensorTrain([np.array([1.0, 0]).reshape(1, 2, 1)] * 2)
+    options = {"tolerance": 1e-3, "max_iterations": 60, "rng": 0}
+    found = lott.evolve(lambda t: pulse(t) * field, start, times, **options)
+    assert error_of(found.tensor, field, start, area) < 1e-3
+
+
+def test_a_constant_energy_costs_no_steps():
+    shifted = QUENCH - 1e4j * Operator.identity(NEEL.shape)
+    found = lott.evolve(shifted, NEEL, [0, 1], max_iterations=15, rng=0)
+    assert error_of(found.tensor, shifted, NEEL, 1) < 1e-4
+
+
 @pytest.mark.parametrize("size", [1e-200, 1e200])
 def test_no_result_depends_on_the_scale(size):
     found = lott.evolve(size * QUENCH, size * NEEL, [1 / size, 2 / size], rng=0)
@@ -163,11 +187,11 @@ def interrupt(evolution):
     ],
 )
 def test_a_run_that_is_cut_short_can_go_on(options, reason):
-    with pytest.warns(ConvergenceWarning, match="and time 3"):
+    with pytest.warns(ConvergenceWarning, match="ended at time .* of 3"):
         cut = lott.evolve(QUENCH, NEEL, [0, 3], rng=0, **options)
     assert (cut.stop_reason, cut.times.tolist(), len(cut.values)) == (reason, [0], 1)
     assert cut.steps == (0 if "max_time" in options else 2)
-    rest = lott.evolve(QUENCH, cut.tensor, [cut.time, 3], rng=0)
+    rest = lott.evolve(QUENCH, cut, [cut.time, 3], rng=0)
     assert error_of(rest.tensor, QUENCH, NEEL, 3) < 2e-4
 
 
@@ -217,8 +241,8 @@ def test_the_users_exception_arrives_unchanged(error):
         ({"operator": models.xx_chain(4)[0]}, "operator has 4 cores: initial has 6"),
         ({"operator": lambda t: None}, r"operator\(0\) must be an Operator"),
         (
-            {"operator": lambda t: [core * (np.nan if t == 1 else 1) for core in CHAIN]},
-            r"operator\(1\)\[0\]\[0, 0, 0, 0\] is nan",
+            {"operator": lambda t: [core * (np.nan if t else 1) for core in CHAIN]},
+            r"operator\(0.6\d*\)\[0\]\[0, 0, 0, 0\] is nan",
         ),
         ({"observe": Z}, "observe must be a function"),
         ({"tolerance": 0}, "between 0 and 1"),

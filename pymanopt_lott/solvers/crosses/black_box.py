@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pymanopt_lott.base.ending import Stop, StopReason, by_the_user
 from pymanopt_lott.base.types import Array, IntArray
@@ -31,7 +30,6 @@ class BlackBox:
         self._function = function
         self._watch = watch
         self._values: dict[bytes, complex] = {}
-        self._unused: set[bytes] = set()
         self._field: type = float
         self.shape = shape
         self.limit = limit
@@ -44,21 +42,13 @@ class BlackBox:
         return len(self._values)
 
     def __call__(self, indices: IntArray) -> Array:
-        """The values for the fit, at the indices along the last axis."""
-        keys = self._keys(indices)
-        self._unused.difference_update(keys)
-        return self._values_of(keys).reshape(indices.shape[:-1])
+        """The values at the indices along the last axis."""
+        return self._values_of(self._keys(indices)).reshape(indices.shape[:-1])
 
-    def for_checks(self, indices: IntArray) -> tuple[IntArray, Array]:
+    def fresh(self, indices: IntArray) -> tuple[IntArray, Array]:
         """Those of the rows that have never been asked for, and their values."""
         keys = [key for key in dict.fromkeys(self._keys(indices)) if key not in self._values]
-        values = self._values_of(keys)
-        self._unused.update(keys)
-        return self._indices(keys), values
-
-    def is_unused(self, indices: IntArray) -> NDArray[np.bool_]:
-        """Whether each row has only ever been asked for by a check."""
-        return np.array([key in self._unused for key in self._keys(indices)], bool)
+        return self._indices(keys), self._values_of(keys)
 
     def _values_of(self, keys: list[bytes]) -> Array:
         new = [key for key in dict.fromkeys(keys) if key not in self._values]

@@ -28,6 +28,7 @@ class Checks:
         self._indices: IntArray = np.empty((0, len(box.shape)), box.dtype)
         self._values: Array = np.empty(0)
         self._is_uniform = np.empty(0, bool)
+        self._latest = self._indices, self._values
 
     @property
     def typical_size(self) -> float:
@@ -40,9 +41,9 @@ class Checks:
         """The index at which the function is largest."""
         return np.asarray(self._indices[abs(self._values).argmax()])
 
-    def draw(self, count: int) -> tuple[IntArray, Array]:
+    def draw(self, count: int) -> None:
         """Add uniform entries that have never been asked for, at most this many."""
-        return self.add(self._uniform(count), is_uniform=True)
+        self._latest = self.add(self._uniform(count), is_uniform=True)
 
     def draw_rare(self, count: int) -> None:
         """Add entries whose indices lie close together, on each side of a random bond.
@@ -61,16 +62,20 @@ class Checks:
 
     def add(self, indices: IntArray, is_uniform: bool = False) -> tuple[IntArray, Array]:
         """Add those of some entries that have never been asked for."""
-        indices, values = self._box.for_checks(indices)
+        indices, values = self._box.fresh(indices)
         self._indices = np.vstack([self._indices, indices])
         self._values = np.concatenate([self._values, values])
         self._is_uniform = np.concatenate([self._is_uniform, np.full(len(values), is_uniform)])
         return indices, values
 
     def error(self, cores: Cores) -> float:
-        """The relative error on the uniform entries that no fit has used."""
-        is_fair = self._is_uniform & self._box.is_unused(self._indices)
-        return _relative_error(cores, self._indices[is_fair], self._values[is_fair])
+        """The relative error on the latest uniform entries, which must be newer than the train.
+
+        Older ones would flatter it, since those at which a train was wrong have become pivots.
+        """
+        indices, values = self._latest
+        error = _root_mean_square(entries(cores, indices) - values) if len(values) else math.inf
+        return error / self.typical_size if self.typical_size else error and math.inf
 
     def fresh_error(self, cores: Cores, count: int) -> float:
         """The relative error on new entries: on uniform ones, or in the whole tensor if larger.
@@ -78,14 +83,15 @@ class Checks:
         Uniform entries miss a narrow peak. So the second estimate also draws entries in proportion
         to the train's square, with the weights of Veach and Guibas (1995).
         """
-        uniform = self.draw(count)
-        error = _relative_error(cores, *uniform)
+        self.draw(count)
+        error = self.error(cores)
         typical = typical_size(cores)
         if not typical:
             return error
         at_peaks = math.ceil(_AT_THE_PEAKS * count)
         peaks = self.add(sample(cores, at_peaks, True, self._rng))
-        indices, values = map(np.concatenate, zip(uniform, peaks, strict=True))
+        indices = np.vstack([self._latest[0], peaks[0]])
+        values = np.concatenate([self._latest[1], peaks[1]])
         own = entries(cores, indices)
         weights = np.hypot(math.sqrt(count) * typical, math.sqrt(at_peaks) * abs(own))
         return max(error, array_norm((own - values) / weights))
@@ -127,13 +133,6 @@ class Checks:
 def typical_size(cores: Cores) -> float:
     """The root mean square of a train's entries."""
     return norm([core / math.sqrt(core.shape[1]) for core in cores])
-
-
-def _relative_error(cores: Cores, indices: IntArray, values: Array) -> float:
-    if not len(values):
-        return math.inf
-    error = array_norm(entries(cores, indices) - values)
-    return error / (array_norm(values) or math.ulp(0)) if error else 0.0
 
 
 def _root_mean_square(values: Array) -> float:

@@ -18,6 +18,8 @@ from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, decompose, round_cor
 from pymanopt_lott.tensor.sweeps import array_norm
 
 _FIRST_CHECKS = 300
+_QUICK_CHECKS = 100  # After each sweep, at least so many entries are drawn,
+_QUICK_SHARE = 0.02  # and this share of all so far.
 _FRESH_CHECKS = 3000  # A last check takes at least so many uniform entries,
 _FRESH_SHARE = 0.1  # and this share of all so far. Entries in unusual places come before it.
 # A last check that fails shows that errors hide in rare entries. The next then takes so many times
@@ -55,7 +57,7 @@ class Interpolation:
         self._checks.draw(self._affordable(_FIRST_CHECKS))
         try:
             for answer in self._sweeps(given):
-                # The checks have grown since the best was judged.
+                # The best is judged again, on the same entries as the new train.
                 best = answer if answer.is_final else self._better(answer, best.cores)
                 yield best
         except Stop as stop:
@@ -73,6 +75,7 @@ class Interpolation:
         while not self._is_nearly_all_known():
             threshold = headway.threshold * checks.typical_size
             sweep = pivots.sweep(threshold, wrong, run.step)
+            checks.draw(self._affordable(max(_QUICK_CHECKS, int(_QUICK_SHARE * self._box.count))))
             answer = self._judged(run.within_limits(sweep.cores))
             if headway.is_worth_a_check(answer.error, sweep.is_settled):
                 answer = self._checked(answer, pivots, headway)
@@ -111,7 +114,7 @@ class Interpolation:
             raise Stop(StopReason.STALLED)
         if error > AIM * tolerance or is_far_off():
             return self._judged(answer.cores)
-        return self._answer(cores, error)._replace(is_final=True)
+        return self._answer(cores, error)._replace(is_final=not self._is_nearly_all_known())
 
     def _truncated(self, cores: Cores) -> Cores:
         """At lower ranks. Beside a peak, a random entry is far below the train's typical size."""
@@ -121,7 +124,8 @@ class Interpolation:
 
     def _affordable(self, count: int) -> int:
         box = self._box
-        return max(min(count, box.size // 8, box.limit // 5), 1)
+        left = max((box.limit - box.count) // 2, _QUICK_CHECKS)
+        return max(min(count, box.size // 8, box.limit // 5, left), 1)
 
     def _is_nearly_all_known(self) -> bool:
         box = self._box

@@ -15,7 +15,7 @@ from pymanopt_lott.operators import algebra
 from pymanopt_lott.operators.cores import Core, as_core, identity_core
 from pymanopt_lott.solvers.flows import lobatto
 from pymanopt_lott.solvers.flows.equation import Equation, Piece, summed
-from pymanopt_lott.solvers.flows.step import Snapshot, TimeStep
+from pymanopt_lott.solvers.flows.step import ROUNDING, Snapshot, TimeStep
 from pymanopt_lott.solvers.flows.weights import balancing_weights, divided, multiplied, similar
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.sweeps.blocks import Factor
@@ -59,7 +59,7 @@ class Collocation:
 
     def step(self, state: Snapshot, start: float, stop: float, for_ranks: float) -> TimeStep:
         """As in `Stepper`. The mean rate of growth or of turning is taken out, and is exact."""
-        exponent = Piece.of(self._equation.at(start), stop - start).mean(state.cores)
+        exponent = Piece.of(self._equation.at((start + stop) / 2), stop - start).mean(state.cores)
         step, jump = self.shifted_step(state, start, stop, for_ranks, exponent)
         return step._replace(by_time=step.by_time + _OF_THE_JUMP * jump)
 
@@ -69,7 +69,7 @@ class Collocation:
         """A step with the factor ``exp(exponent)`` taken out, and apart from it the jump."""
         weights = [np.ones(size) for size in self._run.shape]
         if self._is_distribution:
-            weights = balancing_weights(state.cores)
+            weights = balancing_weights(state.cores, self._equation.at((start + stop) / 2))
             exponent = 0.0  # It would spoil the conservation of probability.
         before = Snapshot.of(divided(state.cores, weights), state.log_norm)
         with_time = [np.ones(lobatto.COUNT), *weights]
@@ -88,7 +88,7 @@ class Collocation:
         cut = Snapshot(whole.cores, 0.0).distance(Snapshot(rounded, 0.0))
         turned = scale(multiplied(rounded, weights), np.exp(exponent - exponent.real))
         after = Snapshot.of(turned, before.log_norm + whole.log_norm + exponent.real)
-        is_capped = solved.is_capped or cut > for_ranks
+        is_capped = solved.is_capped or cut > max(for_ranks, ROUNDING)
         return TimeStep(after, solved.by_time, solved.by_ranks + cut, is_capped), jump
 
     def _matrix(self, start: float, stop: float, exponent: complex) -> list[Core]:
@@ -99,10 +99,10 @@ class Collocation:
         if equation.is_constant:
             operator = [as_core((start - stop) * units), *equation.at(start)]
         else:
-            times = start * (1 - lobatto.NODES) + stop * lobatto.NODES
+            operators = equation.within(start, stop, lobatto.NODES)
             terms = [
-                [as_core((start - stop) * np.diag(unit)), *equation.at(time)]
-                for unit, time in zip(units, times.tolist(), strict=True)
+                [as_core((start - stop) * np.diag(unit)), *cores]
+                for unit, cores in zip(units, operators, strict=True)
             ]
             operator = summed(terms)
         return algebra.add([derivative, *map(identity_core, self._run.shape)], operator)

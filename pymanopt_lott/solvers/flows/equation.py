@@ -1,8 +1,8 @@
 """The operator of ``dx/dt = A x``, constant or a function of time."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache, reduce
+from collections.abc import Iterable, Sequence
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -19,8 +19,11 @@ from pymanopt_lott.sweeps.contractions import matrix_element, residual_norm
 from pymanopt_lott.tensor.algebra import scale
 from pymanopt_lott.tensor.ranks import Shape
 
-_LOOKS = 7  # A function of time is judged by its operators at so many times.
-_REMEMBERED = 8
+# A function of time is judged by its operators at these shares of the span. They are irrational, so
+# that a periodic one does not look constant.
+_LOOKS = np.arange(7) * (5**0.5 - 1) / 2 % 1
+_FEWEST_STEPS = 16  # It is also sampled by so many steps at least, so that no wide pulse is missed.
+_INSIDE = 1e-10  # A step stays this share away from its ends, where the operator may jump.
 _ROUNDING = 2e-15  # On a fine mesh, the slow terms are a tiny share of the operator's norm.
 # The commutator-free Magnus method of order 4 (Blanes and Moan, 2006) has two exponentials. These
 # are their weights for the start, the middle and the end of a step. A jump in time cannot hide
@@ -64,7 +67,7 @@ class Equation:
     Attributes:
         span: The time from the start to the end.
         is_constant: Whether it is one operator, and no function.
-        examples: The operator at some times.
+        longest_step: No step may be longer.
     """
 
     def __init__(self, operator: Any, shape: Shape, start: float, stop: float) -> None:
@@ -72,16 +75,25 @@ class Equation:
         self.start = start
         self.span = stop - start
         self.is_constant = not callable(operator)
-        self.at: Callable[[float], list[Core]]
+        self.longest_step = math.inf if self.is_constant else self.span / _FEWEST_STEPS
+        self._operator: Any = self._checked(operator, "operator") if self.is_constant else operator
+
+    @cached_property
+    def examples(self) -> list[list[Core]]:
+        """The operator at some times."""
+        looks = [0.0] if self.is_constant else _LOOKS.tolist()
+        return [self.at(self.start + share * self.span) for share in looks]
+
+    def at(self, time: float) -> list[Core]:
+        """The operator at a time."""
         if self.is_constant:
-            cores = self._checked(operator, "operator")
-            self.at = lambda time: cores
-            self.examples = [cores]
-            self._unit = Piece.of(cores, 1.0)
-        else:
-            self._function = operator
-            self.at = lru_cache(_REMEMBERED)(self._asked)
-            self.examples = list(map(self.at, np.linspace(start, stop, _LOOKS).tolist()))
+            return list(self._operator)
+        return self._checked(by_the_user(self._operator, time), f"operator({time:g})")
+
+    def within(self, start: float, stop: float, shares: Iterable[float]) -> list[list[Core]]:
+        """The operators at these shares of a step."""
+        inside = np.clip(list(shares), _INSIDE, 1 - _INSIDE)
+        return list(map(self.at, (start + inside * (stop - start)).tolist()))
 
     def constant_pieces(self, times: Sequence[float]) -> list[Piece]:
         """Constant operators that in turn act as this one does in the steps between the times."""
@@ -90,14 +102,15 @@ class Equation:
             return [Piece(factors, unit * (stop - start)) for start, stop in pairwise(times)]
         pieces = []
         for start, stop in pairwise(times):
-            operators = list(map(self.at, [start, (start + stop) / 2, stop]))
+            operators = self.within(start, stop, [0, 0.5, 1])
             for weights in _MAGNUS:
                 total = summed(list(map(algebra.scale, operators, weights)))
                 pieces.append(Piece.of(total, stop - start))
         return pieces
 
-    def _asked(self, time: float) -> list[Core]:
-        return self._checked(by_the_user(self._function, time), f"operator({time:g})")
+    @cached_property
+    def _unit(self) -> Piece:
+        return Piece.of(self._operator, 1.0)
 
     def _checked(self, operator: Any, name: str) -> list[Core]:
         cores = as_operator(operator, name)

@@ -17,7 +17,7 @@ from pymanopt_lott.solvers.run import Run
 
 _ROUGH_TOLERANCE = 0.01
 _ROUGH_RANK = 16
-_LARGEST_LOG = 40.0
+_LARGEST_LOG = 20.0  # No pass could be finer by a larger factor.
 
 
 def highest_eigenvalue(equation: Equation, run: Run) -> float:

@@ -16,7 +16,7 @@ from pymanopt_lott.solvers.evolution import Evolution
 from pymanopt_lott.solvers.flows.equation import Equation
 from pymanopt_lott.solvers.flows.growth import hidden_growth
 from pymanopt_lott.solvers.flows.scheme import Scheme, choose_scheme
-from pymanopt_lott.solvers.flows.step import Snapshot, log_total
+from pymanopt_lott.solvers.flows.step import ROUNDING, Snapshot, log_total
 from pymanopt_lott.solvers.flows.trajectory import Trajectory
 from pymanopt_lott.solvers.run import Run
 from pymanopt_lott.tensor.ranks import ranks_of
@@ -119,7 +119,7 @@ class Passes:
         share = _FOR_THE_RESULT * self._run.tolerance
         truncated = state._replace(cores=round_cores(state.cores, self._run.max_ranks, share))
         cut = state.distance(truncated)
-        solution.is_capped |= cut > 2 * share
+        solution.is_capped |= cut > 2 * max(share, ROUNDING)
         return Snapshot.of(truncated.cores)._replace(log_norm=state.log_norm), cut
 
     def _result(

@@ -10,6 +10,7 @@ from pymanopt_lott.sweeps.exponential import ExponentialUpdate, StepTooLongError
 
 _SKETCH_SHARE = 0.3  # The sketch must be wider than the new directions, to see what they miss.
 _FOR_KRYLOV = 0.3  # The exponentials of a sweep may add this share of what its truncations may.
+_NEARLY_HALF = 5**0.5 * 2 - 4  # At simple fractions of a step, a periodic drive may look constant.
 _RICHARDSON = 2.0  # In the limit, two half steps differ from a whole one by 3 times their error.
 
 
@@ -24,7 +25,7 @@ class Splitting:
 
     def step(self, state: Snapshot, start: float, stop: float, for_ranks: float) -> TimeStep:
         """As in `Stepper`."""
-        middle = (start + stop) / 2
+        middle = start + _NEARLY_HALF * (stop - start)
         try:
             whole = self._advanced(state, [start, stop], for_ranks / 2)
             halves = self._advanced(state, [start, middle, stop], for_ranks)

@@ -8,6 +8,7 @@ from pymanopt_lott.tensor.algebra import add, scale
 from pymanopt_lott.tensor.scaling import with_exponent
 from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonal_form, norm
 
+ROUNDING = 2e-14  # A relative error of this size in a state is put down to rounding.
 _LOG_2 = math.log(2)
 _LARGEST_LOG = 690.0  # The entries of each core can take a factor of about exp(±700).
 _FAR_APART = 10.0  # The logarithm of a ratio of norms at which two states share nothing.

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pymanopt_lott.base.ending import Stop, StopReason
 from pymanopt_lott.solvers.flows.equation import Equation
 from pymanopt_lott.solvers.flows.scheme import Scheme
-from pymanopt_lott.solvers.flows.step import Snapshot, TimeStep
+from pymanopt_lott.solvers.flows.step import ROUNDING, Snapshot, TimeStep
 
 # Most of the tolerance is shared among the steps by their length. The rest goes to them by their
 # number, most of it to the first few dozen, since a jump in time needs steps of nearly no length.
@@ -16,7 +16,6 @@ _FOR_RANKS = 0.5  # The truncations of a step may take this share of its error.
 _SAFETY = 0.9
 _SHORTER = 0.2, 0.7  # After a failure, the length is multiplied by a number between these,
 _LONGER = 4.0  # and after a success, by at most this.
-_ROUNDING = 2e-14  # No step is asked for a smaller error.
 _OF_THE_NOISE = 0.2  # About this share of the estimate of rounding errors shows in the state.
 _MOST_FAILURES = 40
 
@@ -34,6 +33,7 @@ class Trajectory:
     ) -> None:
         self._stepper = scheme.make_stepper()
         self._span = equation.span
+        self._longest = equation.longest_step
         self._noise = scheme.noise
         self._tolerance = tolerance
         self._length = scheme.first_length
@@ -52,7 +52,7 @@ class Trajectory:
             yield
 
     def _try_a_step(self, until: float) -> bool:
-        count = math.ceil(_SAFETY * (until - self.time) / self._length)
+        count = math.ceil(_SAFETY * (until - self.time) / min(self._length, self._longest))
         stop = until if count <= 1 else self.time + (until - self.time) / count
         length = stop - self.time
         if not length:
@@ -81,7 +81,7 @@ class Trajectory:
     def _allowed(self, length: float) -> float:
         by_number = _EARLY_STEPS / (_EARLY_STEPS + self.steps + 1) ** 2
         share = _BY_LENGTH * length / self._span + (1 - _BY_LENGTH) * by_number
-        return max(self._tolerance * share, self._noise * length, _ROUNDING)
+        return max(self._tolerance * share, self._noise * length, ROUNDING)
 
     def _factor(self, step: TimeStep, allowed: float) -> float:
         """By how much longer the step could have been."""

@@ -6,12 +6,14 @@ taken on ``p / w``, with the ``w`` of rank 1 that makes this bound smallest. For
 species, that is the root of ``p``, which makes reactions in equilibrium symmetric.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Cores
-from pymanopt_lott.operators.cores import Core, Pattern
+from pymanopt_lott.operators import algebra
+from pymanopt_lott.operators.cores import Core, OperatorCores, Pattern
 from pymanopt_lott.tensor.sweeps import (
     array_norm,
     left_unfolding,
@@ -21,11 +23,27 @@ from pymanopt_lott.tensor.sweeps import (
     triangular_factor,
 )
 
+_HARMLESS = 0.02  # The weights may raise the logarithm of the operator's norm by this much.
 _LEAST = 0.1  # Rare states may become common within a step, so no weight is below this share.
 
 
-def balancing_weights(cores: Cores) -> list[Array]:
-    """A vector for each mode, by one sweep each way that finds the best for one mode at a time."""
+def balancing_weights(cores: Cores, operator: OperatorCores) -> list[Array]:
+    """A vector for each mode. They are all ones if others would make the operator less normal.
+
+    Of two similar matrices, the one that is further from normal has the larger Frobenius norm.
+    """
+    weights = _for_the_least_bound(cores)
+    before, after = (_log_size(each) for each in (operator, list(map(similar, operator, weights))))
+    return weights if after <= before + _HARMLESS else [np.ones_like(each) for each in weights]
+
+
+def _log_size(operator: OperatorCores) -> float:
+    _, size, exponent = algebra.in_own_units(operator)
+    return math.log(size or 1.0) + exponent * math.log(2)
+
+
+def _for_the_least_bound(cores: Cores) -> list[Array]:
+    """One sweep each way finds the best weights for one mode at a time."""
     weights = [np.ones(core.shape[1]) for core in cores]
     for _ in range(2):
         carried = np.ones((1, 1))
