@@ -1,7 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-evolve bench-cross bench-questions bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
 

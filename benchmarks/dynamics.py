@@ -20,8 +20,8 @@ from testbed import models, random_flows
 SITES = 24
 SPAN = 3.0
 SEEDS = range(100, 103)
-GOALS = 5e-5, 2.5e-6  # These are errors in the magnetisation.
-STEP_COUNTS = 3, 4, 6, 8, 10, 12, 15, 20, 25, 30, 40
+GOAL = 5e-5  # This is the largest error in the magnetisation.
+STEP_COUNTS = 3, 4, 6, 8, 10, 12, 15, 20
 
 # A run gives a function for the magnetisation, so that measuring it is not timed.
 Side = Callable[[], Callable[[], Array]]
@@ -33,7 +33,9 @@ def _ours(tolerance: float, seed: int = 0) -> Callable[[], Array]:
     return lambda: lott.functions.correlations(found.tensor, models.Z).real
 
 
-def _tenpy(order: int | None, steps: int, cut: float, conserve: str | None) -> Callable[[], Array]:
+def _tenpy(
+    order: int | None, steps: int, cut: float, conserve: str | None = None
+) -> Callable[[], Array]:
     """TEBD of an order, or with none two-site TDVP."""
     import tenpy
 
@@ -62,40 +64,33 @@ def _error(side: Side) -> float:
     return float(abs(side()() - models.xx_magnetisation(SITES, SPAN)).max())
 
 
-def _first_within(goal: float, sides: Iterable[partial[Any]]) -> partial[Any]:
-    return next(side for side in sides if _error(side) <= goal)
+def _first_within(sides: Iterable[partial[Any]]) -> partial[Any]:
+    return next(side for side in sides if _error(side) <= GOAL)
 
 
-def _quickest(goal: float, make: Callable[..., Any], fewest: int, *variants: Any) -> partial[Any]:
+def _quickest(make: Callable[..., Any], fewest: int, *variants: dict[str, Any]) -> partial[Any]:
     """The fewest steps that reach the goal; then the roughest truncation; then the best variant."""
-    first = variants[:1]
     counts = (steps for steps in STEP_COUNTS if steps >= fewest)
-    steps = _first_within(goal, (partial(make, n, goal / 10, *first) for n in counts)).args
-    steps = steps[-2 - len(first)]
-    cuts = 3 * goal, goal, goal / 3, goal / 10
-    side = _first_within(goal, (partial(make, steps, cut, *first) for cut in cuts))
-    others = [partial(side.func, *side.args[:-1], variant) for variant in variants[1:]]
-    return min([side, *others], key=seconds) if others else side
+    side = _first_within(partial(make, steps=steps, cut=GOAL / 10) for steps in counts)
+    side = _first_within(partial(side, cut=share * GOAL) for share in (3, 1, 0.3, 0.1))
+    return min([side, *(partial(side, **variant) for variant in variants)], key=seconds)
 
 
 def quench() -> None:
-    """The XX chain from the Néel state. Each side gets its quickest setting that reaches a goal."""
-    for goal, fewest in zip(GOALS, (10, 20), strict=True):
-        ours = _first_within(goal, (partial(_ours, 10 ** (-k / 4)) for k in range(6, 20)))
-        peers = {
-            "TeNPy's TDVP": _quickest(goal, partial(_tenpy, None), fewest, None, "Sz"),
-            "TeNPy's TEBD": _quickest(goal, partial(_tenpy, 4), 3, None, "Sz"),
-            "quimb's TEBD": _quickest(goal, _quimb, 3),
-        }
-        rounds = [
-            [seconds(side) for side in (partial(ours, seed), *peers.values())] for seed in SEEDS
-        ]
-        own, *others = np.transpose(rounds)
-        error = max(_error(partial(ours, seed)) for seed in SEEDS)
-        print(f"goal {goal}: ours {np.median(own):.2f} s, error {error:.1e}, at {ours.args}")
-        for (name, peer), times in zip(peers.items(), others, strict=True):
-            detail = f"{np.median(times):.2f} s, at {peer.args}"
-            report(f"{name}, its time over ours", times / own, detail, "{:.2f}x")
+    """The XX chain from the Néel state. Each side gets its quickest setting that meets the goal."""
+    ours = _first_within(partial(_ours, 10 ** (-k / 4)) for k in range(6, 20))
+    peers = {
+        "TeNPy's TDVP": _quickest(partial(_tenpy, None), 10, {"conserve": "Sz"}),
+        "TeNPy's TEBD": _quickest(partial(_tenpy, 4), 3, {"conserve": "Sz"}),
+        "quimb's TEBD": _quickest(_quimb, 3),
+    }
+    rounds = [[seconds(side) for side in (partial(ours, seed), *peers.values())] for seed in SEEDS]
+    own, *others = np.transpose(rounds)
+    error = max(_error(partial(ours, seed)) for seed in SEEDS)
+    print(f"ours: {np.median(own):.2f} s, error {error:.1e}, at a tolerance of {ours.args[0]:.1e}")
+    for (name, peer), times in zip(peers.items(), others, strict=True):
+        detail = f"{np.median(times):.2f} s, at {peer.keywords}"
+        report(f"{name}, its time over ours", times / own, detail, "{:.2f}x")
 
 
 def surface() -> None:

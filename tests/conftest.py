@@ -1,3 +1,4 @@
+import gc
 import mmap
 import resource
 import sys
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
 IS_LINUX = sys.platform == "linux"
+LONGEST_FILES = "test_docs", "test_examples", "test_notebooks"
 
 settings.register_profile(
     "seeded",
@@ -22,6 +24,12 @@ settings.load_profile("seeded")
 pytest.register_assert_rewrite(
     "tests.support", "tests.completion.cases", "tests.distributed.clusters"
 )
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that neither process ends long after the other."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST_FILES)
+    gc.freeze()  # No later collection then has to walk through all that has been imported.
 
 
 @pytest.fixture(scope="session", autouse=True)

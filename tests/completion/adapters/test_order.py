@@ -31,23 +31,33 @@ WAVES = np.sin(np.arange(60)[:, None] / 4 + np.arange(4)) + rough((60, 4), (2,))
 GAPPY = np.where(np.random.default_rng(0).random(WAVES.shape) < 0.2, np.nan, WAVES)
 
 
+def fill(data):
+    """The field depends on the order of the rows, and is quick."""
+    return complete(data, models=["field"]).filled()
+
+
+@pytest.fixture(scope="module")
+def plain_fill():
+    return fill(GAPPY)
+
+
 @pytest.mark.parametrize("form", ["%Y %b", "%Y-%b-%d", "%m.%Y", "%m%Y", "%b %Y"])
-def test_text_that_does_not_sort_as_its_times_do_keeps_its_order(form):
+def test_text_that_does_not_sort_as_its_times_do_keeps_its_order(form, plain_fill):
     labels = MONTHS.strftime(form)
-    filled = complete(pd.DataFrame(GAPPY, labels)).filled()
-    assert np.array_equal(filled, complete(GAPPY).filled())
+    filled = fill(pd.DataFrame(GAPPY, labels))
+    assert np.array_equal(filled, plain_fill)
     assert filled.index.equals(labels)
 
 
-def test_the_rows_of_a_long_table_give_names_their_order():
+def test_the_rows_of_a_long_table_give_names_their_order(plain_fill):
     long = pd.DataFrame(GAPPY, MONTHS.strftime("%Y %b")).stack().dropna()
-    filled = complete(long).filled().unstack().loc[MONTHS.strftime("%Y %b")]
-    assert rms(filled - WAVES) < 1.2 * rms(complete(GAPPY).filled() - WAVES)
+    filled = fill(long).unstack().loc[MONTHS.strftime("%Y %b")]
+    assert rms(filled - WAVES) < 1.2 * rms(plain_fill - WAVES)
 
 
 @pytest.mark.parametrize("form", ["%Y-%m", "%Y %b"])
 @pytest.mark.parametrize("dtype", [object, "string"])
-def test_a_missing_label_among_text_labels_is_accepted(form, dtype):
+def test_a_missing_label_among_text_labels_is_accepted(form, dtype, plain_fill):
     labels = pd.Index([*MONTHS.strftime(form)[:-1], None], dtype=dtype)
-    filled = complete(pd.DataFrame(GAPPY, labels)).filled()
-    assert np.array_equal(filled, complete(GAPPY).filled())
+    filled = fill(pd.DataFrame(GAPPY, labels))
+    assert np.array_equal(filled, plain_fill)
