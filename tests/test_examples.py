@@ -92,6 +92,13 @@ def test_layered_heat():
     assert found["evolution"].tensor.to_dense().ravel() == pytest.approx(expected, abs=1e-3)
 
 
+def test_experiments():
+    found = run("experiments")
+    assert "bayesian" in found["result"].shares
+    assert np.sqrt(np.mean((found["predicted"] - found["truth"]) ** 2)) < 0.4 * found["truth"].std()
+    assert found["proposed"]["true"].median() > found["truth"].quantile(0.9)
+
+
 def test_surrogate_model():
     found = run("surrogate_model")
     assert found["relative_error"] < 1e-3

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 from pathlib import Path
 
 import nbformat
@@ -12,6 +13,13 @@ from experiments import notebooks, published, recovery_tables, reproduce, tables
 from experiments.parts import PARTS, Part
 
 every_notebook = pytest.mark.parametrize("path", notebooks.NOTEBOOKS, ids=lambda path: path.stem)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _no_notebook_afterward():
+    """With ipykernel imported, later tests would get the progress bars of a notebook."""
+    yield
+    sys.modules.pop("ipykernel", None)
 
 
 @pytest.fixture(scope="module")

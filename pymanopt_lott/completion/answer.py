@@ -81,12 +81,14 @@ class Answer:
 
     def train(self) -> Cores | None:
         """The cores for ``result.tensor``, or None if it must be compressed from the full grid."""
-        return self.estimate.as_train()
+        return self.estimate.nearest_train()
 
     def for_saving(self, template: Template) -> "Answer":
         """The answer to pickle. Folds of a full grid are large, so its errors replace them."""
         if self.estimate.as_train():
             return replace(self, axes=None, calibrated=None)
+        if self.estimate.is_compact:
+            return replace(self, folds=(), axes=None)
         errors = self.errors(template)
         errors = errors.on_the_grid if isinstance(errors, CalibratedErrors) else errors
         estimate = GridEstimate(self.estimate.dense())

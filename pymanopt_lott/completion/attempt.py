@@ -81,6 +81,15 @@ def winner(best: Attempt, rival: Attempt) -> Attempt:
         residuals.append(
             (np.array(guesses) - truth) / best.survey.units.sizes(list(rows.indices.T))
         )
-    if residuals and error_ratio(*np.hstack(residuals)) < WORTH_A_POWER:
-        return rival
-    return best
+    if not residuals:
+        return best
+    old, new = np.hstack(residuals)
+    worth = WORTH_A_POWER
+    if best.study.task.is_scattered(best.study.state.best):  # Their errors vary much with the seed.
+        worth = min(worth, beyond_chance(len(old)))
+    return rival if error_ratio(old, new) < worth else best
+
+
+def beyond_chance(count: int) -> float:
+    """The ratio of two errors on so many entries that lies three standard errors below 1."""
+    return math.exp(-3 / math.sqrt(count or 1))

@@ -93,11 +93,12 @@ def complete(
             and combine them with the train. It is ignored if ``rank`` is given.
         models: The names of the models to try, out of ``"train"`` (tensor trains), ``"rows"``
             (a multivariate normal model of a table's rows), ``"field"`` (a Gaussian random
-            field), ``"windows"`` (denoising in small windows), ``"autoregression"`` and
-            ``"kriging"``. By default, all that suit the data are tried. One that cannot run on
-            this data is skipped, and it is an error if none can. A train is always fitted as
-            the starting point, but gets a weight only if it is named. With ``rank`` or
-            ``refine=False``, only ``"train"`` may be named.
+            field), ``"windows"`` (denoising in small windows), ``"autoregression"``,
+            ``"kriging"`` and ``"bayesian"`` (the average over a posterior of trains). By
+            default, all that suit the data are tried. One that cannot run on this data is
+            skipped, and it is an error if none can. A train is always fitted as the starting
+            point, but gets a weight only if it is named. With ``rank`` or ``refine=False``,
+            only ``"train"`` may be named.
         robust: Whether to look for outliers (gross errors) among the known entries, leave them
             out of the fit, and list them in the result's ``outliers``. By default this is done
             only if the residuals suggest that there are some.
@@ -156,7 +157,7 @@ def complete(
     declared = Declared.of(kinds)
     read = read_data(data, observed, declared)
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)
-    names = options.as_models(models, request)
+    request = request._replace(models=options.as_models(models, request))
     options.check_labels(initial, read.labels)
     shape = read.source.shape
     mode = read.variables
@@ -179,7 +180,7 @@ def complete(
     limits = as_bounds(bounds, shape, read.labels, columns)
     with kernel_threads(threads):
         options.check_inside(limits, read)
-        result, loss = run(read, Job(request, names, mode, columns, limits, watch, generator))
+        result, loss = run(read, Job(request, mode, columns, limits, watch, generator))
     if loss is not None:
         loss.best = result
         loss.add_note("The best fit so far is this error's .best: save its .tensor, and resume.")

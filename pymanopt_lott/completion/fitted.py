@@ -9,7 +9,7 @@ import numpy as np
 from pymanopt_lott.base.ending import Ending
 from pymanopt_lott.completion.attempt import Attempt
 from pymanopt_lott.completion.encoding.units import Units
-from pymanopt_lott.completion.ensemble.errors import GridErrors
+from pymanopt_lott.completion.ensemble.errors import Errors
 from pymanopt_lott.completion.ensemble.residuals import FoldFit
 from pymanopt_lott.completion.grid.axes import Axes
 from pymanopt_lott.completion.grid.estimates import Estimate
@@ -56,7 +56,7 @@ class Fitted(NamedTuple):
     axes: Axes | None = None
     bridged: tuple[int, ...] = ()
     on_sample: "Fitted | None" = None
-    errors: GridErrors | None = None
+    errors: Errors | None = None
     tiled: Tiled | None = None
 
     @classmethod

@@ -23,6 +23,7 @@ from pymanopt_lott.completion.models.catalogue import METHODS, can_run, chosen
 from pymanopt_lott.completion.models.method import Method, Study
 from pymanopt_lott.completion.rescaling import VariableSlices
 from pymanopt_lott.completion.scatter import root_mean_square
+from pymanopt_lott.completion.scattered import needs_no_other_model, with_bayesian_train
 from pymanopt_lott.completion.validation.depths import known_mask
 from pymanopt_lott.completion.validation.large_holes import real_holes
 from pymanopt_lott.data.rows import Rows, join
@@ -36,22 +37,23 @@ class _Reached(NamedTuple):
     outliers: Rows | None = None
 
 
-def fit_in_memory(
-    survey: Survey, slices: VariableSlices, finder: TrainFinder, names: Sequence[str] | None
-) -> Fitted:
-    """Fit the models of these ``names``, or all that suit."""
+def fit_in_memory(survey: Survey, slices: VariableSlices, finder: TrainFinder) -> Fitted:
+    """Fit the models that the request names, or all that suit."""
     attempt = finder.best(survey, slices)
     while True:
         fitted = Fitted.of(attempt)
-        if attempt.study.task.request.may_refine and not attempt.ending.reason:
-            fitted = _with_other_models(fitted, attempt.study, names)
+        study = attempt.study
+        if study.task.request.may_refine and not attempt.ending.reason:
+            refine = with_bayesian_train if needs_no_other_model(study) else _with_other_models
+            fitted = refine(fitted, study)
         if not fitted.state.outliers:
             return fitted
         attempt = finder.without(attempt, fitted.state.outliers)
 
 
-def _with_other_models(first: Fitted, study: Study, names: Sequence[str] | None) -> Fitted:
+def _with_other_models(first: Fitted, study: Study) -> Fitted:
     """The fit with the other models, or with those that were tried before the run had to end."""
+    names = study.task.request.models
     start = _Reached(None, first.survey)
     (ensemble, survey, outliers), ending = last_state(start, _states(first.survey, study, names))
     if study.state.validated and not study.task.is_solved(first.state.best):

@@ -24,6 +24,7 @@ from pymanopt_lott.completion.encoding.ordering import Ordering
 from pymanopt_lott.completion.grid.axes import Coordinates
 from pymanopt_lott.completion.grid.survey import Survey, select
 from pymanopt_lott.completion.grid.tiles import why_no_grid
+from pymanopt_lott.completion.models.bayesian.chain import compile_gibbs
 from pymanopt_lott.completion.models.catalogue import METHODS, can_run
 from pymanopt_lott.completion.rescaling import table_mode
 from pymanopt_lott.completion.result import Completion
@@ -44,7 +45,9 @@ def compile_ahead(rank: Any) -> None:
     """Compile what a fit calls, so that a limit on its time is not spent on that."""
     compile_kernels()
     compile_geometry()
-    if rank is not None:
+    if rank is None:
+        compile_gibbs()
+    else:
         compile_messages()
 
 

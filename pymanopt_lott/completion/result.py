@@ -17,6 +17,7 @@ from pymanopt_lott.completion.adapters.section import Section
 from pymanopt_lott.completion.adapters.series import OneSeries, as_one_column
 from pymanopt_lott.completion.adapters.template import Labels, Template
 from pymanopt_lott.completion.answer import Answer
+from pymanopt_lott.completion.grid.repeats import at_known_entries, reading_errors
 from pymanopt_lott.completion.plot import Shown, plot_run, plot_section
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.fitting.progress import Record
@@ -54,9 +55,9 @@ class Completion:
     Attributes:
         tensor: The fit as one `TensorTrain` with left-orthogonal cores, in the data's units and
             within ``max_rank``. If other models or a power transform are in use, it is a
-            compression (TT-SVD) of the prediction, computed when it is first read, and may be
-            less accurate than `predict`. For a Dask array that was filled tile by tile, it is
-            the train that was fitted to a sample, if no values were transformed.
+            compression of the prediction, computed when it is first read, and may be less
+            accurate than `predict`. For a Dask array that was filled tile by tile, it is the
+            train that was fitted to a sample, if no values were transformed.
         stop_reason: Why the run ended, as a `StopReason`.
         training_error: The relative error on the known entries that the fit used.
         validation_error: The relative error on known entries that were held out until the final
@@ -171,8 +172,9 @@ class Completion:
         """Return the standard error of each filled value, in the data's units.
 
         It is the expected size (RMSE) of the difference between the filled value and a
-        measurement of that entry, so it includes the noise. At known entries it is 0. It is
-        calibrated on the residuals of the held-out entries, which can make the first call slow.
+        measurement of that entry, so it includes the noise. It is calibrated on the residuals of
+        the held-out entries, which can make the first call slow. At known entries it is 0, unless
+        some were measured several times: the noise is then estimated from those repeats.
         For complex data it is real: the root mean square of the error's modulus. For a category
         it is the probability that the filled value is wrong.
 
@@ -194,7 +196,10 @@ class Completion:
             return self._template.fill(self._answer.filling("error", self._template))
         checked = self._checked(indices)
         errors = self._at("error", checked)
-        errors[self._template.source.has(checked, range(len(self._shape)))] = 0
+        source = self._template.source
+        is_known = source.has(checked, range(len(self._shape)))
+        if is_known.any():
+            errors[is_known] = at_known_entries(reading_errors(source), checked[is_known])
         return errors
 
     def draw(self, *, rng: Seed = None) -> Any:

@@ -19,6 +19,7 @@ from pymanopt_lott.completion.encoding.complex_parts import join_cores, split_co
 from pymanopt_lott.completion.encoding.decoding import Decoding
 from pymanopt_lott.completion.encoding.ordering import Ordering
 from pymanopt_lott.completion.encoding.variables import Parts, Variables
+from pymanopt_lott.completion.ensemble.errors import GridErrors
 from pymanopt_lott.completion.first_train import TrainFinder
 from pymanopt_lott.completion.fitted import Fitted
 from pymanopt_lott.completion.grid.survey import Survey, survey_of
@@ -27,6 +28,7 @@ from pymanopt_lott.completion.lazy_answer import LazyAnswer
 from pymanopt_lott.completion.limits import within_bounds
 from pymanopt_lott.completion.rescaling import VariableSlices, standardized
 from pymanopt_lott.completion.result import Completion
+from pymanopt_lott.completion.scattered import BAYESIAN
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
 from pymanopt_lott.completion.tiling.lazy import LazyEstimate
@@ -52,7 +54,6 @@ class Job(NamedTuple):
     """The options of `complete`, checked."""
 
     request: Request
-    models: tuple[str, ...] | None
     standardize: int | None
     columns: Columns
     bounds: Bounds
@@ -85,18 +86,16 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
     slices = _slices(data, job, variables)
     with serial_blas(), contextlib.closing(watch):
         work = None
-        if may_tile and request.initial is None:
+        if may_tile and request.initial is None and BAYESIAN not in (request.models or ()):
             work = prepare_tiles(data.source, survey, variables, job.columns.mode, job.rng)
         if work is None:
-            options.check_models(job.models, survey)
+            options.check_models(request.models, survey)
         _warn_about_data(data, job, request, survey, work and work.sample)
-        fitted = work and fit_tiles(work, survey, slices, request, job.models, monitor, job.rng)
+        fitted = work and fit_tiles(work, survey, slices, request, monitor, job.rng)
         del work
         if fitted is None:
             data.source.hold()
-            fitted = fit_in_memory(
-                survey, slices, TrainFinder(request, monitor, job.rng), job.models
-            )
+            fitted = fit_in_memory(survey, slices, TrainFinder(request, monitor, job.rng))
         if variables.is_complex and request.fixed:
             fitted = _at_complex_ranks(fitted, job.request.max_ranks)
         variables = variables._replace(units=fitted.survey.units, powers=fitted.attempt.powers)
@@ -207,7 +206,7 @@ def _answer(fitted: Fitted, decoding: Decoding, error: float) -> Answer:
     errors = fitted.errors
     tiled = fitted.tiled
     common = estimate, decoding, fitted.survey.outliers, fitted.folds, error, fitted.axes, errors
-    if isinstance(estimate, LazyEstimate) and errors and tiled:
+    if isinstance(estimate, LazyEstimate) and isinstance(errors, GridErrors) and tiled:
         return LazyAnswer(
             *common, forecast=estimate.forecast, correlation=errors.correlation, trend=tiled.trend
         )

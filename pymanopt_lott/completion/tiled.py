@@ -1,7 +1,6 @@
 """Fitting a large array: the train on a sample, the local models on pilots, and then each tile."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -68,7 +67,6 @@ def fit_tiles(
     survey: Survey,
     slices: VariableSlices,
     request: Request,
-    names: Sequence[str] | None,
     monitor: Monitor,
     rng: np.random.Generator,
 ) -> Fitted | None:
@@ -102,7 +100,8 @@ def fit_tiles(
             return None
         for fold in study.task.whole, *study.task.folds:
             fold.training.release()
-        learned, ending = last_state(None, learn_on_pilots(study, attempt.survey, reader, names))
+        steps = learn_on_pilots(study, attempt.survey, reader, request.models)
+        learned, ending = last_state(None, steps)
     if ending.reason or learned is None:
         return first._replace(estimate=Train(expanded(state.best.cores)), ending=ending)
     return None if learned.shares == first.shares else _predicted(first, study, learned)

@@ -22,7 +22,8 @@ def choose(task: Task, state: State) -> Iterator[State]:
     """For inexact data, keep the fit that predicts best, and drop directions that add nothing."""
     if task.is_solved(state.best):
         return
-    (chosen, active, _), error, mean_error, replays = best_trial(task, state.trials)
+    judged = replace(task, folds=task.folds[:1]) if task.will_be_replaced(state.best) else task
+    (chosen, active, _), error, mean_error, replays = best_trial(judged, state.trials)
     if chosen.validation_error > _CLEARLY_WORSE * state.best.validation_error:
         # The path went astray, or the other folds lost the signal.
         chosen = state.best

@@ -34,6 +34,7 @@ class Request(NamedTuple):
     initial: list[Array] | None = None
     refine: bool = False
     robust: bool | None = False
+    models: tuple[str, ...] | None = None
 
     @property
     def may_refine(self) -> bool:
@@ -96,6 +97,10 @@ class Task:
 
     def is_too_costly(self, ranks: Ranks) -> bool:
         """Whether the path should end at these ranks to save time. By default it goes on."""
+        return False
+
+    def will_be_replaced(self, fit: Fit) -> bool:
+        """Whether another model will do better than any fit like this. By default none will."""
         return False
 
     def is_solved(self, fit: Fit) -> bool:

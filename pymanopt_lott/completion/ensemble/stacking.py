@@ -11,6 +11,7 @@ _RIDGE = 0.04  # This evens out the weights of models that are nearly alike.
 # Residuals beyond this quantile count only linearly.
 _HUBER_QUANTILE = 0.98
 _REWEIGHTINGS = 2
+_BOOTSTRAPS = 100
 _PARTS = 5  # Each part of the held-out entries is scored under the weights from the others.
 
 
@@ -48,3 +49,14 @@ def cross_validated(residuals: Array, caution: float = 0.0) -> Array:
     for own in (parts == part for part in range(_PARTS)):
         mixed[own] = weights(residuals[:, ~own], caution) @ residuals[:, own]
     return mixed
+
+
+def bagged_share(first: Array, second: Array, rng: np.random.Generator) -> float:
+    """The best weight of the first of two models, as a mean over bootstrap samples.
+
+    Where the residuals do not settle it, the two are thus averaged (Breiman's bagging).
+    """
+    counts = rng.poisson(size=(_BOOTSTRAPS, len(first)))
+    differences = second - first
+    squares = (counts @ differences**2).clip(np.finfo(float).tiny)
+    return float(np.mean(np.clip(counts @ (second * differences), 0, squares) / squares))

@@ -25,9 +25,11 @@ class Estimate(abc.ABC):
     Attributes:
         error: The model's own estimate of its RMSE. It does not use the held-out entries, so that
             a model which starts from this estimate can still be judged on them.
+        is_compact: Whether it is small beside the full array, and is pickled as it is.
     """
 
     error: float
+    is_compact = False
 
     @abc.abstractmethod
     def __call__(self, places: Places) -> Array:
@@ -44,6 +46,10 @@ class Estimate(abc.ABC):
     def as_train(self) -> Cores | None:
         """Its cores, if it is a tensor train and so needs no full array."""
         return None
+
+    def nearest_train(self) -> Cores | None:
+        """A train that is close to it, if one can be had without the full array."""
+        return self.as_train()
 
     def variances(self, known: Source, error: float) -> list[Variances]:
         """The error variances of its models, given the ``known`` samples and held-out RMSE."""

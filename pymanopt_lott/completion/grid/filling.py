@@ -13,6 +13,7 @@ from pymanopt_lott.base.optional import require
 from pymanopt_lott.base.places import at_places, mesh
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray, Lookup, Mask
+from pymanopt_lott.completion.grid.repeats import reading_errors
 from pymanopt_lott.data.rows import Rows, known_entries, put_back
 from pymanopt_lott.data.source import Source, dask_arrays
 from pymanopt_lott.distributed.cluster import constant
@@ -59,7 +60,9 @@ class Filling(NamedTuple):
             floats += len(source) * (2 * len(source.shape) + 6)
             require_memory(floats, "The filled array", "Use .tensor.at on a Dask array of indices.")
         require_memory(floats, "The full array", READ_SOME)
-        return self.around(source.all_rows(), list(map(range, source.shape)), domain)
+        array = self.around(source.all_rows(), list(map(range, source.shape)), domain)
+        errors = reading_errors(source) if self.is_error else None
+        return array if errors is None else put_back(errors, array)
 
     def within(self, domain: Mask | None, ranges: Sequence[range]) -> Array:
         """A block of these values, with NaN outside any ``domain``."""

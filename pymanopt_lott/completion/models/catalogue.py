@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from pymanopt_lott.completion.models.autoregression.method import AutoregressionMethod
+from pymanopt_lott.completion.models.bayesian.method import BayesianMethod
 from pymanopt_lott.completion.models.field.method import FieldMethod
 from pymanopt_lott.completion.models.kriging.method import KrigingMethod
 from pymanopt_lott.completion.models.method import Method, Study
@@ -21,6 +22,7 @@ METHODS: list[Method] = [
     WindowMethod(),
     AutoregressionMethod(),
     ScaledTrainMethod(),
+    BayesianMethod(),
 ]
 
 

@@ -17,13 +17,18 @@ from pymanopt_lott.completion.validation.like_holes import folds_like_holes, pat
 from pymanopt_lott.data.rows import FAINT_WEIGHT
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.fitting.descent import descend
-from pymanopt_lott.fitting.fit import score
+from pymanopt_lott.fitting.fit import Fit, score
 from pymanopt_lott.fitting.folds import Fold, Subset
 from pymanopt_lott.fitting.monitor import Monitor
 from pymanopt_lott.fitting.task import Request, Task
 from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks, full_ranks
 
 _COSTLY_RANK = 48  # On smooth data the ranks stop here: other models gain more in the same time.
+# Scattered samples are at most this share of the entries, and have at most so many indices in all.
+_MOST_KNOWN = 0.25
+_MOST_INDICES = 100_000
+_NEARLY_EXACT = 0.02  # Below this share of the error of the mean, Gibbs sampling mixes too slowly.
+_FEW_SAMPLES = 1000  # So few cannot choose the ranks of one train well.
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,27 @@ class GridTask(Task):
         """Whether a train of these ranks is slow, on smooth data that other models can take."""
         is_costly = max(map(operator.mul, ranks, ranks[1:])) > _COSTLY_RANK**2
         return is_costly and self.request.may_refine and any(axis.is_smooth for axis in self.axes())
+
+    def is_scattered(self, fit: Fit) -> bool:
+        """Whether the samples suit a Bayesian train: noisy, sparse and without neighbours."""
+        summary = self.whole.training.summary
+        sizes = [size for counts in summary.slice_counts if (size := int(np.sum(counts > 0))) > 1]
+        return (
+            self.request.may_refine
+            and self.request.models is None
+            and bool(self.folds)
+            and self.source.is_local
+            and len(sizes) > 2
+            and summary.distinct <= _MOST_KNOWN * math.prod(sizes)
+            and summary.count * len(sizes) <= _MOST_INDICES
+            and fit.validation_error > _NEARLY_EXACT * self.mean_error
+            and not any(fold.wider for fold in self.folds)
+            and not any(axis.has_neighbours or axis.uneven is not None for axis in self.axes())
+        )
+
+    def will_be_replaced(self, fit: Fit) -> bool:
+        """Whether the samples are scattered and few."""
+        return self.distinct <= _FEW_SAMPLES and self.is_scattered(fit)
 
 
 def make_task(

@@ -45,6 +45,8 @@ def screen_residuals(task: Task, state: State) -> Iterator[State]:
     """
     if task.request.robust is False or state.is_screened:
         return
+    if task.request.robust is None and task.will_be_replaced(state.best):
+        return  # So poor a fit would take real extremes for outliers.
     stages = [round_cores(t.fit.cores, t.active) for t in state.trials[1:] if t.is_stage]
     if task.is_solved(state.best) and (task.request.fixed or not stages):
         return
