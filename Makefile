@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-evolve bench-cross bench-questions bench-dask bench-archives bench-growth recovery holes reporting variables surrogates reproduce
+.PHONY: demo test lint docs test-processors test-backends bench bench-quick bench-geometry bench-specialists bench-evolve bench-cross bench-questions bench-dask bench-archives bench-growth recovery holes small reporting variables surrogates reproduce
 
 demo: $(VENV)/.examples
 	$(BIN)/python examples/demo.py
@@ -62,6 +62,10 @@ holes: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.gaps $(if $(BEIJING),--beijing $(BEIJING)) \
 		$(if $(TRANSFORMER),--transformer $(TRANSFORMER)) $(if $(LAND),--land $(LAND))
 	$(BIN)/python -m benchmarks.holes $(if $(METRO),--metro $(METRO))
+
+small: $(VENV)/.holes
+	$(BIN)/python -m benchmarks.small $(if $(YIELDS),--yields $(abspath $(YIELDS))) \
+		$(if $(NETWORKS),--networks $(abspath $(NETWORKS))) $(if $(ACCESS),--access $(abspath $(ACCESS)))
 
 reporting: $(VENV)/.holes
 	$(BIN)/python -m benchmarks.reporting

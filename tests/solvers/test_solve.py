@@ -113,9 +113,12 @@ def test_a_run_that_is_cut_short_tells_its_true_residual():
 
 
 def test_a_run_that_is_cut_short_near_the_tolerance_has_not_converged():
+    options = {"callback": lambda solution: solution.error < 1, "rng": 0}
     with pytest.warns(ConvergenceWarning, match="callback"):
-        solution = solve(COUPLED, ONES, tolerance=1e-5, callback=lambda x: x.error < 1e-3, rng=0)
-    assert 1e-5 < solution.error < 1e-3
+        tolerance = solve(COUPLED, ONES, tolerance=1e-12, **options).error / 2
+    with pytest.warns(ConvergenceWarning, match="callback"):
+        solution = solve(COUPLED, ONES, tolerance=tolerance, **options)
+    assert tolerance < solution.error < 20 * tolerance
     assert not solution.converged
 
 

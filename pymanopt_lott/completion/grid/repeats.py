@@ -5,6 +5,7 @@ import numpy as np
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
+from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.kernels.hashing import fingerprints
 from pymanopt_lott.tensor.sweeps import array_norm
 
@@ -14,10 +15,12 @@ def reading_errors(source: Source) -> Rows | None:
 
     The noise is the pooled deviation of the readings of one entry. With no repeats, there is none.
     """
-    summary = source.summary() if source.is_local else None
-    if summary is None or summary.count == summary.distinct:
+    if not source.is_local:
         return None
     rows = source.all_rows()
+    summary = Summary.of(rows._replace(values=rows.values.real))
+    if summary.count == summary.distinct:
+        return None
     _, firsts, entries = np.unique(fingerprints(rows.indices, 0), True, True)
     weights = np.ones(len(entries)) if rows.weights is None else rows.weights / summary.mean_weight
     totals = np.bincount(entries, weights)

@@ -24,8 +24,9 @@ from pymanopt_lott.fitting.task import Request, Task
 from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks, full_ranks
 
 _COSTLY_RANK = 48  # On smooth data the ranks stop here: other models gain more in the same time.
-# Scattered samples are at most this share of the entries, and have at most so many indices in all.
-_MOST_KNOWN = 0.25
+# Scattered samples are at most the first share of the entries if they are few, and else the second.
+# With more, the other models do as well. They have at most so many indices in all.
+_MOST_KNOWN = 0.25, 0.05
 _MOST_INDICES = 100_000
 _NEARLY_EXACT = 0.02  # Below this share of the error of the mean, Gibbs sampling mixes too slowly.
 _FEW_SAMPLES = 1000  # So few cannot choose the ranks of one train well.
@@ -58,7 +59,7 @@ class GridTask(Task):
             and bool(self.folds)
             and self.source.is_local
             and len(sizes) > 2
-            and summary.distinct <= _MOST_KNOWN * math.prod(sizes)
+            and summary.distinct <= _MOST_KNOWN[self.distinct > _FEW_SAMPLES] * math.prod(sizes)
             and summary.count * len(sizes) <= _MOST_INDICES
             and fit.validation_error > _NEARLY_EXACT * self.mean_error
             and not any(fold.wider for fold in self.folds)

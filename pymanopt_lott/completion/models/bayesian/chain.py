@@ -24,7 +24,7 @@ _FIRST_NOISE = 0.25
 
 
 @saved_as("chain")
-class Chain(NamedTuple):
+class MarkovChain(NamedTuple):
     """The draws of a chain, for values of variance 1.
 
     Attributes:
@@ -66,7 +66,7 @@ class Chain(NamedTuple):
 
 def run_chain(
     rows: Rows, order: IntArray, ranks: IntArray, seed: int, tick: Callable[[], None]
-) -> Chain:
+) -> MarkovChain:
     """Draw trains from their posterior, given samples of mean 0 and variance 1.
 
     The chain leaves out the slices with no sample, so that they change nothing. They are drawn
@@ -110,7 +110,7 @@ def run_chain(
             whole = _from_prior(sizes, ranks, means, spreads, of_empty_slices)
             draws.append(_with_slices(whole, labels, np.split(cores, layout[0][1:-1])))
             noises.append(noise)
-    return Chain(order, sizes, ranks, np.array(draws), np.array(noises))
+    return MarkovChain(order, sizes, ranks, np.array(draws), np.array(noises))
 
 
 @cache

@@ -13,7 +13,7 @@ from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, Cores, IntArray, Lookup, Places
 from pymanopt_lott.completion.grid.estimates import Estimate, Variances
 from pymanopt_lott.completion.grid.tiles import Tile
-from pymanopt_lott.completion.models.bayesian.chain import Chain
+from pymanopt_lott.completion.models.bayesian.chain import MarkovChain
 from pymanopt_lott.completion.train.estimate import Train
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.kernels.hashing import hashed_normals
@@ -35,7 +35,7 @@ class BayesianTrain(Estimate):
         share: That share.
     """
 
-    chains: Sequence[Chain]
+    chains: Sequence[MarkovChain]
     centre: float
     unit: float
     error: float = 0.0
