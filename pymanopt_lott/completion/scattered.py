@@ -50,7 +50,9 @@ def _better_fits(first: Fitted, study: Study) -> Iterator[Fitted]:
     task = study.task
     has_train = TRAIN in (task.request.models or [TRAIN])
     is_a_rival = has_train and not task.will_be_replaced(first.state.best)
-    if is_a_rival and not (study.state.validated and study.has_more_to_gain):
+    if has_train and (task.is_solved(first.state.best) or not study.state.validated):
+        return
+    if is_a_rival and task.request.models is None and not study.has_more_to_gain:
         return
     if not task.folds:
         yield _finished(first, study, 0.0, math.nan, 1.0)

@@ -46,9 +46,12 @@ class Rounding(NamedTuple):
         return ordering.to_data(cores)
 
     def of_grid(self, answer: Answer, shape: Shape) -> list[Array]:
-        """The TT-SVD of the predictions on the full grid; for a lazy estimate, the fitted train."""
+        """The TT-SVD of the predictions on the full grid, unless the estimate offers a train."""
         if answer.decoding.variables.is_linear and (train := answer.train()):
-            return self.of_train(train, answer)
+            if not answer.estimate.is_compact:
+                return self.of_train(train, answer)
+            train = round_cores(train, None, self.allowance + NUMERICALLY_ZERO)
+            return round_cores(self.of_train(train, answer), self.max_ranks)
         require_memory(4 * math.prod(shape), "tensor, as the TT-SVD of the fills,", _USE_PREDICT)
         ordering, variables, *_ = answer.decoding
         places = mesh(map(range, shape))

@@ -18,7 +18,7 @@ class HelperCompiler(Compiler):
     """Leaves a helper's optimisation and machine code to the entry points that take it in.
 
     Numba would do both for the helper, and again for each of its callers. That would make the first
-    call on a machine about a third longer.
+    call on a machine about a quarter longer.
     """
 
     def compile_extra(self, func: Callable[..., Any]) -> Any:

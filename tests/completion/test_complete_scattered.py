@@ -88,6 +88,12 @@ def test_it_may_be_named_beside_a_model_on_the_grid():
     assert np.mean(abs(errors_of(mixed)) < 1.645 * mixed.uncertainty(HIDDEN)) > 0.8
 
 
+def test_its_tensor_keeps_to_the_limit_on_ranks():
+    result = complete(SAMPLES, max_rank=3, models=["train", "bayesian"])
+    assert "bayesian" in result.shares
+    assert max(result.tensor.rank) <= 3
+
+
 def test_weights_count():
     values, weights = SAMPLES.values.copy(), np.ones(200)
     values[:40], weights[:40] = np.random.default_rng(1).uniform(0, 100, 40), 0.01
