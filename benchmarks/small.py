@@ -5,7 +5,10 @@ run if their files are named, as `docs/accuracy.md` says. All sides run on one t
 """
 
 import argparse
+import tracemalloc
 import warnings
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +21,8 @@ from threadpoolctl import threadpool_limits
 
 import pymanopt_lott as lott
 from benchmarks.releases import RELEASE_0_3, process_of
-from benchmarks.timing import timed
+from benchmarks.timing import report, seconds, timed
+from pymanopt_lott import synthetic
 from pymanopt_lott.base.types import Array, IntArray
 from testbed.experiments import screen
 
@@ -115,6 +119,48 @@ def _by_a_peer(make: Any, case: Case) -> float:
     return case.error(model.predict(case.one_hot(case.hidden)))
 
 
+def _made_up_log(count: int) -> lott.Samples:
+    rng = np.random.default_rng(0)
+    target = synthetic.positive_target((200, 100, 200), 4, rng=rng)
+    return lott.Samples(*synthetic.sample(target, count=count, noise=0.1, rng=rng))
+
+
+def _fit(samples: lott.Samples, threads: int = 1, **options: Any) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        lott.complete(samples, threads=threads, progress=False, rng=0, **options)
+
+
+def _products(threads: int) -> None:
+    matrix = np.random.default_rng(0).random((300, 300))
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda _: (matrix @ matrix)[0, 0], range(1000)))
+
+
+def second_thread(case: Case) -> None:
+    """Print the gain of a second thread, and that of independent matrix products."""
+    samples = lott.Samples(case.known, case.values, case.shape)
+    for name, work in ("complete", partial(_fit, samples)), ("matrix products", _products):
+        gains = [seconds(partial(work, 1)) / seconds(partial(work, 2)) for _ in range(3)]
+        report(f"second thread, {name}", gains, "", "{:.2f}x")
+
+
+def more_samples() -> None:
+    """Print what ten times the samples cost the Bayesian train, in time and in peak memory."""
+    costs = []
+    for samples in map(_made_up_log, (10_000, 100_000)):
+        fit = partial(_fit, samples, models="bayesian")
+        time = seconds(fit)
+        tracemalloc.start()
+        fit()
+        costs.append([time, tracemalloc.get_traced_memory()[1]])
+        tracemalloc.stop()
+    print(
+        "ten times the samples: {:.1f}x the time, {:.1f}x the memory".format(
+            *np.divide(*costs[::-1])
+        )
+    )
+
+
 def main() -> None:
     """Print the means over the seeds for each case. The access log gets one seed."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -134,6 +180,9 @@ def main() -> None:
                 f"{x.__name__[1:]} {e:.3g}" for x, e in zip(peers, errors, strict=True)
             )
             print(f"{case[0]}, {case[2]}: {ours}; release 0.3 {old}; {others}", flush=True)
+        if paths["access"]:
+            second_thread(load("access", paths["access"], 0, 0))
+            more_samples()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """A search for the train in one encoding of the data, and how two such searches compare."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,9 @@ from pymanopt_lott.completion.encoding.units import Units
 from pymanopt_lott.completion.ensemble.residuals import FoldFit
 from pymanopt_lott.completion.grid.estimates import Estimate
 from pymanopt_lott.completion.grid.survey import Survey
+from pymanopt_lott.completion.models.bayesian.method import on_folds
 from pymanopt_lott.completion.models.method import Study
+from pymanopt_lott.completion.scatter import root_mean_square
 from pymanopt_lott.completion.train.estimate import Train
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.tensor.ranks import ranks_of
@@ -26,6 +29,7 @@ class Attempt(NamedTuple):
         survey: The samples, transformed by any ``powers`` and without outliers, and their units.
         screenings: How often outliers have been set aside.
         reported: The units in which the errors are reported, if not those of the fit.
+        runner_up: The search in another encoding, if the trains leave in doubt which is better.
     """
 
     survey: Survey
@@ -34,6 +38,7 @@ class Attempt(NamedTuple):
     screenings: int = 0
     powers: Powers | None = None
     reported: Units | None = None
+    runner_up: "Attempt | None" = None
 
     @property
     def may_gain(self) -> bool:
@@ -50,9 +55,9 @@ class Attempt(NamedTuple):
         state = self.study.state
         if not state.validated or math.isnan(state.best.validation_error):
             return ()
-        on_folds = state.on_folds if state.is_final else [state.best.cores]
+        trains = state.on_folds if state.is_final else [state.best.cores]
         fits = []
-        for fold, cores in zip(task.folds, on_folds, strict=False):
+        for fold, cores in zip(task.folds, trains, strict=False):
             ranks = task.returnable(ranks_of(cores))  # Later folds may exceed the rank limit.
             train = Train(cores if ranks == ranks_of(cores) else round_cores(cores, ranks))
             if fold.split:
@@ -73,23 +78,31 @@ def winner(best: Attempt, rival: Attempt) -> Attempt:
     """The rival on powers if its held-out error, in the units of the best, is clearly lower."""
     if rival.ending.reason:
         return best._replace(ending=rival.ending)
-    residuals = []
-    for own, other in zip(best.folds, rival.folds, strict=False):
-        rows = rival.survey.source.select(own.split).select(other.split).all_rows()
-        truth = rival.values(rows.values, rows)
-        guesses = best.predictions(own.estimate, rows), rival.predictions(other.estimate, rows)
-        residuals.append(
-            (np.array(guesses) - truth) / best.survey.units.sizes(list(rows.indices.T))
-        )
-    if not residuals:
+    task = best.study.task
+    are_few = task.will_be_replaced(best.study.state.best)
+    folds = map(_bayesian_folds, [best, rival]) if are_few else [best.folds, rival.folds]
+    old, new = paired_residuals(best, rival, *folds)
+    if not error_ratio(old, new) < WORTH_A_POWER:
         return best
-    old, new = np.hstack(residuals)
-    worth = WORTH_A_POWER
-    if best.study.task.is_scattered(best.study.state.best):  # Their errors vary much with the seed.
-        worth = min(worth, beyond_chance(len(old)))
-    return rival if error_ratio(old, new) < worth else best
+    is_in_doubt = not are_few and root_mean_square(new) > WORTH_A_POWER * root_mean_square(old)
+    return rival._replace(runner_up=best) if is_in_doubt else rival
 
 
-def beyond_chance(count: int) -> float:
-    """The ratio of two errors on so many entries that lies three standard errors below 1."""
-    return math.exp(-3 / math.sqrt(count or 1))
+def paired_residuals(
+    first: Attempt, second: Attempt, own: Sequence[FoldFit], others: Sequence[FoldFit]
+) -> Array:
+    """A row of residuals for the folds of each, where both held out, in the units of the first."""
+    residuals = [np.zeros((2, 0))]
+    for one, other in zip(own, others, strict=False):
+        rows = second.survey.source.select(one.split).select(other.split).all_rows()
+        guesses = first.predictions(one.estimate, rows), second.predictions(other.estimate, rows)
+        sizes = first.survey.units.sizes(list(rows.indices.T))
+        residuals.append((np.array(guesses) - second.values(rows.values, rows)) / sizes)
+    return np.hstack(residuals)
+
+
+def _bayesian_folds(attempt: Attempt) -> list[FoldFit]:
+    """Among few samples, the model that will be used is a far steadier judge than the train."""
+    folds = attempt.study.task.folds
+    pairs = zip(folds, on_folds(attempt.study, folds), strict=True)
+    return [FoldFit(fold.split, estimate) for fold, estimate in pairs if fold.split]

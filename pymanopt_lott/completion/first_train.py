@@ -84,7 +84,7 @@ class TrainFinder:
             rival = self._search(survey, 0, powers)._replace(reported=units)
             best = winner(best, rival)
             yield best
-        self._report_trains_of(best.survey, best.powers)
+        self.report_trains_of(best.survey, best.powers)
 
     def _search(self, survey: Survey, screenings: int = 0, powers: Powers | None = None) -> Attempt:
         request, units = with_centres(self._request, survey.units, survey.source.shape)
@@ -94,13 +94,13 @@ class TrainFinder:
         if request.initial is not None:
             initial = None if powers else survey.from_data(request.initial)
             request = request._replace(initial=initial)
-        self._report_trains_of(survey, powers)
+        self.report_trains_of(survey, powers)
         task = make_task(survey, request, self._monitor, next(self._generators))
         state, ending = search(task)
         attempt = Attempt(survey, Study(task, state), ending, screenings, powers)
         return self.without(attempt, state.outliers) if state.outliers else attempt
 
-    def _report_trains_of(self, survey: Survey, powers: Powers | None) -> None:
+    def report_trains_of(self, survey: Survey, powers: Powers | None) -> None:
         """Set what the callback sees. During a fit on powers, that is the best fit before it."""
         # The monitor must not refer back to this object, or a cluster would keep the folds.
         expand = self._expand

@@ -6,6 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from pymanopt_lott.base.ending import last_state
+from pymanopt_lott.completion.attempt import Attempt, paired_residuals
+from pymanopt_lott.completion.encoding.powers import WORTH_A_POWER, error_ratio
 from pymanopt_lott.completion.ensemble.combine import Trials, finish, try_methods
 from pymanopt_lott.completion.ensemble.members import Ensemble
 from pymanopt_lott.completion.ensemble.outliers import (
@@ -40,6 +42,20 @@ class _Reached(NamedTuple):
 def fit_in_memory(survey: Survey, slices: VariableSlices, finder: TrainFinder) -> Fitted:
     """Fit the models that the request names, or all that suit."""
     attempt = finder.best(survey, slices)
+    on_powers = _with_all_models(attempt, finder)
+    if attempt.runner_up is None or on_powers.ending.reason:
+        return on_powers
+    finder.report_trains_of(attempt.runner_up.survey, None)
+    plain = _with_all_models(attempt.runner_up, finder)
+    if plain.ending.reason:
+        return on_powers._replace(ending=plain.ending)
+    residuals = paired_residuals(plain.attempt, on_powers.attempt, plain.folds, on_powers.folds)
+    chosen = on_powers if error_ratio(*residuals) < WORTH_A_POWER else plain
+    finder.report_trains_of(chosen.survey, chosen.attempt.powers)
+    return chosen
+
+
+def _with_all_models(attempt: Attempt, finder: TrainFinder) -> Fitted:
     while True:
         fitted = Fitted.of(attempt)
         study = attempt.study
@@ -113,6 +129,8 @@ def _methods(study: Study, names: Sequence[str] | None) -> list[Method]:
             return []
         study.task.monitor.watch.check_time()
         if study.task.no_grid or (len(names or ()) < 2 and not study.has_more_to_gain):
+            return []
+        if names is None and study.task.is_a_known_function(study.state.best):
             return []
     others = [each for each in others if can_run(each, study.summary, study.task.no_grid)]
     return [first, *chosen(others, study, names)]

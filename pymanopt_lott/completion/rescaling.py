@@ -16,6 +16,7 @@ from pymanopt_lott.completion.encoding.powers import LOGARITHM, Powers
 from pymanopt_lott.completion.encoding.units import Units, centred_units, find_units
 from pymanopt_lott.completion.grid.survey import Survey
 from pymanopt_lott.completion.models.method import Study
+from pymanopt_lott.completion.train.grid_task import MOST_MODES
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.fitting.fit import SOLVED_FLOOR
 from pymanopt_lott.tensor.algebra import entries
@@ -23,7 +24,6 @@ from pymanopt_lott.tensor.ranks import Shape
 
 _SAMPLES = 20_000  # The choice of an encoding looks at about this many samples.
 _FEWEST_IN_A_SLICE = 10  # A typical variable needs this many samples to be standardized.
-_MOST_MODES = 4  # Arrays with more modes are functions on a grid, and not sets of variables.
 # The slices of a mode are variables if they differ by this factor, in size or in their offsets.
 # In an array of more than two modes, only a mode with at most this many slices qualifies.
 _FAR_APART = 30.0
@@ -123,7 +123,7 @@ def _least(rows: Rows) -> float:
 def variable_mode(rows: Rows, slices: VariableSlices) -> int | None:
     """The mode whose slices seem to be variables in units of their own, if there is one."""
     shape = rows.shape
-    if sum(size > 1 for size in shape) > _MOST_MODES:
+    if sum(size > 1 for size in shape) > MOST_MODES:
         return None
     is_matrix = math.prod(sorted(shape)[:-2]) == 1
     modes = [

@@ -11,7 +11,6 @@ import numpy as np
 
 from pymanopt_lott.base.ending import last_state
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.completion.attempt import beyond_chance
 from pymanopt_lott.completion.ensemble import stacking
 from pymanopt_lott.completion.ensemble.calibration import Z_90
 from pymanopt_lott.completion.fitted import Fitted
@@ -29,6 +28,7 @@ BAYESIAN = method.BayesianMethod.name
 
 _FAR_BETTER = 0.5  # Beyond chance, a train with this share of the error stays even on few samples.
 _LEAST_SHARE = 0.1
+_TINY = 1e-300  # Constant data has no variance.
 _WORTH_A_CHANGE = 0.98  # The first train stays unless the error falls by this factor.
 
 
@@ -68,13 +68,18 @@ def _better_fits(first: Fitted, study: Study) -> Iterator[Fitted]:
         share *= share >= _LEAST_SHARE
         beside += share * (of_train - beside)
     study.report(root_mean_square(residuals))
-    limit = 1 / _WORTH_A_CHANGE if is_a_rival else _FAR_BETTER * beyond_chance(len(beside))
+    limit = 1 / _WORTH_A_CHANGE if is_a_rival else _FAR_BETTER * _beyond_chance(len(beside))
     if has_train and root_mean_square(of_train) < limit * root_mean_square(beside):
         return
     errors = map(PosteriorErrors, estimates)
     variances = np.hstack([each.at(x.indices) for each, x in zip(errors, held_out, strict=True)])
-    factor = float(np.quantile(abs(residuals) / np.sqrt(variances), 0.9)) / Z_90
+    factor = float(np.quantile(abs(residuals) / np.sqrt(variances + _TINY), 0.9)) / Z_90
     yield _finished(first, study, share, root_mean_square(residuals), factor)
+
+
+def _beyond_chance(count: int) -> float:
+    """The ratio of two errors on so many entries that lies three standard errors below 1."""
+    return math.exp(-3 / math.sqrt(count or 1))
 
 
 def _residuals(estimates: Sequence[Estimate], held_out: Sequence[Rows]) -> Array:

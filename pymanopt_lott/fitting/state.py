@@ -9,7 +9,7 @@ from pymanopt_lott.fitting.fit import Fit
 from pymanopt_lott.fitting.task import Task
 from pymanopt_lott.tensor.ranks import Ranks
 
-_FOUND_STRUCTURE = 0.85  # Above this share of the error of the mean, a fit has found nothing.
+FOUND_STRUCTURE = 0.85  # Above this share of the error of the mean, a fit has found nothing.
 
 
 class Trial(NamedTuple):
@@ -64,5 +64,5 @@ class State:
 
     def is_lost(self, task: Task) -> bool:
         """Whether held-out samples say that no fit has found any structure."""
-        found_structure = self.best.validation_error < _FOUND_STRUCTURE * task.mean_error
+        found_structure = self.best.validation_error < FOUND_STRUCTURE * task.mean_error
         return self.validated and not found_structure and not task.is_solved(self.best)

@@ -18,13 +18,16 @@ from pymanopt_lott.fitting.folds import Subset
 from pymanopt_lott.fitting.path import FIRST_NOISE, LEAN_NOISE, Path
 from pymanopt_lott.fitting.resume import join_path, try_initial
 from pymanopt_lott.fitting.scarce import needs_messages, start_from_messages
-from pymanopt_lott.fitting.state import State, Trial
+from pymanopt_lott.fitting.state import FOUND_STRUCTURE, State, Trial
 from pymanopt_lott.fitting.task import CLEAR_STRUCTURE, PROMISING, SPARE_RANK, Task
 from pymanopt_lott.fitting.thin_slices import mend_thin_slices
-from pymanopt_lott.tensor.ranks import Ranks, dimension, ranks_of
+from pymanopt_lott.tensor.ranks import Ranks, dimension, feasible_ranks, ranks_of
 from pymanopt_lott.tensor.rounding import round_cores
 
 RESTART_RANK = 8  # A restart has more spare rank: slower, but surer.
+# With more modes than the first number, a given rank gets up to so many further paths.
+_FEW_MODES = 4
+_MOST_PATHS = 12
 _WORTH_A_RETRY = 0.2  # The same ranks are tried again once the error has fallen by this factor.
 _NEGLIGIBLE = (10, 1)  # An exact fit is rounded at these multiples of its error, in turn.
 # Plentiful samples are first fitted on a subset. These are its samples per unknown, its least size,
@@ -68,12 +71,36 @@ def restart(task: Task, state: State) -> Iterator[State]:
 def pass_messages(task: Task, state: State) -> Iterator[State]:
     """If scarce samples have defeated every path, go on from what message passing finds."""
     if needs_messages(task, state) and (start := start_from_messages(task, state.best)):
-        lean = task.least_squares(round_cores(start.cores, task.request.max_ranks))
-        state = state.offer(task, lean)
-        yield state
-        if not task.is_solved(lean):
-            noise = start.validation_error
-            yield from walk(task, state, Path.start(task, start.cores).with_ranks_for(noise), noise)
+        yield from _go_on_from(task, state, start)
+
+
+def persist_at_high_order(task: Task, state: State) -> Iterator[State]:
+    """If a given rank has found nothing in many modes, start more paths, at higher ranks.
+
+    A random start is then nearly orthogonal to the data, so a path finds the tensor only by luck.
+    """
+    goal = FOUND_STRUCTURE * task.baseline.validation_error
+    is_lost = state.validated and state.best.validation_error > goal
+    if not (task.request.fixed and len(task.shape) > _FEW_MODES and is_lost):
+        return
+    inner = (max(rank, RESTART_RANK) for rank in task.request.max_ranks[1:-1])
+    caps = feasible_ranks((1, *inner, 1), task.shape)
+    free = replace(task, request=task.request._replace(max_ranks=caps, fixed=False))
+    for _ in range(_MOST_PATHS):
+        *_, found = _walk_afresh(free, State.at_the_mean(free), RESTART_RANK)
+        if found.best.validation_error < CLEAR_STRUCTURE * task.baseline.validation_error:
+            yield from _go_on_from(task, state, found.best)
+            return
+
+
+def _go_on_from(task: Task, state: State, start: Fit) -> Iterator[State]:
+    """Try least squares at the given rank from a fit that has found the tensor, then its path."""
+    lean = task.least_squares(task.resize(start.cores, task.request.max_ranks))
+    state = state.offer(task, lean)
+    yield state
+    if not task.is_solved(lean):
+        noise = start.validation_error
+        yield from walk(task, state, Path.start(task, start.cores).with_ranks_for(noise), noise)
 
 
 def drop_negligible_directions(task: Task, state: State) -> Iterator[State]:
@@ -125,6 +152,7 @@ SINGLE_TRAIN: tuple[SearchStep, ...] = (
     restart,
     restart,
     pass_messages,
+    persist_at_high_order,
     drop_negligible_directions,
     choose,
     refit,

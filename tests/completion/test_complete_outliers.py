@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import pymanopt_lott as lott
+from pymanopt_lott import Samples
 from pymanopt_lott.completion.validation.threshold import Threshold
 from pymanopt_lott.data.rows import Rows
 from testbed.damage import corrupt
@@ -119,3 +120,13 @@ def test_the_hard_corner_of_an_exact_function_is_no_outlier(rng):
         np.where(rng.random(truth.shape) < 0.3, truth, np.nan), robust=True, refine=False
     )
     assert not len(result.outliers)
+
+
+@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("wrong", [0, 5])
+def test_the_peak_of_a_function_is_no_outlier_even_beside_real_ones(seed, wrong):
+    indices = np.random.default_rng(seed).integers(8, size=(20_000, 8))
+    values = 1 / np.linalg.norm(indices + 1, axis=1)
+    values[:wrong] += 0.5
+    result = complete(Samples(indices, values, (8,) * 8), rng=seed)
+    assert {*map(tuple, result.outliers.tolist())} == {*map(tuple, indices[:wrong].tolist())}

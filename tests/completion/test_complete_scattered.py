@@ -116,3 +116,19 @@ def test_repeated_readings_show_the_noise():
     result = complete(Samples(indices, values, TRUTH.shape), rank=2)
     assert result.uncertainty(KNOWN) == pytest.approx(5 * np.sqrt(4 / 3), rel=0.1)
     assert np.array_equal(result.uncertainty()[tuple(KNOWN.T)], result.uncertainty(KNOWN))
+
+
+def test_skewed_values_are_fitted_on_their_logarithm(rng):
+    effects = np.meshgrid(*(rng.normal(size=size) for size in TRUTH.shape), indexing="ij")
+    truth = np.exp(0.6 * sum(effects) + 0.2 * rng.normal(size=TRUTH.shape))
+    samples = Samples(KNOWN, truth[tuple(KNOWN.T)], truth.shape)
+    results = complete(samples), complete(samples, kinds="real")
+    ours, plain = (abs(x.predict(HIDDEN) - truth[tuple(HIDDEN.T)]).mean() for x in results)
+    assert "fitted on the logarithm" in repr(results[0])
+    assert ours < 0.95 * plain
+
+
+def test_constant_values_are_filled_exactly():
+    result = complete(Samples(KNOWN, np.full(len(KNOWN), 3.0), TRUTH.shape), models="bayesian")
+    assert result.converged
+    assert np.allclose(result.predict(HIDDEN), 3, rtol=1e-12)

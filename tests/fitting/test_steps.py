@@ -170,3 +170,10 @@ def test_a_run_cut_short_obeys_the_rank_and_vouches_for_no_unproven_start():
     fit = score(task.fold, truth)
     assert salvage(task, state_at(task, fit), {}).best.rank == (1, 1, 1, 1)
     assert np.isnan(salvage(task, state_at(task, unproven=fit), {}).best.validation_error)
+
+
+def test_only_a_given_rank_in_many_modes_gets_more_paths():
+    task, truth = small_task(2, fixed=True, shape=(5,) * 6, count=3000)
+    assert_is(after(steps.persist_at_high_order, task, state_at(task)).best, truth)
+    for other, _ in small_task(2, fixed=True), small_task(shape=(5,) * 6, count=3000):
+        assert not list(steps.persist_at_high_order(other, state_at(other)))

@@ -23,12 +23,14 @@ from pymanopt_lott.fitting.monitor import Monitor
 from pymanopt_lott.fitting.task import Request, Task
 from pymanopt_lott.tensor.ranks import Ranks, Shape, dimension, feasible_ranks, full_ranks
 
+MOST_MODES = 4  # Arrays with more modes are functions on a grid, and not sets of variables.
 _COSTLY_RANK = 48  # On smooth data the ranks stop here: other models gain more in the same time.
 # Scattered samples are at most the first share of the entries if they are few, and else the second.
 # With more, the other models do as well. They have at most so many indices in all.
 _MOST_KNOWN = 0.25, 0.05
 _MOST_INDICES = 100_000
 _NEARLY_EXACT = 0.02  # Below this share of the error of the mean, Gibbs sampling mixes too slowly.
+_FEWEST_PAIRS = 10
 _FEW_SAMPLES = 1000  # So few cannot choose the ranks of one train well.
 
 
@@ -63,8 +65,20 @@ class GridTask(Task):
             and summary.count * len(sizes) <= _MOST_INDICES
             and fit.validation_error > _NEARLY_EXACT * self.mean_error
             and not any(fold.wider for fold in self.folds)
-            and not any(axis.has_neighbours or axis.uneven is not None for axis in self.axes())
+            and not any(map(self._has_neighbours, self.axes()))
         )
+
+    def _has_neighbours(self, axis: Axis) -> bool:
+        """Smoothness helps only if more than a few samples lie next to another."""
+        pairs = self.distinct**2 / math.prod(self.shape)
+        axis = axis._replace(is_smooth=axis.is_smooth and pairs >= _FEWEST_PAIRS)
+        return axis.has_neighbours or axis.uneven is not None
+
+    def is_a_known_function(self, fit: Fit) -> bool:
+        """Whether the fit is nearly exact, in so many sparse modes that no other model can be."""
+        is_sparse = self.distinct <= _MOST_KNOWN[1] * math.prod(self.shape)
+        is_close = fit.validation_error < _NEARLY_EXACT * self.mean_error
+        return is_sparse and is_close and sum(size > 1 for size in self.shape) > MOST_MODES
 
     def will_be_replaced(self, fit: Fit) -> bool:
         """Whether the samples are scattered and few."""

@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy.ndimage import percentile_filter
 
-from pymanopt_lott.base.types import Cores
+from pymanopt_lott.base.types import Cores, Mask
 from pymanopt_lott.completion.encoding.units import robust_units
-from pymanopt_lott.completion.scatter import bulk_size, root_mean_square
+from pymanopt_lott.completion.scatter import bulk_size
 from pymanopt_lott.completion.train.grid_task import with_centres
 from pymanopt_lott.completion.validation.threshold import (
-    GROUP,
+    ALWAYS_GROSS,
     LEAST_SIZE,
     MOST_JUDGED,
     Threshold,
@@ -38,7 +39,11 @@ from pymanopt_lott.tensor.ranks import dimension
 from pymanopt_lott.tensor.rounding import round_cores
 
 _CUTOFF = 4.0  # Residuals lose weight beyond this multiple of the error.
-_FAR_BETTER = 0.1  # An ordinary fit with this share of the robust fit's error overrules it.
+# Samples are fitted badly if, among so many with similar predictions, this percentile of the
+# residuals exceeds the usual one by this factor.
+_NEIGHBOURS = 41
+_PERCENTILE = 67
+_FAR_WORSE = 3.0
 _LEAN_ENOUGH = 1.15  # A lower rank hides fewer outliers, and is worth this factor on the error.
 _ENOUGH_TO_TRIM = 10_000  # A trimmed error is taken from this many residuals.
 
@@ -87,23 +92,27 @@ def fit_robustly(task: Task, state: State) -> Rows:
     threshold = Threshold.of(change(rows), predict, floor)
     threshold = _lenient_in_thin_slices(task, threshold, fit, max(fit.validation_error, floor))
     gross: Rows = task.source.reduce(gross_rows, join, units, threshold)
-    # An ordinary fit may have given a few of them directions of their own.
-    could_hide = len(gross.values) < GROUP and sum(state.best.rank) > sum(fit.rank)
-    if len(gross.values) and not could_hide and units.slices is None:
-        error = root_mean_square(residual_sizes(change(rows), predict)) / task.mean_error
-        if _ordinary_fit_predicts_them(state, error):
-            return gross.where(np.zeros(len(gross.values), bool))
-    return gross
+    return gross.where(_are_not_just_hard_to_fit(change(gross), change(rows), threshold))
 
 
-def _ordinary_fit_predicts_them(state: State, robust_error: float) -> bool:
-    """Whether the suspected outliers are only hard to fit, as near the pole of a function.
+def _are_not_just_hard_to_fit(suspects: Rows, rows: Rows, threshold: Threshold) -> Mask:
+    """Which suspects are bad readings, and no feature that the robust fit gave up on.
 
-    True outliers would show in the ordinary fit's held-out error. If that is far below the robust
-    fit's untrimmed error, the robust fit gave up on entries that can be predicted.
+    Bad readings fall anywhere. Near the peak of a function, by contrast, the samples with similar
+    predictions are all fitted badly. If most suspects lie among such, each is judged by them.
     """
-    ordinary = state.best.validation_error / state.mean_error
-    return ordinary < _FAR_BETTER * min(robust_error, _FAR_BETTER)
+    if not len(suspects.values):
+        return np.zeros(0, bool)
+    predictions = threshold.predict(rows.indices)
+    order = np.argsort(predictions)
+    sizes = np.abs(threshold.excess(rows))[order]
+    places = np.searchsorted(predictions[order], threshold.predict(suspects.indices))
+    nearby = percentile_filter(sizes, _PERCENTILE, _NEIGHBOURS).take(places, mode="clip")
+    usual = max(np.percentile(sizes, _PERCENTILE), threshold.floor / threshold.limit)
+    if np.median(nearby) <= _FAR_WORSE * usual:
+        return np.ones(len(nearby), bool)
+    limits = _FAR_WORSE * np.maximum(ALWAYS_GROSS * nearby, 1)
+    return np.asarray(np.abs(threshold.excess(suspects)) > limits)
 
 
 def _leanest_good_fit(task: Task) -> Fit:

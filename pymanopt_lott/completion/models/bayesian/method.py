@@ -20,7 +20,9 @@ from pymanopt_lott.data.summary import Summary
 from pymanopt_lott.fitting.folds import Fold
 from pymanopt_lott.kernels.threads import side_by_side
 
-_RANKS = 3, 8  # Between these, the rank grows with the root of the samples in a slice.
+# Between these, the rank grows with the root of the samples in a slice. It falls with the order,
+# since a long product of large matrices strays far where no sample holds it.
+_RANKS = 3, 8
 _CHAINS = 4, 24  # Between these, there are as many chains as this much work pays for.
 _WORK_FOR_CHAINS = 1e9
 _CHAINS_ON_A_FOLD = 2
@@ -63,9 +65,10 @@ def _work_of_a_chain(summary: Summary) -> float:
 
 
 def _ranks(summary: Summary) -> IntArray:
+    order = len(summary.shape)
     slices = sum(map(np.count_nonzero, summary.slice_counts))
-    rank = np.clip(round(2 + 1.3 * math.sqrt(summary.distinct / slices)), *_RANKS)
-    return np.array([1, *[rank] * (len(summary.shape) - 1), 1])
+    rank = np.clip(round(2 + 5 * math.sqrt(summary.distinct / slices) / order), *_RANKS)
+    return np.array([1, *[rank] * (order - 1), 1])
 
 
 def _estimates(study: Study, sources: Sequence[Source], chains: int) -> list[BayesianTrain]:
@@ -81,8 +84,8 @@ def _estimates(study: Study, sources: Sequence[Source], chains: int) -> list[Bay
     for source in sources:
         rows = source.all_rows()
         centre = float(np.average(rows.values, weights=rows.weights))
-        unit = math.sqrt(np.average((rows.values - centre) ** 2, weights=rows.weights)) or 1.0
-        rows = rows._replace(values=(rows.values - centre) / unit)
+        unit = math.sqrt(np.average((rows.values - centre) ** 2, weights=rows.weights))
+        rows = rows._replace(values=(rows.values - centre) / (unit or 1.0))
         units.append((centre, unit))
         for number in range(chains):
             modes = rng.permutation(order) if number % 3 else np.arange(order)
