@@ -13,6 +13,7 @@ from pymanopt_lott.completion.encoding.units import Units
 from pymanopt_lott.completion.ensemble.residuals import FoldFit
 from pymanopt_lott.completion.grid.estimates import Estimate
 from pymanopt_lott.completion.grid.survey import Survey
+from pymanopt_lott.completion.models.bayesian.estimate import BayesianTrain
 from pymanopt_lott.completion.models.bayesian.method import on_folds
 from pymanopt_lott.completion.models.method import Study
 from pymanopt_lott.completion.scatter import root_mean_square
@@ -30,6 +31,7 @@ class Attempt(NamedTuple):
         screenings: How often outliers have been set aside.
         reported: The units in which the errors are reported, if not those of the fit.
         runner_up: The search in another encoding, if the trains leave in doubt which is better.
+        judges: The Bayesian train on each fold, if it has judged the encoding.
     """
 
     survey: Survey
@@ -39,6 +41,7 @@ class Attempt(NamedTuple):
     powers: Powers | None = None
     reported: Units | None = None
     runner_up: "Attempt | None" = None
+    judges: Sequence[BayesianTrain] = ()
 
     @property
     def may_gain(self) -> bool:
@@ -78,14 +81,20 @@ def winner(best: Attempt, rival: Attempt) -> Attempt:
     """The rival on powers if its held-out error, in the units of the best, is clearly lower."""
     if rival.ending.reason:
         return best._replace(ending=rival.ending)
-    task = best.study.task
-    are_few = task.will_be_replaced(best.study.state.best)
-    folds = map(_bayesian_folds, [best, rival]) if are_few else [best.folds, rival.folds]
-    old, new = paired_residuals(best, rival, *folds)
+    old, new = paired_residuals(best, rival, best.folds, rival.folds)
     if not error_ratio(old, new) < WORTH_A_POWER:
         return best
-    is_in_doubt = not are_few and root_mean_square(new) > WORTH_A_POWER * root_mean_square(old)
+    is_in_doubt = root_mean_square(new) > WORTH_A_POWER * root_mean_square(old)
     return rival._replace(runner_up=best) if is_in_doubt else rival
+
+
+def bayesian_winner(best: Attempt, rival: Attempt) -> Attempt:
+    """The same by the Bayesian train, which among few samples is a far steadier judge."""
+    best, rival = (x._replace(judges=on_folds(x.study, x.study.task.folds)) for x in (best, rival))
+    residuals = paired_residuals(
+        best, rival, *(fold_fits(x.study, x.judges) for x in (best, rival))
+    )
+    return rival if error_ratio(*residuals) < WORTH_A_POWER else best
 
 
 def paired_residuals(
@@ -101,8 +110,7 @@ def paired_residuals(
     return np.hstack(residuals)
 
 
-def _bayesian_folds(attempt: Attempt) -> list[FoldFit]:
-    """Among few samples, the model that will be used is a far steadier judge than the train."""
-    folds = attempt.study.task.folds
-    pairs = zip(folds, on_folds(attempt.study, folds), strict=True)
-    return [FoldFit(fold.split, estimate) for fold, estimate in pairs if fold.split]
+def fold_fits(study: Study, estimates: Sequence[Estimate]) -> tuple[FoldFit, ...]:
+    """An estimate for each of the task's folds, with what that held out."""
+    pairs = zip(study.task.folds, estimates, strict=True)
+    return tuple(FoldFit(fold.split, estimate) for fold, estimate in pairs if fold.split)

@@ -10,10 +10,10 @@ from copy import deepcopy
 
 import numpy as np
 
-from pymanopt_lott.base.ending import last_state
+from pymanopt_lott.base.ending import Ending, last_state
 from pymanopt_lott.base.types import Cores
 from pymanopt_lott.completion import rescaling
-from pymanopt_lott.completion.attempt import Attempt, winner
+from pymanopt_lott.completion.attempt import Attempt, bayesian_winner, winner
 from pymanopt_lott.completion.encoding.powers import Powers
 from pymanopt_lott.completion.grid.survey import Survey
 from pymanopt_lott.completion.models.method import Study
@@ -21,6 +21,7 @@ from pymanopt_lott.completion.train.grid_task import make_task, with_centres
 from pymanopt_lott.completion.train.search import search
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.fitting.monitor import Monitor
+from pymanopt_lott.fitting.state import State
 from pymanopt_lott.fitting.task import Request
 
 _MOST_SCREENINGS = 3  # Each fit may uncover smaller outliers than the one before.
@@ -81,12 +82,29 @@ class TrainFinder:
         if found:
             survey, powers = found
             self._without_powers = best.survey.to_data(best.study.state.best.cores)
-            rival = self._search(survey, 0, powers)._replace(reported=units)
-            best = winner(best, rival)
+            best = self._better_of(best, survey, powers)
             yield best
         self.report_trains_of(best.survey, best.powers)
 
+    def _better_of(self, plain: Attempt, survey: Survey, powers: Powers) -> Attempt:
+        """The plain attempt, or one on these powers."""
+        units = plain.survey.units
+        if not plain.study.task.will_be_replaced(plain.study.state.best):
+            return winner(plain, self._search(survey, 0, powers)._replace(reported=units))
+        best = bayesian_winner(plain, self._start(survey, 0, powers))
+        if not best.powers:
+            return best
+        found = self._search(survey, 0, powers)
+        return found._replace(reported=units, judges=() if found.screenings else best.judges)
+
     def _search(self, survey: Survey, screenings: int = 0, powers: Powers | None = None) -> Attempt:
+        attempt = self._start(survey, screenings, powers)
+        state, ending = search(attempt.study.task)
+        attempt = attempt._replace(study=Study(attempt.study.task, state), ending=ending)
+        return self.without(attempt, state.outliers) if state.outliers else attempt
+
+    def _start(self, survey: Survey, screenings: int, powers: Powers | None) -> Attempt:
+        """An attempt that has its folds, and has taken no step."""
         request, units = with_centres(self._request, survey.units, survey.source.shape)
         survey = survey._replace(units=units)
         if screenings:
@@ -96,9 +114,7 @@ class TrainFinder:
             request = request._replace(initial=initial)
         self.report_trains_of(survey, powers)
         task = make_task(survey, request, self._monitor, next(self._generators))
-        state, ending = search(task)
-        attempt = Attempt(survey, Study(task, state), ending, screenings, powers)
-        return self.without(attempt, state.outliers) if state.outliers else attempt
+        return Attempt(survey, Study(task, State.at_the_mean(task)), Ending(), screenings, powers)
 
     def report_trains_of(self, survey: Survey, powers: Powers | None) -> None:
         """Set what the callback sees. During a fit on powers, that is the best fit before it."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from pymanopt_lott.base.ending import last_state
 from pymanopt_lott.base.types import Array
+from pymanopt_lott.completion.attempt import fold_fits
 from pymanopt_lott.completion.ensemble import stacking
 from pymanopt_lott.completion.ensemble.calibration import Z_90
 from pymanopt_lott.completion.fitted import Fitted
@@ -58,7 +59,7 @@ def _better_fits(first: Fitted, study: Study) -> Iterator[Fitted]:
         yield _finished(first, study, 0.0, math.nan, 1.0)
         return
     held_out = [fold.held_out.source.all_rows() for fold in task.folds if fold.held_out]
-    estimates = method.on_folds(study, task.folds)
+    estimates = first.attempt.judges or method.on_folds(study, task.folds)
     residuals = _residuals(estimates, held_out)
     of_train = _residuals([fold.estimate for fold in first.folds], held_out)
     beside = residuals[: len(of_train)]  # The train may have been judged on fewer folds.
@@ -74,7 +75,8 @@ def _better_fits(first: Fitted, study: Study) -> Iterator[Fitted]:
     errors = map(PosteriorErrors, estimates)
     variances = np.hstack([each.at(x.indices) for each, x in zip(errors, held_out, strict=True)])
     factor = float(np.quantile(abs(residuals) / np.sqrt(variances + _TINY), 0.9)) / Z_90
-    yield _finished(first, study, share, root_mean_square(residuals), factor)
+    fitted = _finished(first, study, share, root_mean_square(residuals), factor)
+    yield fitted._replace(folds=fold_fits(study, estimates))
 
 
 def _beyond_chance(count: int) -> float:

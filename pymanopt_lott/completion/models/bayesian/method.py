@@ -23,7 +23,7 @@ from pymanopt_lott.kernels.threads import side_by_side
 # Between these, the rank grows with the root of the samples in a slice. It falls with the order,
 # since a long product of large matrices strays far where no sample holds it.
 _RANKS = 3, 8
-_CHAINS = 4, 24  # Between these, there are as many chains as this much work pays for.
+_CHAINS = 4, 20  # Between these, there are as many chains as this much work pays for.
 _WORK_FOR_CHAINS = 1e9
 _CHAINS_ON_A_FOLD = 2
 
