@@ -7,7 +7,8 @@ from pymanopt_lott import baselines, checks
 from pymanopt_lott.base import errors, memory
 from pymanopt_lott.base.ending import StopReason
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.completion.adapters import arrays, labelled, tables
+from pymanopt_lott.compat.old_tables import FrameTemplate
+from pymanopt_lott.completion.adapters import arrays, labelled, long_tables
 from pymanopt_lott.completion.adapters.kinds import Declared
 from pymanopt_lott.completion.grid.filling import Filling, fill_block
 from pymanopt_lott.completion.train.estimate import Train
@@ -43,8 +44,8 @@ _FILLS: dict[str, Any] = {
     "_fill_sparse": lambda kind, known: arrays.SparseTemplate(known, kind),
     "_fill_masked": arrays.MaskedTemplate,
     "_fill_data_array": lambda blank, inner: labelled.DataArrayTemplate(inner.source, blank),
-    "_fill_data_frame": lambda index, columns, known: tables.FrameTemplate(known, index, columns),
-    "_fill_series": lambda known: tables.read_series(known, None, Declared()).template,
+    "_fill_data_frame": lambda index, columns, known: FrameTemplate(known, index, columns),
+    "_fill_series": lambda known: long_tables.read_series(known, None, Declared()).template,
 }
 
 MOVED: dict[str, dict[str, Any]] = {

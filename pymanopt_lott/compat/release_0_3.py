@@ -7,7 +7,7 @@ from pymanopt_lott.completion.grid.filling import fill_block
 
 # These folders have moved into `completion`, with these of their files.
 _INTO_COMPLETION = """
-    adapters.arrays adapters.datasets adapters.labelled adapters.tables adapters.template
+    adapters.arrays adapters.datasets adapters.labelled adapters.template
     ensemble.calibration ensemble.correlation ensemble.errors grid.axes grid.estimates grid.tiles
     models.autoregression.method models.autoregression.process models.field.bases
     models.field.method models.kriging.covariance models.kriging.method models.rows models.windows
@@ -25,6 +25,7 @@ def _names(*paths: str, **renamed: str) -> dict[str, Any]:
 
 MOVED: dict[str, dict[str, Any]] = {
     **{path: _names(f"completion.{path}") for path in _INTO_COMPLETION.split()},
+    "adapters.tables": _names("compat.old_tables"),
     "completion.lazy_answer": _names(
         "completion.lazy_answer", _ask="_decode_tile", _marks="_outliers_of_tile"
     ),

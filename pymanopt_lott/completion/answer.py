@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
+from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Cores, IntArray, Lookup, Seed
+from pymanopt_lott.base.types import Array, Cores, IntArray, Lookup, Seed
 from pymanopt_lott.completion.adapters.template import Template
 from pymanopt_lott.completion.encoding.decoding import Decoding
 from pymanopt_lott.completion.encoding.kinds import Forecast
@@ -17,6 +18,8 @@ from pymanopt_lott.completion.grid.axes import Axes
 from pymanopt_lott.completion.grid.estimates import Estimate, GridEstimate
 from pymanopt_lott.completion.grid.filling import Filling
 from pymanopt_lott.completion.grid.survey import select, without
+from pymanopt_lott.completion.rules.finding import known_array
+from pymanopt_lott.completion.rules.rule import Grid, Rule, errors_under, obeying
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.kernels.blas import serial_blas
@@ -33,6 +36,8 @@ class Answer:
         folds: The estimate from each cross-validation fold.
         axes: What the modes mean, if that was worked out.
         calibrated: The calibrated standard errors, once they have been asked for.
+        rules: What the fills must obey, beside their bounds.
+        as_integers: Whether the variables that came as integers will be rounded.
     """
 
     estimate: Estimate
@@ -42,6 +47,8 @@ class Answer:
     validation_error: float = math.nan
     axes: Axes | None = None
     calibrated: Errors | None = None
+    rules: tuple[Rule, ...] = ()
+    as_integers: bool = False
 
     def errors(self, template: Template) -> Errors:
         """The standard errors, calibrated once on the template's samples and then cached."""
@@ -56,6 +63,30 @@ class Answer:
 
     def lookup(self, question: str, template: Template, rng: Seed = None) -> Lookup:
         """A function from places to values. ``question`` is "fill", "error" or "draw"."""
+        if not self.rules:
+            return self._before_rules(question, template, rng)
+        if question == "draw" or question not in self._by_rules:
+            self._by_rules[question] = self._after_rules(question, template, rng)
+        return GridEstimate(self._by_rules[question])
+
+    def for_integers(self) -> "Answer":
+        """The answer whose values keep to the bounds and the rules when they are rounded."""
+        return replace(self, decoding=self.decoding.for_integers(), as_integers=True)
+
+    @cached_property
+    def _by_rules(self) -> dict[str, Array]:
+        return {}
+
+    def _after_rules(self, question: str, template: Template, rng: Seed) -> Array:
+        places = mesh(map(range, template.source.shape))
+        errors = self._before_rules("error", template, None)(places)
+        is_whole = self.decoding.is_whole & self.as_integers
+        grid = Grid(known_array(template), errors, self.decoding.bounds, is_whole)
+        if question == "error":
+            return errors_under(self.rules, grid)
+        return obeying(self.rules, self._before_rules(question, template, rng)(places), grid)
+
+    def _before_rules(self, question: str, template: Template, rng: Seed) -> Lookup:
         forecast = Forecast(self.estimate)
         if question != "fill" or not self.decoding.cuts.is_open:
             forecast = forecast._replace(sizes=self.errors(template).sizes)

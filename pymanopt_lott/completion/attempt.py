@@ -78,13 +78,16 @@ class Attempt(NamedTuple):
 
 
 def winner(best: Attempt, rival: Attempt) -> Attempt:
-    """The rival on powers if its held-out error, in the units of the best, is clearly lower."""
+    """The rival on powers if its held-out error, in the units of the best, is clearly lower.
+
+    If its RMSE alone is clearly higher, that is in doubt.
+    """
     if rival.ending.reason:
         return best._replace(ending=rival.ending)
     old, new = paired_residuals(best, rival, best.folds, rival.folds)
     if not error_ratio(old, new) < WORTH_A_POWER:
         return best
-    is_in_doubt = root_mean_square(new) > WORTH_A_POWER * root_mean_square(old)
+    is_in_doubt = root_mean_square(old) < WORTH_A_POWER * root_mean_square(new)
     return rival._replace(runner_up=best) if is_in_doubt else rival
 
 

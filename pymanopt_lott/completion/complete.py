@@ -154,7 +154,9 @@ def complete(
     )
     threads = as_threads(threads)
     generator = np.random.default_rng(rng)
-    declared = Declared.of(kinds)
+    declared = Declared.of(kinds)._replace(
+        is_matrix=options.numbers_modes(standardize, coordinates)
+    )
     read = read_data(data, observed, declared)
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)
     request = request._replace(models=options.as_models(models, request))
@@ -178,6 +180,8 @@ def complete(
     if isinstance(bounds, tuple | list):
         bounds = tuple(read.template.fitted_part(side, "bounds") for side in bounds)
     limits = as_bounds(bounds, shape, read.labels, columns)
+    if packing := read.template.packing:
+        request, limits = options.unpacked(request, limits, packing, shape)
     with kernel_threads(threads):
         options.check_inside(limits, read)
         result, loss = run(read, Job(request, mode, columns, limits, watch, generator))

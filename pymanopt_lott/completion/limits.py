@@ -1,7 +1,8 @@
 """The bounds that a result keeps to: the user's, and those that the data implies."""
 
 import math
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -20,25 +21,39 @@ from pymanopt_lott.completion.grid.survey import select
 _PROBES = 40_000  # The number of entries from which each variable's censoring is estimated.
 
 
+def implied_bounds(template: Template, columns: Columns, guesses: bool) -> Bounds:
+    """Those of the variables' kinds, and with ``guesses`` those that their samples suggest."""
+    source = select(template.source, Ordering({}), template.domain)
+    return implied(source, columns.mode, columns.kinds, guesses)
+
+
+def in_words(found: Bounds, columns: Columns) -> Iterator[str]:
+    """What `implied_bounds` has found."""
+    low, high = map(np.ravel, found)
+    for marks, what in ((low == 0) & (low < high), "never negative"), (low == high, "constant"):
+        names = [columns.names[k] for k in np.flatnonzero(marks)]
+        if names:
+            yield f"the values {'' if marks.all() else f'of {reprlib.repr(names)} '}are {what}"
+
+
 def within_bounds(
     answer: Answer,
     template: Template,
     columns: Columns,
     bounds: Bounds,
-    infers: bool,
+    found: Bounds,
     region: Sequence[range],
 ) -> Decoding:
     """The answer's decoding with its bounds, and with a Tobit correction for censored holes.
 
-    If ``infers`` is true, the samples imply further bounds, such as a floor of 0. The censoring is
-    estimated within ``region``, which is in the order of the fit.
+    The censoring is estimated within ``region``, which is in the order of the fit.
     """
     source = select(template.source, Ordering({}), template.domain)
     mode = columns.mode
     shape = by_variable(source.shape, mode)
     order = len(source.shape)
     is_whole = np.reshape([each.dtype.kind in "iu" for each in columns.storages], shape)
-    narrowed = bounds.narrowed(implied(source, mode, columns.kinds, infers))
+    narrowed = bounds.narrowed(found)
     decoding = answer.decoding._replace(bounds=narrowed, is_whole=is_whole)
     if not are_arrays(bounds):
         return decoding

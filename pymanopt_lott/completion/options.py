@@ -18,6 +18,7 @@ from pymanopt_lott.base.validation import (
 from pymanopt_lott.completion.adapters.bounds import are_arrays
 from pymanopt_lott.completion.adapters.coordinates import as_positions
 from pymanopt_lott.completion.adapters.kinds import Columns, Declared
+from pymanopt_lott.completion.adapters.packing import Packing
 from pymanopt_lott.completion.adapters.template import Data, Labels
 from pymanopt_lott.completion.encoding.bounds import Bounds
 from pymanopt_lott.completion.encoding.ordering import Ordering
@@ -205,3 +206,20 @@ def as_coordinates(coordinates: Any, labels: Labels | None, shape: ranks.Shape) 
         index = indexes[mode] if indexes else None
         found[mode] = as_positions(given, f"coordinates[{key!r}]", shape[mode], index)
     return found
+
+
+def numbers_modes(standardize: Any, coordinates: Any) -> bool:
+    """Whether either option gives a mode by its number."""
+    modes = [standardize, *(coordinates if isinstance(coordinates, Mapping) else ())]
+    return any(isinstance(mode, int | np.integer) for mode in modes)
+
+
+def unpacked(
+    request: Request, bounds: Bounds, packing: Packing, shape: ranks.Shape
+) -> tuple[Request, Bounds]:
+    """The request and the bounds in true values, from the packed numbers that the user gave."""
+    initial = request.initial and packing.as_units(shape).to_data(request.initial)
+    if not bounds.is_open:
+        sides = list(map(packing.unpack, bounds))
+        bounds = Bounds(np.minimum(*sides), np.maximum(*sides))
+    return request._replace(initial=initial), bounds

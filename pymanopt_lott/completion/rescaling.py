@@ -153,7 +153,10 @@ def _disparity(slices: Array, values: Array) -> float:
 
 
 def _moments(slices: Array, values: Array) -> tuple[Array, Array]:
-    """The mean and the standard deviation of the values in each slice."""
+    """The mean and the standard deviation of the values in each slice, however small they are."""
     counts = np.bincount(slices).clip(1)
     means = np.bincount(slices, values) / counts
-    return means, np.sqrt(np.bincount(slices, (values - means[slices]) ** 2) / counts)
+    deviations = abs(values - means[slices])
+    sizes = np.bincount(slices, deviations) / counts
+    scores = deviations / np.where(sizes > 0, sizes, 1)[slices]
+    return means, sizes * np.sqrt(np.bincount(slices, scores**2) / counts)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,7 +35,7 @@ class _MadeOnDemand:
         state = vars(result)
         if isinstance(state["tensor"], Rounding):
             cores = state["tensor"].of_grid(state["_answer"], state["_template"].source.shape)
-            state["tensor"] = adopt(TensorTrain, cores)
+            state["tensor"] = adopt(TensorTrain, state["tensor"].packed(cores))
         return state["tensor"]
 
     def __set__(self, result: Any, tensor: TensorTrain | Rounding) -> None:
@@ -88,6 +88,7 @@ class Completion:
     _answer: Answer = field(kw_only=True)
     _shares: Mapping[str, float] = field(kw_only=True)
     _chosen: str | None = field(kw_only=True)
+    _rules: tuple[str, ...] = field(default=(), kw_only=True)
 
     @property
     def converged(self) -> bool:
@@ -111,6 +112,15 @@ class Completion:
         """The stacking weight of each model in use, by its name in ``models=``. They sum to 1."""
         return dict(self._shares)
 
+    @property
+    def rules(self) -> tuple[str, ...]:
+        """In words, the rules that were found in the data, and that the fills keep to.
+
+        They are the key of a long table, variables that are never negative or constant, series
+        that never fall, and exact sums.
+        """
+        return self._rules
+
     def predict(self, indices: ArrayLike) -> Array:
         """Predict the values of some entries, in the data's units and within any bounds.
 
@@ -133,7 +143,10 @@ class Completion:
             >>> lott.complete(table, rng=0).predict([[2, 3], [6, 7]]).round(2).tolist()
             [12.0, 56.0]
         """
-        return self._at("fill", self._checked(indices))
+        checked = self._checked(indices)
+        values = self._at("fill", checked)
+        packing = self._template.packing
+        return packing.at(list(checked.T)).pack(values) if packing else values
 
     def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
         """Return a copy of the data with its holes filled, and its known entries unchanged.
@@ -162,9 +175,7 @@ class Completion:
         for name, value in ("keep_dtype", keep_dtype), ("replace_outliers", replace_outliers):
             if not isinstance(value, bool | np.bool_):
                 raise TypeError(f"{name} must be True or False, got {describe(value)}.")
-        answer = self._answer
-        if keep_dtype:
-            answer = replace(answer, decoding=answer.decoding.for_integers())
+        answer = self._answer.for_integers() if keep_dtype else self._answer
         filling = answer.filling("fill", self._template, replaces=replace_outliers)
         return self._template.fill(filling._replace(keeps_dtype=keep_dtype))
 
@@ -195,12 +206,9 @@ class Completion:
         if indices is None:
             return self._template.fill(self._answer.filling("error", self._template))
         checked = self._checked(indices)
-        errors = self._at("error", checked)
-        source = self._template.source
-        is_known = source.has(checked, range(len(self._shape)))
-        if is_known.any():
-            errors[is_known] = at_known_entries(reading_errors(source), checked[is_known])
-        return errors
+        errors = self._errors(checked)
+        packing = self._template.packing
+        return packing.for_errors().at(list(checked.T)).pack(errors) if packing else errors
 
     def draw(self, *, rng: Seed = None) -> Any:
         """Return the data with a random, plausible value in each hole, for multiple imputation.
@@ -239,10 +247,9 @@ class Completion:
         """
         ordering, _, bounds, *_ = self._answer.decoding
         section = Section.of(self._shape, self.labels, ordering, at or {})
-        indices = section.indices[:, : len(self._given_shape)]
         observed = section.observed(self._template.source)
-        fit = self.predict(indices).real
-        errors = self.uncertainty(indices)
+        fit = self._at("fill", section.indices).real
+        errors = self._errors(section.indices)
         is_outlier = section.marks(self._answer.outlier_indices(self._template, section.indices))
         filled = np.where(np.isnan(observed) | is_outlier, fit, observed)
         outside = np.isnan(fit)
@@ -281,6 +288,14 @@ class Completion:
             values[~look_up(self._template.domain, indices)] = np.nan
         return values
 
+    def _errors(self, indices: IntArray) -> Array:
+        errors = self._at("error", indices)
+        source = self._template.source
+        is_known = source.has(indices, range(len(self._shape)))
+        if is_known.any():
+            errors[is_known] = at_known_entries(reading_errors(source), indices[is_known])
+        return errors
+
     def __getstate__(self) -> dict[str, Any]:
         plain = {"stop_reason": self.stop_reason.name, "history": list(map(tuple, self.history))}
         return save(vars(self) | plain | {"_answer": self._answer.for_saving(self._template)})
@@ -306,6 +321,7 @@ class Completion:
             + "".join(f"\n  {n:,} values {how}" for how, n in self._template.source.changes.items())
             + (f"\n  outliers set aside: {len(self.outliers)}" if self._answer.outliers else "")
             + (f"\n  fitted on {variables.powers.describe()}" if variables.powers else "")
+            + "".join(f"\n  rule: {rule}" for rule in self._rules)
             + (f"\n  chosen: {self._chosen}" if self._chosen else "")
         )
 

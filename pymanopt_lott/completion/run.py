@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.errors import DataLostError, warn
+from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.watch import Watch
 from pymanopt_lott.completion import diagnosis, options
 from pymanopt_lott.completion.adapters.kinds import Columns
@@ -23,17 +24,20 @@ from pymanopt_lott.completion.ensemble.errors import GridErrors
 from pymanopt_lott.completion.first_train import TrainFinder
 from pymanopt_lott.completion.fitted import Fitted
 from pymanopt_lott.completion.grid.survey import Survey, survey_of
+from pymanopt_lott.completion.grid.tiles import why_no_grid
 from pymanopt_lott.completion.in_memory import fit_in_memory
 from pymanopt_lott.completion.lazy_answer import LazyAnswer
-from pymanopt_lott.completion.limits import within_bounds
+from pymanopt_lott.completion.limits import implied_bounds, in_words, within_bounds
 from pymanopt_lott.completion.rescaling import VariableSlices, standardized
 from pymanopt_lott.completion.result import Completion
+from pymanopt_lott.completion.rules.finding import declared_rules, guessed_rules
+from pymanopt_lott.completion.rules.rule import Rule
 from pymanopt_lott.completion.scattered import BAYESIAN
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
 from pymanopt_lott.completion.tiling.lazy import LazyEstimate
 from pymanopt_lott.completion.train.estimate import Train
-from pymanopt_lott.fitting.fit import Fit
+from pymanopt_lott.fitting.fit import SOLVED_FLOOR, Fit
 from pymanopt_lott.fitting.monitor import Monitor
 from pymanopt_lott.fitting.progress import Progress
 from pymanopt_lott.fitting.task import Request
@@ -59,6 +63,7 @@ class Job(NamedTuple):
     bounds: Bounds
     watch: Watch
     rng: np.random.Generator
+    rules: tuple[Rule, ...] = ()
 
 
 def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
@@ -70,6 +75,7 @@ def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:
         source = data.source.loaded()
         data = data._replace(source=source, template=replace(data.template, source=source))
     variables = Variables(is_complex=data.source.is_complex, parts=job.columns.parts(data.source))
+    job = job._replace(rules=declared_rules(data, job.columns))
     survey = _surveyed(data, job, variables)
     request = job.request
     watch = job.watch
@@ -165,19 +171,20 @@ def _result(
     error = best.validation_error if fitted.state.validated else math.nan
     decoding = Decoding(survey.ordering, variables, job.bounds)
     answer = _answer(fitted, decoding, error)
+    rules = data.rules
     if fitted.ending.can_go_on and not variables.is_complex:
-        # An exact train, or one that the user asked for alone, gets no inferred bounds.
-        infers = request.may_refine and not best.meets(request.tolerance)
-        region = fitted.tiled.pilot if fitted.tiled else list(map(range, survey.source.shape))
-        answer.decoding = within_bounds(
-            answer, data.template, job.columns, job.bounds, infers, region
-        )
+        rules += _keep_to_rules(answer, data, job, request, fitted)
 
     share = _EXACT_ALLOWANCE if best.meets(request.tolerance) else _ALLOWANCE
-    rounding = Rounding(job.request.max_ranks, share * np.nan_to_num(best.validation_error))
+    packing = data.template.packing
+    rounding = Rounding(
+        job.request.max_ranks,
+        share * np.nan_to_num(best.validation_error),
+        packing and packing.as_units(data.source.shape),
+    )
     tensor: TensorTrain | Rounding = rounding
     if variables.is_linear and (cores := fitted.estimate.as_train()):
-        cores = rounding.of_train(cores, answer)
+        cores = rounding.packed(rounding.of_train(cores, answer))
         cores = pad_cores(cores, job.request.max_ranks, job.rng) if request.fixed else cores
         tensor = adopt(TensorTrain, cores)
 
@@ -198,7 +205,29 @@ def _result(
         _answer=answer,
         _shares=fitted.shares,
         _chosen=fitted.chosen,
+        _rules=rules,
     )
+
+
+def _keep_to_rules(
+    answer: Answer, data: Data, job: Job, request: Request, fitted: Fitted
+) -> tuple[str, ...]:
+    """Give the answer its bounds and rules, and return them in words.
+
+    Nothing is guessed for an exact fit, or for a train that the user asked for alone.
+    """
+    best = fitted.state.best
+    is_exact = best.validation_error < SOLVED_FLOOR * fitted.state.mean_error
+    guesses = request.may_refine and not (is_exact or best.meets(request.tolerance))
+    region = fitted.tiled.pilot if fitted.tiled else list(map(range, fitted.survey.source.shape))
+    found = implied_bounds(data.template, job.columns, guesses)
+    answer.decoding = within_bounds(answer, data.template, job.columns, job.bounds, found, region)
+    rules = job.rules
+    if guesses and not why_no_grid(data.source, fitted.survey.summary.distinct):
+        fills = partial(answer.lookup("fill", data.template), mesh(map(range, data.source.shape)))
+        rules += tuple(guessed_rules(data, job.columns, fills))
+    answer.rules = rules
+    return *in_words(found, job.columns), *(each.description for each in rules)
 
 
 def _answer(fitted: Fitted, decoding: Decoding, error: float) -> Answer:

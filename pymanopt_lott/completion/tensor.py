@@ -12,7 +12,7 @@ from pymanopt_lott.base.types import Array, Cores
 from pymanopt_lott.completion.answer import Answer
 from pymanopt_lott.completion.encoding.complex_parts import join_cores
 from pymanopt_lott.completion.encoding.decoding import Decoding
-from pymanopt_lott.completion.encoding.units import standard_units
+from pymanopt_lott.completion.encoding.units import Units, standard_units
 from pymanopt_lott.tensor.ranks import Ranks, Shape
 from pymanopt_lott.tensor.rounding import NUMERICALLY_ZERO, decompose, round_cores
 from pymanopt_lott.tensor.sweeps import array_norm, left_orthogonalize
@@ -27,10 +27,17 @@ class Rounding(NamedTuple):
     Attributes:
         max_ranks: No rank exceeds these.
         allowance: The error that rounding to lower ranks may add, in the units of the fit.
+        packing: If the data came packed, the units of its numbers.
     """
 
     max_ranks: Ranks
     allowance: float
+    packing: Units | None = None
+
+    def packed(self, cores: list[Array]) -> list[Array]:
+        """A train of the true values, as one of the numbers that the user gave."""
+        packed = self.packing and self.packing.from_data(cores)
+        return round_cores(packed, self.max_ranks) if packed else cores
 
     def of_train(self, cores: Cores, answer: Answer) -> list[Array]:
         """The train of an estimate with these cores."""

@@ -100,6 +100,11 @@ class Metadata(NamedTuple):
         """Whether signed integers in the file stand for unsigned ones."""
         return str(self._find("unsigned")[1]).lower() in ("true", "b'true'")
 
+    @property
+    def packing(self) -> tuple[float, float]:
+        """The scale and the offset that are yet to be applied to the values."""
+        return (1.0, 0.0) if self._is_unpacked else (self._scale, self._offset)
+
     def rules(self) -> list[Rule]:
         """What the attributes claim, with the rules that are least in doubt first.
 
@@ -150,11 +155,12 @@ class Metadata(NamedTuple):
             name, value = self._find(key)
             count = 1 if name else 2
             name, value = (name, value) if name else self._find("validrange")
-            numbers = sorted(_numbers(name, value, count))
+            kind = np.asarray(value).dtype
+            numbers = _numbers(name, value, count)
+            numbers = sorted(numbers if kind.kind == "f" else map(self._unsigned, numbers))
             if not numbers:
                 continue
             limit = numbers[-side]
-            kind = np.asarray(value).dtype
             # A range of floats on packed integers is, by common use, in the unpacked units.
             if self._stored.kind in "iu" and kind.kind == "f":
                 is_flipped = self._scale < 0 and not self._is_unpacked

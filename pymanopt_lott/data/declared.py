@@ -75,8 +75,12 @@ def read_lazy_holes(container: Any, name: str) -> Reading:
 
 def read_declared(container: Any, array: Any) -> Reading:
     """The container's ``array``, with NaN in the holes that its attributes declare."""
-    metadata = Metadata.of(container, array.dtype) if array.dtype.kind in "iufc" else None
-    if metadata is None:
+    return read_described(Metadata.of(container, array.dtype), array)
+
+
+def read_described(metadata: Metadata | None, array: Any) -> Reading:
+    """An array, with NaN in the holes that this metadata declares."""
+    if metadata is None or array.dtype.kind not in "iufc":
         return Reading(array, Counter())
     try:
         claimed = Decoder(metadata.rules(), metadata.is_unsigned)

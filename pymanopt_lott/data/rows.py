@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array, IntArray
@@ -120,8 +120,10 @@ def put_back(rows: Rows, array: Array) -> Array:
     return array
 
 
-def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDArray[Any]]:
-    """The indices and values that `Samples.from_array` takes from an array."""
+def known_entries(
+    array: Any, observed: Any, dtype: DTypeLike = np.intp
+) -> tuple[tuple[IntArray, ...], NDArray[Any]]:
+    """The indices, of this ``dtype``, and the values that `Samples.from_array` takes."""
     data = read_holes(array, "array").accepted("array")
     known = ~np.ma.getmaskarray(data)
     data = np.asarray(data)
@@ -134,7 +136,9 @@ def known_entries(array: Any, observed: Any) -> tuple[tuple[IntArray, ...], NDAr
                 "but observed marks it as known."
             )
         known = mask
-    indices = np.nonzero(known)
+    known = np.ascontiguousarray(known)
+    axes = np.indices(data.shape, dtype, sparse=True)
+    indices = tuple(np.broadcast_to(axis, data.shape)[known] for axis in axes)
     values = data[known]
     if np.isinf(values).any():
         (row,) = first_position(np.isinf(values))

@@ -10,6 +10,7 @@ from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.data.declared import Reading, read_holes
 from pymanopt_lott.data.rows import Rows, as_rows, known_entries, require_modes, require_samples
 from pymanopt_lott.data.source import LocalSource
+from pymanopt_lott.tensor.indices import index_dtype
 from pymanopt_lott.tensor.ranks import as_shape
 
 
@@ -125,7 +126,8 @@ def samples_of(reading: Reading, name: str, observed: Any, kind: type[S]) -> S:
     """The known entries of the argument with this name, as `Samples` or a subclass."""
     array = reading.accepted(name)
     require_modes(array.shape, name)
-    return kind(*known_entries(array, observed), array.shape).noting(reading.changes)
+    indices, values = known_entries(array, observed, index_dtype(array.shape))
+    return kind(indices, values, array.shape).noting(reading.changes)
 
 
 def _read_only(array: Array) -> Array:

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.nested import is_lazy, unwrap
-from pymanopt_lott.base.optional import is_instance
+from pymanopt_lott.base.nested import is_lazy
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.completion.adapters.kinds import Declared
 from pymanopt_lott.completion.adapters.series import OneSeries, as_one_column
-from pymanopt_lott.completion.adapters.storage import take_apart
-from pymanopt_lott.completion.adapters.template import Data, Template, with_storages
+from pymanopt_lott.completion.adapters.storage import Storage, take_apart
+from pymanopt_lott.completion.adapters.template import Data, Template
+from pymanopt_lott.completion.adapters.variables import read_variable
 from pymanopt_lott.completion.grid.filling import READ_SOME, Filling
-from pymanopt_lott.data.declared import read_holes
+from pymanopt_lott.data.declared import Reading
 from pymanopt_lott.data.rows import require_modes
 from pymanopt_lott.data.samples import Samples, samples_of
 from pymanopt_lott.data.source import Source
@@ -55,34 +55,34 @@ class SparseTemplate(Template):
 
 def read_array(data: Any, observed: Any, declared: Declared) -> Data:
     """The samples in any array without labels."""
-    numbers, storage = take_apart(data, declared.whole)
-    return with_storages(read_numbers(numbers, observed), [storage])
-
-
-def read_numbers(data: Any, observed: Any) -> Data:
-    """The samples in an array of plain numbers, with no unit or text."""
-    is_sparse = is_instance(data, "scipy.sparse.sparray", "scipy.sparse.spmatrix")
-    if observed is not None and (is_sparse or isinstance(data, Source)):
-        raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")
-    if isinstance(data, Source):
-        return Data(data, Template(data))
-    if is_sparse:
-        stored = _stored_entries(data)
-        return Data(stored, SparseTemplate(stored, type(data)))
-    if is_lazy(unwrap(data)):
-        if data.ndim == 1:
-            column = read_numbers(as_one_column(data), as_one_column(observed))
-            return column._replace(template=OneSeries(column.source, column.template))
-        chunked = ChunkedSamples.from_array(data, observed=observed)
-        return Data(chunked, Template(chunked))
-    reading = read_holes(data, "data")
+    reading, storage, _ = read_variable(data, "data", declared.whole)
     is_series = reading.values.ndim == 1
     if is_series:
         reading = reading._replace(values=as_one_column(reading.values))
         observed = as_one_column(observed)
-    samples = samples_of(reading, "data", observed, Samples)
-    template = (MaskedTemplate if np.ma.isMaskedArray(reading.values) else Template)(samples)
-    return Data(samples, OneSeries(samples, template) if is_series else template)
+    source = source_of(reading, observed)
+    kind = MaskedTemplate if np.ma.isMaskedArray(reading.values) else Template
+    template = kind(source, storages=(storage,))
+    return Data(source, OneSeries(source, template, storages=(storage,)) if is_series else template)
+
+
+def read_listed(data: Any, observed: Any, declared: Declared) -> Data:
+    """Samples, or the stored entries of a sparse array."""
+    if observed is not None:
+        raise ValueError(f"observed is for full arrays: a {type(data).__name__} lists its entries.")
+    if isinstance(data, Source):
+        return Data(data, Template(data, storages=(Storage(kind=declared.whole),)))
+    storage = take_apart(np.empty(0, data.dtype), declared.whole)[1]
+    stored = _stored_entries(data)
+    return Data(stored, SparseTemplate(stored, type(data), storages=(storage,)))
+
+
+def source_of(reading: Reading, observed: Any) -> Source:
+    """The known entries of a full array, which may be lazy."""
+    if not is_lazy(reading.values):
+        return samples_of(reading, "data", observed, Samples)
+    chunked = ChunkedSamples.from_array(reading.accepted("data"), observed=observed)
+    return chunked.noting(reading.changes)
 
 
 def _stored_entries(array: Any) -> Samples:

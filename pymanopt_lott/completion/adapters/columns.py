@@ -1,106 +1,181 @@
-"""One column of pandas, to floats and back."""
+"""One column of any table: its cells in NumPy, and the column again with its holes replaced.
 
+Narwhals gives the columns of pandas, Polars and Arrow one interface.
+"""
+
+import math
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
+import narwhals as nw
 import numpy as np
+from numpy.typing import NDArray
 
 from pymanopt_lott.base.nested import gather
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.base.validation import field_of, first_stray
-from pymanopt_lott.completion.adapters.storage import Storage, as_codes, take_apart
+from pymanopt_lott.completion.adapters.storage import Storage, are_beyond_floats, as_codes
+from pymanopt_lott.completion.adapters.times import are_times, first_known
 
-SEPARATOR = " If it comes from a CSV file, that may have been read with the wrong separator."
-
-
-def is_time(column: Any) -> bool:
-    """Whether a column or an index holds dates, times or durations."""
-    from pandas.api.types import infer_dtype
-
-    if column.dtype.kind in "mM" or is_instance(column.dtype, "pandas.PeriodDtype"):
-        return True
-    return column.dtype == object and infer_dtype(column) in ("date", "datetime", "time")
+TABLES = "pandas.DataFrame", "polars.DataFrame", "pyarrow.Table"
+SERIES = "pandas.Series", "polars.Series", "pyarrow.ChunkedArray"
 
 
-def from_native(column: Any, name: str, kind: str | None) -> tuple[Array, Storage]:
-    """The column as floats with NaN in its holes, and the `Storage` that restores its dtype."""
-    from pandas.api.types import infer_dtype
+@dataclass(frozen=True)
+class Column:
+    """A column of any library.
 
-    native = column.dtype
-    if is_instance(native, "pandas.CategoricalDtype"):
-        kind = kind or "category"
-        labels = native.categories
-        are_floats = (
-            labels.dtype.kind in "iuf" and take_apart(labels.to_numpy(), None)[1].exact is None
-        )
-        if kind == "category" and not are_floats:
-            codes = column.cat.codes.to_numpy()
-            labels = labels.to_numpy(object)
-            storage = Storage(np.dtype(object), kind, labels, native=native)
-            return np.where(codes < 0, np.nan, codes), storage
-        return as_floats(column, name), Storage(
-            kind=kind, native=native if kind == "category" else None
-        )
-    if native.kind == "b" or (native.kind == "O" and infer_dtype(column) == "boolean"):
-        kind = kind or "category"
-    if native.kind not in "biufc" and kind == "category":
-        codes, labels = as_codes(column.to_numpy(object))
-        return codes, Storage(np.dtype(object), kind, labels, native=native)
-    floats = as_floats(column, name)
-    if native.kind not in "biufc":
-        return floats, Storage(kind=kind)
-    dtype = getattr(native, "numpy_dtype", getattr(native, "subtype", native))
-    values = column.to_numpy(dtype, na_value=0) if native.kind in "iu" else np.empty(0, dtype)
-    return floats, take_apart(values, kind)[1]._replace(native=native)
+    Attributes:
+        cells: Its values. Numbers are numeric, with NaN in their holes, even if they were objects.
+        is_category: Whether its type has only a few values, as booleans do.
+        is_whole: Whether its type is one of integers.
+    """
+
+    name: Hashable
+    native: Any
+    cells: NDArray[Any]
+    is_category: bool = False
+    is_whole: bool = False
+
+    @classmethod
+    def of(cls, name: Hashable, native: Any) -> "Column":
+        """The column with this name."""
+        # Narwhals would double the time for a table of thousands of plain columns.
+        if _is_plain(native):
+            return cls(name, native, native.to_numpy())
+        series = nw.from_native(native, series_only=True)
+        dtype = series.dtype
+        is_wide = isinstance(dtype, nw.Int128 | nw.UInt128 | nw.Decimal)  # NumPy has none of them.
+        cells = (series.cast(nw.Float64) if is_wide else series).to_numpy()
+        is_category = isinstance(dtype, nw.Categorical | nw.Enum | nw.Boolean)
+        if cells.dtype == object and not isinstance(first := first_known(cells), str):
+            is_category |= isinstance(first, bool | np.bool_)
+            cells = gather(cells)
+        return cls(name, native, cells, is_category, dtype.is_integer() or cells.dtype.kind in "iu")
+
+    @cached_property
+    def series(self) -> nw.Series[Any]:
+        """The column in Narwhals."""
+        return nw.from_native(self.native, series_only=True)
+
+    @property
+    def is_time(self) -> bool:
+        """Whether it holds dates, times or durations."""
+        return not self.is_category and are_times(self.cells)
+
+    @property
+    def is_numeric(self) -> bool:
+        """Whether its cells are numbers."""
+        return self.cells.dtype.kind in "biufc"
+
+    @property
+    def has_objects(self) -> bool:
+        """Whether it holds Python's objects, as only pandas does."""
+        return getattr(self.native, "dtype", None) is np.dtype(object)
+
+    def numbers(self, kind: str | None) -> tuple[NDArray[Any], Storage]:
+        """The cells as numbers, with codes for the labels of a category, and their storage."""
+        kind = kind or ("category" if self.is_category else None)
+        may_be_whole = self.is_whole or kind == "category" or self.has_objects
+        is_huge = may_be_whole and self.is_numeric and are_beyond_floats(self.cells.real)
+        if kind == "category" and (is_huge or not self.is_numeric):
+            codes, labels = self._codes()
+            return codes, Storage(np.dtype(object), kind, labels)
+        dtype = np.dtype(np.int64) if self.is_whole else self.cells.dtype
+        return self.cells, Storage(dtype, kind, is_beyond_floats=is_huge)
+
+    def refilled(self, values: Array, storage: Storage, keeps_dtype: bool) -> Any:
+        """The native column with these values. In its own dtype, only those that differ are set."""
+        own = self.numbers(storage.kind)[0]
+        values = storage.packed(values if own.dtype.kind == "c" else values.real, own)
+        if not storage.is_kept(keeps_dtype):
+            return self._floats(values)
+        rows = np.flatnonzero((values != own) & ~np.isnan(values))
+        if storage.kind == "category":
+            # A fill is copied from a row that has the same label, which suits every dtype.
+            levels, firsts = np.unique(own, return_index=True)
+            sources = np.arange(len(own))
+            sources[rows] = firsts[np.searchsorted(levels, values[rows])]
+            return self.series[sources].to_native()
+        if self.series.dtype == nw.Unknown:  # Floats hold its values, as for a sparse column.
+            floats = self._floats(values)
+            return floats.astype(self.native.dtype) if own.dtype != object else floats
+        fills = self._in_its_dtype(values[rows])
+        return (self.series.scatter(rows.tolist(), fills) if len(rows) else self.series).to_native()
+
+    def _codes(self) -> tuple[Array, NDArray[Any]]:
+        native = self.native
+        if is_instance(getattr(native, "dtype", None), "pandas.CategoricalDtype"):
+            codes = native.cat.codes.to_numpy()
+            return np.where(codes < 0, np.nan, codes), native.cat.categories.to_numpy(object)
+        return as_codes(np.array(self.series.to_list(), object))
+
+    def _floats(self, values: Array) -> Any:
+        """Only pandas marks its holes with NaN."""
+        series = nw.new_series("", values, backend=self.series.implementation)
+        has_nulls = not series.implementation.is_pandas() and np.isnan(values).any()
+        return (series.fill_nan(None) if has_nulls else series).to_native()
+
+    def _in_its_dtype(self, values: Array) -> Any:
+        dtype = self.series.dtype
+        if self.has_objects:
+            is_decimal = isinstance(first_known(self.series.to_numpy()), Decimal)
+            return [Decimal(str(x)) if is_decimal else x for x in values.tolist()]
+        if dtype.is_integer():
+            bits = int(re.sub(r"\D", "", str(dtype))) - dtype.is_signed_integer()
+            low = -(2.0**bits) * dtype.is_signed_integer()
+            values = np.rint(values).clip(low, math.floor(math.nextafter(2.0**bits, 0)))
+        if isinstance(dtype, nw.Decimal):
+            limit = math.nextafter(10.0 ** (dtype.precision - dtype.scale), 0) - 10.0**-dtype.scale
+            values = values.round(dtype.scale).clip(-limit, limit)
+        return nw.new_series("", values, backend=self.series.implementation).cast(dtype)
 
 
-def as_native(values: Array, storage: Storage, keeps_dtype: bool) -> Any:
-    """A ``Series`` with the default index. NumPy's integers stay floats if any hole stays."""
-    import pandas
-
-    if not storage.is_kept(keeps_dtype) or storage.native is None:
-        return pandas.Series(values)
-    holes = np.isnan(values)
-    is_whole = isinstance(storage.native, np.dtype) and storage.native.kind in "biu"
-    if holes.all() or (holes.any() and is_whole):
-        return pandas.Series(storage.cast(values, True))
-    cast = storage.cast(np.where(holes, values[holes.argmin()], values), False)
-    return pandas.Series(cast, dtype=cast.dtype).astype(storage.native).mask(holes)
+def columns_of(table: Any) -> list[Column]:
+    """The columns of a table. Those of pandas may have any names, even the same one twice."""
+    if is_instance(table, "pandas.DataFrame"):
+        return [Column.of(name, native) for name, native in table.items()]
+    natives = table.columns if is_instance(table, "pyarrow.Table") else table
+    return list(map(Column.of, names_of(table), natives))
 
 
-def as_floats(data: Any, name: str) -> Array:
-    """The values of a frame or a series as floats, with NaN in every hole."""
-    if all(dtype.kind in "biuf" for dtype in (data.dtypes if data.ndim == 2 else [data.dtype])):
-        return np.asarray(data.astype("float64"))
-    if data.ndim == 2:
-        return np.column_stack([as_floats(each, f"{name}[{key!r}]") for key, each in data.items()])
-    numbers = gather(data.to_numpy())
-    if numbers.dtype.kind not in "biufc":
-        raise TypeError(f"{name} has dtype {data.dtype}, which is not numeric{_cause(data)}")
-    return numbers.astype(field_of([numbers]))
+def names_of(table: Any) -> list[Hashable]:
+    """The names of its columns."""
+    return list(table.column_names if is_instance(table, "pyarrow.Table") else table.columns)
 
 
-def _cause(column: Any) -> str:
-    """The end of an error message: which cell is not a number, and what to do about it."""
-    import pandas
-
-    cells = column.to_numpy(object)
-    at = first_stray(cells)
-    if at is None:
-        cell = ""
-        looks_numeric = any(isinstance(each, str) for each in cells)
-    else:
-        cell = f": the row {column.index[at[0]]} holds {cells[at]!r}"
-        is_number = pandas.to_numeric(column.astype(str).str.replace(",", ""), errors="coerce")
-        looks_numeric = is_number.notna().any()
-    if looks_numeric:
+def with_columns(table: Any, natives: list[Any]) -> Any:
+    """A table with the labels of this one, and these columns."""
+    if is_instance(table, "pandas.DataFrame"):
+        arrays = (each.reset_index(drop=True) for each in natives)
         return (
-            f"{cell}. Read the file with na_values= or decimal=, or convert the column by "
-            "pandas.to_numeric(..., errors='coerce'), which makes holes of stray text."
+            type(table)(dict(enumerate(arrays)))
+            .set_axis(table.index)
+            .set_axis(table.columns, axis=1)
         )
-    if any(separator in str(column.name) for separator in ";\t,"):
-        return f"{cell}.{SEPARATOR}"
-    return (
-        f"{cell}. Move labels to the index with data.set_index(...), and of a long table, then "
-        "take the column of values. Or declare it in kinds= as a 'category'."
+    frame = nw.from_native(table, eager_only=True)
+    named = dict(zip(frame.columns, natives, strict=True))
+    return nw.from_dict(named, backend=frame.implementation).to_native()
+
+
+def cells_of(values: Any) -> NDArray[Any]:
+    """A series, an index or any other array, in NumPy."""
+    if is_instance(values, "pandas.Index"):
+        values = values.to_series(index=range(len(values))) if values.nlevels == 1 else values
+    return Column.of(None, values).cells if is_instance(values, *SERIES) else np.asarray(values)
+
+
+def _is_plain(native: Any) -> bool:
+    """Whether it holds floats that its own library gives with NaN in the holes."""
+    dtype = getattr(native, "dtype", None)
+    return is_instance(
+        dtype,
+        "numpy.dtypes.Float64DType",
+        "numpy.dtypes.Float32DType",
+        "polars.Float64",
+        "polars.Float32",
     )

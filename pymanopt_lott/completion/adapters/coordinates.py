@@ -1,66 +1,106 @@
 """The positions of the slices, as labels or ``coordinates=`` give them."""
 
-import warnings
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymanopt_lott.base.nested import unwrap
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import as_numbers
-from pymanopt_lott.completion.adapters.order import is_year_first
+from pymanopt_lott.completion.adapters.columns import TABLES, Column, cells_of, columns_of
+from pymanopt_lott.completion.adapters.packing import Packing
 from pymanopt_lott.completion.adapters.template import Labels
+from pymanopt_lott.completion.adapters.times import are_times, as_times
+from pymanopt_lott.completion.adapters.variables import is_in_radians, of_column
 from pymanopt_lott.completion.encoding.ordering import Ordering
 from pymanopt_lott.completion.grid.axes import Coordinates, Positions
+from pymanopt_lott.data.attributes import Metadata
 
 _CIRCLE = 360.0
-_NAMES = {
-    "latitude": {"lat", "lats", "latitude", "grid_latitude", "degrees_north", "degree_north"},
-    "longitude": {
-        "lon",
-        "lons",
-        "lng",
-        "longitude",
-        "grid_longitude",
-        "degrees_east",
-        "degree_east",
-    },
-    "x": {"x", "easting", "projection_x_coordinate"},
-    "y": {"y", "northing", "projection_y_coordinate"},
+_MEANINGS = {
+    "latitude": r"lats?|(grid_)?latitude|degrees?_?n(orth)?",
+    "longitude": r"lons?|lng|(grid_)?longitude|degrees?_?e(ast)?",
+    "x": r"x|easting|projection_x_coordinate",
+    "y": r"y|northing|projection_y_coordinate",
+    "time": r"\w+ since .+",
 }
+
+
+class Coordinate(NamedTuple):
+    """A number for each slice, and what they mean if that is known. Angles are in degrees."""
+
+    values: Array
+    meaning: str | None
+
+    @classmethod
+    def of(cls, name: Hashable, given: Any, attributes: Mapping[Any, Any]) -> "Coordinate | None":
+        """The coordinate, unless the ``given`` cells are neither all numbers nor all times."""
+        cells = cells_of(given)
+        times = as_times(cells)
+        if times is not None:
+            return cls(times, "time") if np.isfinite(times).all() else None
+        if cells.dtype.kind not in "iuf" or cells.ndim != 1 or not np.isfinite(cells).all():
+            return None
+        values = Packing(*Metadata(attributes, {}, cells.dtype).packing).unpack(cells)
+        texts = [str(x).lower() for x in (*map(attributes.get, ("units", "standard_name")), name)]
+        found = (k for x in texts for k, names in _MEANINGS.items() if re.fullmatch(names, x))
+        meaning = next(found, None)
+        is_angle = meaning in ("latitude", "longitude") and is_in_radians(attributes)
+        return cls(np.degrees(values) if is_angle else values, meaning)
+
+    def line(self) -> Positions:
+        """Its positions along a line, which closes to a circle for longitudes."""
+        is_circle = self.meaning == "longitude" or (self.meaning != "time" and _jumps(self.values))
+        return Positions(
+            self.values[:, None], _CIRCLE if is_circle else None, self.meaning == "time"
+        )
 
 
 def from_labels(labels: Labels | None) -> dict[int, Positions]:
     """The modes whose labels are numbers or times."""
-    found = [_line(index, _meaning(index.name)) for index in (labels or {}).values()]
-    return {mode: each for mode, each in enumerate(found) if each is not None}
+    found = [Coordinate.of(index.name, index, {}) for index in (labels or {}).values()]
+    return {mode: x.line() for mode, x in enumerate(found) if x and len(x.values) > 1}
 
 
 def from_xarray(container: Any, labels: Labels) -> dict[int, Positions]:
-    """The modes that have longitudes by CF's attributes, or the places of stations."""
+    """The modes that CF's attributes describe, or that have the places of stations, or times."""
     variables = getattr(container, "variables", container.coords)
     found = {}
     for mode, (dim, index) in enumerate(labels.items()):
-        own = {key: each for key, each in variables.items() if each.dims == (dim,)}
-        meanings = {_meaning(key, each.attrs): each for key, each in own.items()}
-        if dim in own and _meaning(dim, own[dim].attrs) == "longitude":
-            found[mode] = _line(index, "longitude")
-        elif dim not in own or not (_is_time(index) or _meaning(dim, own[dim].attrs)):
-            found[mode] = _sites(meanings)
-    return {mode: each for mode, each in found.items() if each is not None}
+        along = {
+            key: Coordinate.of(key, index if key == dim else each.data, each.attrs)
+            for key, each in variables.items()
+            if each.dims == (dim,) and len(index) > 1
+        }
+        own = along.get(dim)
+        meanings = _by_meaning([own] if own and own.meaning else along.values())
+        line = meanings.get("time", own)
+        found[mode] = _sites(meanings) or (line and line.line())
+    return {mode: each for mode, each in found.items() if each}
 
 
 def as_positions(given: Any, name: str, size: int, index: Any) -> Positions:
     """One value of ``coordinates=``, for a mode of this ``size`` with any ``index`` of labels."""
     if is_instance(given, "pandas.Series", "pandas.DataFrame") and index is not None:
         given = _by_label(given, index, name)
-    if is_instance(given, "pandas.DataFrame") and len(given) == size:
-        columns = {_meaning(key): given[key] for key in given}
-        if "latitude" in columns and (sites := _sites(columns)):
+    attributes = getattr(given, "attrs", {})
+    if is_instance(given, *TABLES):
+        columns = columns_of(given)
+        meanings = _by_meaning(
+            Coordinate.of(x.name, x.cells, of_column(attributes, x.name)) for x in columns
+        )
+        if len(given) == size and "latitude" in meanings and (sites := _sites(meanings)):
             return sites
-    values = as_times(given)
-    values = as_numbers(given, name) if values is None else values
+        given = np.column_stack([each.cells for each in columns])
+    elif np.shape(given) == (size,):
+        coordinate = Coordinate.of(getattr(given, "name", None), unwrap(given), attributes)
+        if coordinate:
+            return coordinate.line()
+    has_times = np.ndim(given) == 1 and as_times(cells_of(given)) is not None
+    values = np.full(len(given), np.nan) if has_times else as_numbers(given, name)
     if values.ndim not in (1, 2) or len(values) != size or not values.size:
         raise ValueError(
             f"{name} has shape {values.shape}: it needs shape ({size},) for positions along a "
@@ -69,28 +109,30 @@ def as_positions(given: Any, name: str, size: int, index: Any) -> Positions:
     if values.dtype.kind == "c" or not np.isfinite(values).all():
         raise ValueError(f"{name} must hold a finite, real position for every slice.")
     values = values.reshape(size, -1).astype(float)
-    is_circle = _meaning(getattr(given, "name", None)) == "longitude" or _jumps(values[:, 0])
-    return Positions(values, _CIRCLE if is_circle and values.shape[1] == 1 else None)
+    return Positions(values) if values.shape[1] > 1 else Coordinate(values[:, 0], None).line()
 
 
-def time_axis(columns: Sequence[tuple[Hashable, Array | None]]) -> dict[int, Positions]:
-    """The positions of a table's rows, from the first of its columns of times that has no hole."""
-    for _, times in columns:
-        if times is not None and np.isfinite(times).all():
-            return {0: Positions(times.astype(float)[:, None])}
-    if not columns:
+def time_axis(columns: Sequence[Column], index: Any) -> dict[int, Positions]:
+    """The positions of a table's rows, from its first column of times that has no hole.
+
+    An ``index`` of times goes before them.
+    """
+    if not columns or (index is not None and are_times(cells_of(index))):
         return {}
-    name, times = columns[0]
-    row = 0 if times is None else np.isnan(times).argmax()
+    for column in columns:
+        if times := Coordinate.of(None, column.cells, {}):
+            return {0: times.line()}
+    row = columns[0].series.is_null().to_numpy().argmax()
     raise ValueError(
-        f"data[{name!r}] is the time axis, and row {row} has no time: drop that row, or date it."
+        f"data[{columns[0].name!r}] is the time axis, and row {row} has no time: drop that row, or "
+        "date it."
     )
 
 
 def in_order(ordering: Ordering, coordinates: Coordinates) -> Ordering:
     """The ordering, changed so that each mode with positions along a line is sorted by them."""
     sorters = {k: each for k, each in ordering.sorters.items() if k not in coordinates}
-    for mode, (values, period) in coordinates.items():
+    for mode, (values, period, _) in coordinates.items():
         if values.shape[1] == 1 and (sorter := _sorter(values[:, 0], period)) is not None:
             sorters[mode] = sorter
     return Ordering(sorters)
@@ -110,16 +152,6 @@ def _sorter(line: Array, period: float | None) -> IntArray | None:
     return np.roll(order, -1 - int(gaps.argmax()))
 
 
-def _line(index: Any, meaning: str | None) -> Positions | None:
-    values = as_times(index)
-    if values is None and index.nlevels == 1 and index.dtype.kind in "iuf":
-        values = index.to_numpy(float, na_value=np.nan)
-    if values is None or len(values) < 2 or not np.isfinite(values).all():
-        return None
-    is_circle = meaning == "longitude" or _jumps(values)
-    return Positions(values[:, None], _CIRCLE if is_circle else None)
-
-
 def _jumps(line: Array) -> bool:
     """Whether even steps are broken once, by a whole turn, as from 179 to -179."""
     steps = np.diff(line)
@@ -131,60 +163,16 @@ def _jumps(line: Array) -> bool:
     )
 
 
-def as_times(values: Any) -> Array | None:
-    """Times of any kind as numbers, with NaN for a missing one. Anything else gives None."""
-    if is_instance(values, "xarray.DataArray") and values.ndim == 1:
-        values = values.to_index()
-    if is_instance(values, "pandas.Series"):
-        import pandas
-
-        values = pandas.Index(values)
-    if is_instance(values, "pandas.Index") and values.nlevels == 1:
-        values = _parsed(values) if values.dtype.kind == "O" else values
-        if _is_time(values):
-            return np.where(values.isna(), np.nan, values.asi8 - values.asi8[0])
-    elif not is_instance(values, "pandas.DataFrame") and (array := np.asarray(values)).ndim == 1:
-        if array.dtype.kind == "O" and all(hasattr(each, "toordinal") for each in array):
-            array = array.astype("datetime64[us]")
-        if array.dtype.kind in "mM" and len(array):
-            return np.where(np.isnat(array), np.nan, (array - array[0]).astype(np.int64))
-    return None
+def _by_meaning(coordinates: Iterable[Coordinate | None]) -> dict[str | None, Coordinate]:
+    return {each.meaning: each for each in coordinates if each}
 
 
-def _parsed(index: Any) -> Any:
-    """Dates as objects, or as text that begins with the year, as a ``DatetimeIndex``."""
-    import pandas
-
-    kind = index.inferred_type
-    if kind == "time" or (index.hasnans and index.dropna().inferred_type == "time"):
-        return pandas.to_timedelta([None if pandas.isna(x) else x.isoformat() for x in index])
-    if _is_time(index) or not (kind in ("date", "datetime") or is_year_first(index)):
-        return index
-    with warnings.catch_warnings(action="error", category=UserWarning):  # It had to guess.
-        try:
-            return pandas.to_datetime(index, utc=True)
-        except (ValueError, OverflowError, UserWarning):
-            return index
-
-
-def _is_time(index: Any) -> bool:
-    kinds = "DatetimeIndex", "TimedeltaIndex", "PeriodIndex"
-    return is_instance(index, "xarray.CFTimeIndex", *(f"pandas.{kind}" for kind in kinds))
-
-
-def _meaning(name: Hashable, attributes: Mapping[Any, Any] | None = None) -> str | None:
-    texts = [name, *((attributes or {}).get(key) for key in ("standard_name", "units"))]
-    words = {str(text).lower() for text in texts}
-    return next((meaning for meaning, names in _NAMES.items() if words & names), None)
-
-
-def _sites(columns: Mapping[str | None, Any]) -> Positions | None:
+def _sites(meanings: Mapping[str | None, Coordinate]) -> Positions | None:
     """Latitudes and longitudes become points on a sphere, so that distances are true ones."""
     for keys in ("latitude", "longitude"), ("x", "y"):
-        if all(key in columns and columns[key].dtype.kind in "iuf" for key in keys):
-            values = np.column_stack([np.asarray(columns[key], float) for key in keys])
-            if np.isfinite(values).all():
-                return Positions(values if "x" in keys else _on_a_sphere(*np.radians(values.T)))
+        if all(key in meanings for key in keys):
+            values = np.column_stack([meanings[key].values for key in keys])
+            return Positions(values if "x" in keys else _on_a_sphere(*np.radians(values.T)))
     return None
 
 

@@ -1,5 +1,7 @@
 """An xarray ``Dataset``, whose variables on the same dimensions become one more mode."""
 
+import contextlib
+from collections import Counter
 from collections.abc import Hashable
 from copy import deepcopy
 from dataclasses import dataclass, replace
@@ -7,22 +9,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from pymanopt_lott.base.nested import is_lazy
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.completion.adapters.arrays import read_numbers
+from pymanopt_lott.completion.adapters.arrays import source_of
 from pymanopt_lott.completion.adapters.coordinates import from_xarray
 from pymanopt_lott.completion.adapters.kinds import Columns, Declared
 from pymanopt_lott.completion.adapters.labelled import (
     DataArrayTemplate,
     aligned_mask,
-    as_plain,
     blank_copy,
-    is_all_flags,
     with_units_only,
 )
 from pymanopt_lott.completion.adapters.template import Data, Template
-from pymanopt_lott.data.declared import Reading, read_holes, read_lazy_holes
+from pymanopt_lott.completion.adapters.variables import Variable, read_variable
+from pymanopt_lott.data.declared import Reading
 
 _REFERENCES = "grid_mapping", "bounds", "climatology", "formula_terms"  # These name variables.
 
@@ -75,12 +75,8 @@ def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
     import pandas
 
     _check_observed(observed, dataset)
-    plain = {
-        name: as_plain(dataset[name], declared(name))
-        for name in dataset
-        if _is_measured(dataset[name], declared(name) == "category")
-    }
-    readings = {name: _read(variable) for name, (variable, _) in plain.items()}
+    variables = _read_measured(dataset, declared)
+    readings = {name: each.reading for name, each in variables.items()}
     values = {name: _observed(readings[name].values, dataset[name], observed) for name in readings}
     holes = {name: int(np.isnan(array).sum()) for name, array in values.items()}
     groups: dict[frozenset[Hashable], list[Hashable]] = {}
@@ -97,21 +93,21 @@ def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
             "to fill one long series, pass that variable of it."
         )
     dims = dataset[names[0]].dims
-    changes: dict[str, int] = {}
+    changes: Counter[str] = Counter()
     for name in names:
         readings[name].accepted(f"data[{name!r}]")
-        changes |= {f"of {name!r} {how}": count for how, count in readings[name].changes.items()}
+        changes.update({f"of {name!r} {how}": n for how, n in readings[name].changes.items()})
         mask = _mask_for(name, observed)
         if mask is not None and not {*mask.dims} <= {*dims}:
             raise ValueError(
                 f"observed has the dimensions {mask.dims}: data[{name!r}] has only {dims}."
             )
     arrays = [values[name].transpose(dataset[name].get_axis_num(dims)) for name in names]
-    source = read_numbers(np.stack(arrays) if names[1:] else arrays[0], None).source.noting(changes)
+    source = source_of(Reading(np.stack(arrays) if names[1:] else arrays[0], changes), None)
     labels = {name: dataset.get_index(name) for name in dims}
     if names[1:]:
         labels = {"variable" + "_" * ("variable" in dims): pandas.Index(names), **labels}
-    blank = dataset.assign({name: blank_copy(plain[name][0]).variable for name in names})
+    blank = dataset.assign({n: blank_copy(dataset[n], values[n]).variable for n in names})
     is_chunked = any(variable.chunks for variable in blank.variables.values())
     blank = _copied(blank if is_chunked else blank.compute(), names)
     left = [
@@ -121,11 +117,12 @@ def read_dataset(dataset: Any, observed: Any, declared: Declared) -> Data:
         f"The holes of {left} stay: only {names} are fitted, which share the dimensions {dims} "
         f"and have known entries. Call complete(data[[name, ...]]) for each other such group."
     )
-    columns = Columns(
-        0 if names[1:] else None, names, storages := tuple(plain[n][1] for n in names)
+    storages = tuple(variables[name].storage for name in names)
+    columns = Columns(0 if names[1:] else None, names, storages)
+    chunks = tuple(dataset[name].chunks for name in names)
+    template = DatasetTemplate(
+        source, blank, names, dims, chunks, storages=storages, mode=columns.mode
     )
-    chunks = tuple(plain[name][0].chunks for name in names)
-    template = DatasetTemplate(source, blank, names, dims, chunks, storages=storages)
     data = Data(source, template, labels, columns.mode, warning if left else None)
     return data._replace(coordinates=from_xarray(dataset, labels), columns=columns)
 
@@ -141,23 +138,15 @@ def _copied(dataset: Any, blanks: list[Hashable]) -> Any:
     )
 
 
-def _is_measured(variable: Any, is_category: bool) -> bool:
-    """Whether a variable can be fitted. Times cannot, nor flags and text unless categories."""
-    if is_category:
-        return bool(variable.ndim and variable.dtype.kind not in "mM")
-    if variable.dtype == object:
-        try:
-            read_holes(variable, "data")
-        except TypeError:
-            return False
-    if not variable.ndim or variable.dtype.kind not in "iufcO" or "flag_masks" in variable.attrs:
-        return False
-    return not is_all_flags(variable)
-
-
-def _read(variable: Any) -> Reading:
-    read = read_lazy_holes if is_lazy(variable.data) else read_holes
-    return read(variable, f"data[{variable.name!r}]")
+def _read_measured(dataset: Any, declared: Declared) -> dict[Hashable, Variable]:
+    """The variables that can be fitted. Times cannot, nor flags and text unless categories."""
+    found = {}
+    for name, array in dataset.items():
+        is_category = declared(name) == "category"
+        if array.ndim and array.dtype.kind in "iufcO" + "bUST" * is_category:
+            with contextlib.suppress(TypeError):  # Its objects are no numbers.
+                found[name] = read_variable(array, f"data[{name!r}]", declared(name))
+    return {n: x for n, x in found.items() if declared(n) == "category" or not x.is_flags}
 
 
 def _check_observed(observed: Any, dataset: Any) -> None:

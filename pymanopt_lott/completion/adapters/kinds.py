@@ -14,15 +14,20 @@ from pymanopt_lott.completion.encoding.variables import Parts
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 
-KINDS = "real", "positive", "angle", "category"
+KINDS = "real", "positive", "angle", "category", "cumulative"
 MOST_CATEGORIES = 1000  # Each is fitted as a variable of its own.
 
 
 class Declared(NamedTuple):
-    """The kind of all the data, or those of some variables by their names."""
+    """The kind of all the data, or those of some variables by their names.
+
+    Attributes:
+        is_matrix: Whether other options speak of a table's rows and columns as the modes 0 and 1.
+    """
 
     whole: str | None = None
     named: Mapping[Hashable, str] = {}
+    is_matrix: bool = False
 
     @classmethod
     def of(cls, kinds: Any) -> "Declared":

@@ -74,7 +74,7 @@ def _sequence(before: IntArray, after: IntArray, labels: Any) -> IntArray | None
     if (before < after).all():
         return None
     graph: dict[int, list[int]] = {code: [] for code in range(len(labels))}
-    for step in np.unique(after * len(labels) + before).tolist():
+    for step in np.unique(after.astype(np.int64) * len(labels) + before).tolist():
         graph[step // len(labels)].append(step % len(labels))
     try:
         return np.array(list(TopologicalSorter(graph).static_order()))

@@ -1,6 +1,6 @@
 """One long series. It is fitted as a table of one column."""
 
-from collections.abc import Callable
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from pymanopt_lott.base.nested import unwrap
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.completion.adapters.kinds import Columns, Declared
+from pymanopt_lott.completion.adapters.kinds import Columns
 from pymanopt_lott.completion.adapters.template import Data, Template
 from pymanopt_lott.completion.grid.filling import Filling
 
@@ -34,14 +34,11 @@ class OneSeries(Template):
         return filled[:, 0]
 
 
-def read_one_series(
-    read: Callable[[Any, Any, Declared], Data], series: Any, observed: Any, declared: Declared
-) -> Data:
-    """Read a named one-dimensional object as a table of one column, with the reader ``read``."""
-    data = read(as_one_column(series), as_one_column(observed), Declared(declared(series.name)))
-    storages = data.template.storages
-    template = OneSeries(data.source, data.template, series.name, storages=storages)
-    return data._replace(template=template, columns=Columns(1, [series.name], storages))
+def as_one_series(table: Data, name: Hashable) -> Data:
+    """The data of a table of one column, for the series of this name."""
+    storages = table.template.storages
+    template = OneSeries(table.source, table.template, name, storages=storages)
+    return table._replace(template=template, columns=Columns(1, [name], storages))
 
 
 def as_one_column(series: Any) -> Any:

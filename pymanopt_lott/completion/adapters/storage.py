@@ -14,6 +14,7 @@ from pymanopt_lott.base.nested import is_lazy
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array
+from pymanopt_lott.completion.adapters.packing import Packing
 
 _LARGEST_EXACT = 2**53  # float64 rounds larger integers.
 
@@ -28,8 +29,10 @@ class Storage(NamedTuple):
         labels: For categories that are not numbers, the one that each number stands for.
         unit: The unit of a pint quantity.
         turn: The size of a full circle in its unit.
-        native: In a table, the dtype of its column.
-        exact: Its values, if they are integers that float64 would round.
+        native: Its dtype, if that is none of NumPy's.
+        exact: An array's own values, if floats of the true values would not give them back.
+        packing: How its values were packed, if they were.
+        is_beyond_floats: Whether it has integers that float64 would round.
     """
 
     dtype: Any = np.dtype(float)
@@ -38,23 +41,45 @@ class Storage(NamedTuple):
     unit: Any = None
     turn: float = 360.0
     native: Any = None
-    exact: NDArray[Any] | None = None
+    exact: Any = None
+    packing: Packing | None = None
+    is_beyond_floats: bool = False
 
     def is_kept(self, keeps_dtype: bool) -> bool:
-        """Whether the variable goes back to its dtype. Categories always do."""
-        return keeps_dtype or self.kind == "category"
+        """Whether the variable goes back to its dtype. It must, unless floats can stand for it."""
+        return keeps_dtype or self.kind == "category" or self.is_beyond_floats
 
     def restore(self, array: Any, keeps_dtype: bool, has_domain: bool) -> Any:
         """The filled array, which may be lazy or masked, as the variable was held."""
-        if self.is_kept(keeps_dtype):
-            if is_lazy(array):
-                meta = self.cast(np.empty((0,) * array.ndim, array.dtype), has_domain)
-                array = array.map_blocks(self.cast, has_domain, meta=meta)
-            elif np.ma.isMaskedArray(array):
-                array = np.ma.MaskedArray(self.cast(array.filled(0), False), array.mask)
-            else:
-                array = self.cast(array, has_domain and bool(np.isnan(array).any()))
+        if np.ma.isMaskedArray(array):
+            values = self._as_stored(array.filled(0), keeps_dtype, False)
+            array = np.ma.MaskedArray(values, array.mask)
+        else:
+            array = self._as_stored(array, keeps_dtype, has_domain)
         return array if self.unit is None else _quantity(array, self.unit)
+
+    def _as_stored(self, values: Any, keeps_dtype: bool, has_domain: bool) -> Any:
+        own = None if self.exact is None else self.exact.reshape(values.shape)
+        if self.packing:
+            values = self.packed(values, own)
+        if not self.is_kept(keeps_dtype):
+            return values
+        cast = self._replace(exact=None).cast
+        if is_lazy(values):
+            meta = cast(np.empty((0,) * values.ndim, values.dtype), has_domain)
+            stored = values.map_blocks(cast, has_domain, meta=meta)
+        else:
+            stored = cast(values, has_domain and bool(np.isnan(values).any()))
+        if self.native is not None and stored.ndim == 1:
+            return self.native.construct_array_type()(stored, dtype=self.native)
+        return stored if own is None or self.packing else np.where(own == values, own, stored)
+
+    def packed(self, values: Any, own: Any) -> Any:
+        """True values as packed numbers. Those that came from its ``own`` numbers are those."""
+        if self.packing is None:
+            return values
+        packed = self.packing.pack(values)
+        return packed if own is None else np.where(self.packing.unpack(own) == values, own, packed)
 
     def cast(self, values: Array, has_holes: bool) -> NDArray[Any]:
         """The values in the original dtype, or in floats or objects if holes remain in them."""
@@ -75,7 +100,7 @@ class Storage(NamedTuple):
     def for_errors(self) -> "Storage":
         """The storage of standard errors: floats, in the unit of a difference (Δ°C for °C)."""
         if self.unit is None:
-            return Storage()
+            return Storage(packing=self.packing and self.packing.for_errors())
         return Storage(unit=(_quantity(1.0, self.unit) - _quantity(0.0, self.unit)).units)
 
     def magnitude(self, value: Any) -> Any:
@@ -89,12 +114,16 @@ class Storage(NamedTuple):
 
 def take_apart(values: Any, kind: str | None) -> tuple[Any, Storage]:
     """Split an array into plain numbers, with no unit and with codes for text, and its storage."""
-    unit = None
-    labels = None
-    turn = 360.0
+    storage = Storage()
     if is_instance(values, "pint.Quantity"):
-        turn = type(values)(1.0, "turn").m_as(values.units) if kind == "angle" else turn
-        values, unit = values.magnitude, values.units
+        turn = type(values)(1.0, "turn").m_as(values.units) if kind == "angle" else storage.turn
+        storage = Storage(unit=values.units, turn=turn)
+        values = values.magnitude
+    if is_instance(values, "pandas.Categorical"):
+        kind = kind or "category"
+        storage = Storage(native=values.dtype if kind == "category" else None)
+    if is_instance(values, "pandas.api.extensions.ExtensionArray"):
+        values = np.asarray(values)
     if kind == "category" and isinstance(values, Sequence):
         is_text = np.asarray(values).dtype.kind in "OUS"
         values = np.array(values, object) if is_text else values
@@ -102,17 +131,18 @@ def take_apart(values: Any, kind: str | None) -> tuple[Any, Storage]:
     dtype = dtype if isinstance(dtype, np.dtype) else np.dtype(float)
     if kind == "category" and dtype.kind in "OUST":
         values, labels = as_codes(values.compute() if is_lazy(values) else values)
-    exact = None
-    if (
-        dtype.kind in "iu"
-        and dtype.itemsize == 8
-        and isinstance(values, np.ndarray)
-        and values.size
-    ):
-        plain = np.ma.getdata(values)
-        exact = plain.copy() if max(-int(plain.min()), int(plain.max())) > _LARGEST_EXACT else None
+        storage = storage._replace(labels=labels)
+    elif dtype.kind in "iu" and dtype.itemsize == 8 and values.size:
+        own = values if is_lazy(values) else np.ma.filled(values[...], 0)
+        if are_beyond_floats(own):
+            storage = storage._replace(exact=own.copy(), is_beyond_floats=True)
     kind = kind or ("category" if dtype.kind == "b" else None)
-    return values, Storage(dtype, kind, labels, unit, turn, exact=exact)
+    return values, storage._replace(dtype=dtype, kind=kind)
+
+
+def are_beyond_floats(whole_numbers: Any) -> bool:
+    """Whether any is so large that float64 might round it."""
+    return bool(((whole_numbers >= _LARGEST_EXACT) | (whole_numbers <= -_LARGEST_EXACT)).any())
 
 
 def as_codes(cells: Any, labels: NDArray[Any] | None = None) -> tuple[Array, NDArray[Any]]:

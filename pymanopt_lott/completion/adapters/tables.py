@@ -1,227 +1,220 @@
-"""pandas objects."""
+"""A table of pandas, Polars or Arrow, whose rows and columns are the two modes of a matrix."""
 
-import math
-from dataclasses import dataclass
-from itertools import compress
-from typing import Any
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from pymanopt_lott.base.memory import require_memory
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, IntArray, Mask
+from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.validation import field_of, first_position, first_stray
 from pymanopt_lott.completion.adapters.columns import (
-    SEPARATOR,
-    as_floats,
-    as_native,
-    from_native,
-    is_time,
+    TABLES,
+    Column,
+    columns_of,
+    names_of,
+    with_columns,
 )
-from pymanopt_lott.completion.adapters.coordinates import as_times, time_axis
+from pymanopt_lott.completion.adapters.coordinates import time_axis
 from pymanopt_lott.completion.adapters.kinds import Columns, Declared
-from pymanopt_lott.completion.adapters.order import ordering_of_rows
-from pymanopt_lott.completion.adapters.series import read_one_series
-from pymanopt_lott.completion.adapters.storage import Storage
+from pymanopt_lott.completion.adapters.series import as_one_column, as_one_series
 from pymanopt_lott.completion.adapters.template import Data, Labels, Template
-from pymanopt_lott.completion.grid.filling import READ_SOME, Filling
-from pymanopt_lott.data.declared import read_declared
-from pymanopt_lott.data.rows import known_entries, require_samples
+from pymanopt_lott.completion.adapters.times import first_known
+from pymanopt_lott.completion.adapters.variables import interpreted, of_column, true_of_errors
+from pymanopt_lott.data.attributes import Metadata, still_true
+from pymanopt_lott.data.declared import Reading, read_described
 from pymanopt_lott.data.samples import Samples, samples_of
 
+_SEPARATOR = " If it comes from a CSV file, that may have been read with the wrong separator."
 
-@saved_as("frame")
+
+@saved_as("table")
 @dataclass(frozen=True)
-class FrameTemplate(Template):
-    """A ``DataFrame`` whose rows and columns are the two modes.
+class TableTemplate(Template):
+    """A copy of the ``table``, and the positions of the columns that are ``fitted``."""
 
-    Attributes:
-        times: Any columns of dates or times, with their positions. They are no part of the fit.
-    """
-
-    index: Any
-    columns: Any
-    dtypes: Any = None
-    times: tuple[tuple[int, Any], ...] = ()
+    table: Any
+    fitted: Sequence[int]
 
     def fitted_part(self, argument: Any, name: str) -> Any:
-        """The argument without the columns of times. A frame is aligned by its labels later."""
-        if is_instance(argument, "pandas.DataFrame"):
-            return argument.drop(columns=[each.name for _, each in self.times], errors="ignore")
-        is_whole = isinstance(argument, np.ndarray) and argument.shape[-1:] == self.columns.shape
-        return np.delete(argument, [k for k, _ in self.times], -1) if is_whole else argument
+        """The argument without the other columns. One of pandas is aligned by its labels later."""
+        return _fitted_part(argument, name, self.table, self.fitted)
 
     def wrap(self, array: Any, keeps_dtype: bool) -> Any:
-        """The labels are those of the input."""
-        import pandas
-
-        columns = list(array.T)
-        if array.dtype.kind == "c":
-            pairs = zip(columns, self.dtypes, strict=True)
-            columns = [column if dtype.kind in "cO" else column.real for column, dtype in pairs]
-        columns = [as_native(each, self.storage(k), keeps_dtype) for k, each in enumerate(columns)]
-        for position, times in self.times:
-            columns.insert(position, times.copy())
-        return (
-            pandas.DataFrame(dict(enumerate(columns)))
-            .set_axis(self.index)
-            .set_axis(self.columns, axis=1)
-        )
-
-
-@saved_as("series")
-@dataclass(frozen=True)
-class SeriesTemplate(Template):
-    """A ``Series`` with a level for each mode. Repeated rows keep their own values."""
-
-    known: Any
-
-    def fill(self, filling: Filling) -> Any:
-        """The rows in their own order; or, if combinations of labels must be added, sorted."""
-        shape = self.source.shape
-        known = self.known.to_numpy()
-        require_memory(math.prod(shape) * (5 + len(shape)), "The filled Series", READ_SOME)
-        array = filling.within(self.domain, list(map(range, shape)))
-        if filling.is_error:
-            return self._series(array, abs(0 * known), Storage(), False)
-        if filling.replaced is not None:
-            known = np.where(self._are_outliers(array, filling.replaced), np.nan, known)
-        return self._series(array, known, self.storage(), filling.keeps_dtype)
-
-    def _are_outliers(self, array: Array, outliers: IntArray) -> Mask:
-        """Which rows are outliers. Of repeats at one index, those much nearer the fit are not."""
-        codes = tuple(self.known.index.codes)
-        worst = np.full(array.shape, np.inf)
-        distances = np.nan_to_num(np.abs(self.known.to_numpy() - array[codes]))
-        worst[tuple(outliers.T)] = 0
-        np.maximum.at(worst, codes, distances)
-        return np.asarray(distances > worst[codes] / 2)
-
-    def _series(self, array: Array, kept: Array, storage: Storage, keeps_dtype: bool) -> Any:
-        import pandas
-
-        entries = array.ravel()
-        index = self.known.index
-        places: IntArray = np.ravel_multi_index(tuple(index.codes), array.shape)
-        values = np.where(np.isnan(kept), entries[places], kept)
-        absent = np.flatnonzero(
-            (np.bincount(places, minlength=len(entries)) == 0) & ~np.isnan(entries)
-        )
-        if len(absent):
-            places = np.concatenate([places, absent])
-            order = np.argsort(places, kind="stable")
-            values = np.concatenate([values, entries[absent]])[order]
-            codes = np.unravel_index(places[order], array.shape)
-            index = pandas.MultiIndex(index.levels, codes, names=index.names)
-        column = as_native(
-            values, storage._replace(exact=None) if len(absent) else storage, keeps_dtype
-        )
-        return column.set_axis(index).rename(self.known.name)
-
-
-def refuse_dask_table(table: Any, observed: Any, declared: Declared) -> Data:
-    """Say how to pass a Dask table."""
-    raise TypeError("data is a Dask table: pass DistributedSamples.from_dataframe(...) of it.")
-
-
-def read_frame(frame: Any, observed: Any, declared: Declared) -> Data:
-    """A table whose rows and columns are the two modes of a matrix."""
-    if frame.index.nlevels > 1 or frame.columns.nlevels > 1:
-        raise TypeError(
-            "data is a DataFrame with a MultiIndex: pass a Series, such as one column or "
-            "data.stack(), whose index has a level for each mode."
-        )
-    if frame.empty:
-        lacks = "rows." if frame.shape[1] else "columns." + SEPARATOR
-        raise ValueError(f"data is a DataFrame with no {lacks}")
-    every = [column for _, column in frame.items()]
-    is_fitted = np.array(
-        [declared.named.get(each.name) or not is_time(each) for each in every], bool
-    )
-    times = tuple(
-        (k, each.reset_index(drop=True)) for k, each in enumerate(every) if not is_fitted[k]
-    )
-    if not is_fitted.any():
-        raise TypeError("data holds nothing but dates or times: it needs a column of numbers.")
-    table = frame.loc[:, is_fitted]
-    names = frame.columns[is_fitted]
-    read = [
-        from_native(each, f"data[{each.name!r}]", declared(each.name))
-        for each in compress(every, is_fitted)
-    ]
-    numbers, storages = zip(*read, strict=True)
-    if times and np.shape(observed) == frame.shape:
-        mask = _aligned_mask(observed, frame, is_fitted)
-    else:
-        mask = _aligned_mask(observed, table)
-    samples = samples_of(read_declared(frame, np.column_stack(numbers)), "data", mask, Samples)
-    template = FrameTemplate(
-        samples, frame.index, frame.columns, list(table.dtypes), times, storages=storages
-    )
-    labels = _by_name([axis.name for axis in table.axes], table.axes)
-    has_times = times and not is_time(frame.index)
-    stamps = time_axis([(each.name, as_times(each)) for _, each in times]) if has_times else {}
-    return Data(
-        samples, template, labels, coordinates=stamps, columns=Columns(1, list(names), storages)
-    )
-
-
-def read_series(series: Any, observed: Any, declared: Declared) -> Data:
-    """Read a series. Each level of a ``MultiIndex`` is a mode, with its labels sorted."""
-    import pandas
-
-    if series.index.nlevels < 2:
-        return read_one_series(read_frame, series, observed, declared)
-    codes = []
-    levels = []
-    # pandas takes a number for a level's name before it takes it for a position.
-    unnamed = series.index.set_names([None] * series.index.nlevels)
-    for level, name in enumerate(series.index.names):
-        level_codes, labels = pandas.factorize(unnamed.get_level_values(level), sort=True)
-        if (level_codes < 0).any():
-            raise ValueError(
-                f"Row {np.argmin(level_codes)} of data has no label in level "
-                f"{level if name is None else name!r}: drop that row, or label it."
+        """The table itself, with a column of ``array`` in each of those that are fitted."""
+        columns = columns_of(self.table)
+        natives = [each.native for each in columns]
+        for number, position in enumerate(self.fitted):
+            values = np.ascontiguousarray(array[:, number])
+            natives[position] = columns[position].refilled(
+                values, self.storage(number), keeps_dtype
             )
-        codes.append(level_codes)
-        levels.append(labels.rename(name))
-    require_samples(len(series))
-    numbers, storage = from_native(series, "data", declared(series.name))
-    reading = read_declared(series, numbers)
-    (rows,), values = known_entries(reading.accepted("data"), _aligned_mask(observed, series))
-    indices = np.column_stack(codes)
-    samples = Samples(indices[rows], values, [len(labels) for labels in levels]).noting(
-        reading.changes
-    )
-    known = np.full(len(series), np.nan, samples.values.dtype)
-    known[rows] = values
-    index = pandas.MultiIndex(levels, codes, names=series.index.names)
-    template = SeriesTemplate(
-        samples, pandas.Series(known, index, name=series.name), storages=(storage,)
-    )
-    labels = _by_name(series.index.names, levels)
-    ordering = ordering_of_rows(levels, codes)
-    columns = Columns(None, [series.name], [storage])
-    return Data(samples, template, labels, ordering=ordering, columns=columns)
+        table = with_columns(self.table, natives)
+        if _is_pandas(table):
+            table.attrs = still_true(self.table.attrs)
+        return table
+
+    def for_errors(self) -> Self:
+        """Of the attributes, only the units hold for errors too."""
+        table = own_copy(self.table)
+        if _is_pandas(table):
+            table.attrs = true_of_errors(table.attrs)
+        return replace(super().for_errors(), table=table)
 
 
-def _by_name(names: Any, levels: Any) -> Labels:
+class Cells(NamedTuple):
+    """The fitted columns of a table as one matrix, and which of its entries are ``observed``."""
+
+    reading: Reading
+    observed: Any
+    columns: Columns
+
+
+def read_wide(table: Any, columns: Sequence[Column], observed: Any, declared: Declared) -> Data:
+    """A table with a variable in each column, except that a column of times dates the rows."""
+    times = [each for each in columns if each.is_time and not declared.named.get(each.name)]
+    others = {*map(id, times)}
+    fitted = [k for k, each in enumerate(columns) if id(each) not in others]
+    reading, observed, variables = read_cells(table, columns, fitted, observed, declared)
+    samples = samples_of(reading, "data", observed, Samples)
+    storages = tuple(variables.storages)
+    template = TableTemplate(samples, own_copy(table), fitted, storages=storages, mode=1)
+    labels = by_name([table.index, table.columns[fitted]]) if _is_pandas(table) else None
+    stamps = time_axis(times, table.index if labels else None)
+    return Data(samples, template, labels, coordinates=stamps, columns=variables)
+
+
+def read_one_series(series: Any, observed: Any, declared: Declared) -> Data:
+    """A series with plain labels, or with none."""
+    table = as_one_column(series)
+    kind = Declared(declared(series.name))
+    data = read_wide(table, columns_of(table), as_one_column(observed), kind)
+    return as_one_series(data, series.name)
+
+
+def read_cells(
+    table: Any, columns: Sequence[Column], fitted: Sequence[int], observed: Any, declared: Declared
+) -> Cells:
+    """The numbers in the ``fitted`` columns."""
+    if not len(table) or not columns:
+        lacks = "rows." if columns else "columns." + _SEPARATOR
+        raise ValueError(f"data is a table with no {lacks}")
+    if not fitted:
+        raise TypeError("data holds nothing but dates or times: it needs a column of numbers.")
+    chosen = [columns[k] for k in fitted]
+    names = [each.name for each in chosen]
+    rows = table.index if _is_pandas(table) else range(len(table))
+    attributes = table.attrs if _is_pandas(table) else {}
+    numbers = np.empty((len(rows), len(chosen)), field_of([x.cells for x in chosen]), order="F")
+    changes: Counter[str] = Counter()
+    storages = []
+    for number, column in enumerate(chosen):
+        cells, storage = column.numbers(declared(column.name))
+        _require_numbers(cells, column, rows)
+        if attributes and storage.labels is None:
+            metadata = Metadata(of_column(attributes, column.name), {}, cells.dtype)
+            reading, storage, _ = interpreted(read_described(metadata, cells), storage, metadata)
+            cells = reading.accepted(f"data[{column.name!r}]")
+            changes.update(reading.changes)
+        numbers[:, number] = cells
+        storages.append(storage._replace(exact=None) if storage.packing else storage)
+    observed = _as_mask(observed, table, fitted)
+    _refuse_infinities(numbers, observed, rows, names)
+    return Cells(Reading(numbers, changes), observed, Columns(1, names, storages))
+
+
+def own_copy(table: Any) -> Any:
+    """A copy that later changes to the table do not reach. Arrow's tables never change."""
+    if _is_pandas(table):
+        return table.rename_axis(table.index.names)  # It is lazy wherever pandas allows that.
+    return table.clone() if is_instance(table, "polars.DataFrame") else table
+
+
+def by_name(levels: Sequence[Any]) -> Labels:
     """Modes go by their numbers unless each has a name of its own."""
+    names = [each.name for each in levels]
     distinct = len({*names} - {None}) == len(levels)
     return dict(zip(names if distinct else range(len(levels)), levels, strict=True))
 
 
-def _aligned_mask(observed: Any, data: Any, columns: Mask | None = None) -> Any:
-    """``observed`` as an array, of any marked ``columns``. Its labels must be those of the data."""
-    if not is_instance(observed, "pandas.Series", "pandas.DataFrame", "xarray.DataArray"):
-        return observed if columns is None else np.asarray(observed)[:, columns]
-    axes = getattr(observed, "axes", ())
-    own, theirs = ([name for axis in each for name in axis.names] for each in (data.axes, axes))
-    is_reordered = own != theirs and {*own} == {*theirs}
-    if (
-        is_reordered
-        or len(axes) != data.ndim
-        or not all(a.equals(b) for a, b in zip(data.axes, axes, strict=True))
-    ):
+def _is_pandas(table: Any) -> bool:
+    return is_instance(table, "pandas.DataFrame", "pandas.Series")
+
+
+def _require_numbers(cells: Array, column: Column, rows: Sequence[Any]) -> None:
+    if cells.dtype.kind not in "biufc":
+        raise TypeError(
+            f"data[{column.name!r}] has dtype {column.series.dtype}, which is not numeric"
+            + _cause(column, rows)
+        )
+
+
+def _fitted_part(argument: Any, name: str, table: Any, fitted: Sequence[int]) -> Any:
+    names = names_of(table)
+    wanted = [names[k] for k in fitted]
+    if _is_pandas(table) and is_instance(argument, "pandas.DataFrame"):
+        return argument.drop(columns=list({*names} - {*wanted}), errors="ignore")
+    if is_instance(argument, *TABLES):
+        cells = {each.name: each.cells for each in columns_of(argument)}
+        lacking = [each for each in wanted if each not in cells]
+        if lacking and len(names) + len(cells) > 2:
+            raise ValueError(f"{name} must have the columns of data: it lacks {lacking[0]!r}.")
+        return np.column_stack([cells[each] for each in (cells if lacking else wanted)])
+    is_whole = isinstance(argument, np.ndarray | list) and np.shape(argument)[-1:] == (len(names),)
+    return np.asarray(argument)[..., fitted] if is_whole and wanted != names else argument
+
+
+def _as_mask(observed: Any, table: Any, fitted: Sequence[int]) -> Any:
+    """``observed`` for the fitted columns. If it has labels, they must be those of the data."""
+    observed = _fitted_part(observed, "observed", table, fitted)
+    if not (_is_pandas(observed) or is_instance(observed, "xarray.DataArray")):
+        return observed
+    axes = [table.index, table.columns[fitted]] if _is_pandas(table) else []
+    theirs = getattr(observed, "axes", ())
+    names = [[name for axis in each for name in axis.names] for each in (axes, theirs)]
+    is_reordered = names[0] != names[1] and {*names[0]} == {*names[1]}
+    matches = len(theirs) == 2 and all(a.equals(b) for a, b in zip(axes, theirs, strict=False))
+    if is_reordered or not matches:
         raise ValueError("observed must have the labels of data, in the same order.")
-    return as_floats(observed if columns is None else observed.loc[:, columns], "observed")
+    return np.column_stack([each.cells for each in columns_of(observed)])
+
+
+def _refuse_infinities(
+    numbers: Array, observed: Any, rows: Sequence[Any], names: Sequence[Any]
+) -> None:
+    is_infinite = np.isinf(numbers)
+    if np.shape(observed) == numbers.shape:
+        is_infinite &= np.asarray(observed) != 0
+    if is_infinite.any():
+        row, column = first_position(is_infinite)
+        raise ValueError(
+            f"data has {numbers[row, column]} in the row {rows[row]} of the column "
+            f"{names[column]!r}: a cell must be finite, or NaN for a hole."
+        )
+
+
+def _cause(column: Column, rows: Sequence[Any]) -> str:
+    """The end of an error message: which cell is not a number, and what to do about it."""
+    cells = column.cells.astype(object)
+    at = first_stray(cells)
+    cell = "" if at is None else f": the row {rows[at[0]]} holds {cells[at]!r}"
+    if re.match(r"\d+([-/.])\w+\1\d+|\d{4}-\d\d$", str(first_known(cells))):
+        return (
+            f"{cell}. If these are dates, read the file with parse_dates= (in Polars, "
+            "try_parse_dates=True), or convert the column to dates."
+        )
+    if at is None or any(re.fullmatch(r"\s*[-+]?[\d.,]+([eE].*)?", str(x)) for x in cells):
+        return (
+            f"{cell}. Read the file with na_values= or decimal=, or convert the column by "
+            "pandas.to_numeric(..., errors='coerce'), which makes holes of stray text."
+        )
+    if any(separator in str(column.name) for separator in ";\t,"):
+        return f"{cell}.{_SEPARATOR}"
+    return (
+        f"{cell}. Move labels to the index with data.set_index(...), or leave them out. Or declare "
+        "it in kinds= as a 'category'. In a long table, no two rows may have the same labels."
+    )

@@ -1,14 +1,18 @@
 """Templates, which remember a user's container and put a filled array back into it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 from typing import Any, NamedTuple, Self
 
+import numpy as np
+
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Mask
 from pymanopt_lott.completion.adapters.kinds import Columns
+from pymanopt_lott.completion.adapters.packing import Packing
 from pymanopt_lott.completion.adapters.storage import Storage
+from pymanopt_lott.completion.encoding.bounds import by_variable
 from pymanopt_lott.completion.encoding.ordering import Ordering
 from pymanopt_lott.completion.grid.axes import Coordinates
 from pymanopt_lott.completion.grid.filling import Filling
@@ -24,12 +28,13 @@ class Template:
 
     Another container overrides `wrap`, or all of `fill`. A result keeps its template, so that
     must pickle. Outside any ``domain``, holes stay. There is one of the ``storages`` for each
-    variable that the container holds apart.
+    variable that the container holds apart, and if there are several, they lie along ``mode``.
     """
 
     source: Source
     domain: Mask | None = field(default=None, kw_only=True)
     storages: tuple[Storage, ...] = field(default=(), kw_only=True)
+    mode: int | None = field(default=None, kw_only=True)
 
     def wrap(self, array: Any, keeps_dtype: bool) -> Any:
         """A full array, in the user's kind of container."""
@@ -42,6 +47,15 @@ class Template:
     def storage(self, variable: int = 0) -> Storage:
         """How a variable was held, or plain floats for a pickle of an earlier release."""
         return self.storages[variable] if self.storages else Storage()
+
+    @property
+    def packing(self) -> Packing | None:
+        """How the variables were packed, if any was."""
+        if not any(each.packing for each in self.storages):
+            return None
+        shape = by_variable(self.source.shape, self.mode)
+        numbers = np.transpose([each.packing or Packing() for each in self.storages])
+        return Packing(*(each.reshape(shape) for each in numbers))
 
     def fitted_part(self, argument: Any, name: str) -> Any:
         """An argument such as ``where=``, without any columns that are not fitted."""
@@ -66,6 +80,7 @@ class Data(NamedTuple):
         ordering: The order of each mode, if the labels alone do not tell it.
         coordinates: The positions of the slices, where the labels alone do not tell them.
         columns: The variables, if the container has names for them.
+        rules: In words, what was guessed of its layout.
     """
 
     source: Source
@@ -76,8 +91,4 @@ class Data(NamedTuple):
     ordering: Ordering | None = None
     coordinates: Coordinates = MappingProxyType({})
     columns: Columns | None = None
-
-
-def with_storages(data: Data, storages: Sequence[Storage]) -> Data:
-    """The data, with a template that gives its variables back in these ways."""
-    return data._replace(template=replace(data.template, storages=tuple(storages)))
+    rules: tuple[str, ...] = ()

@@ -178,18 +178,21 @@ def _slice_units(source: Source, mode: int) -> tuple[SliceUnits, Any]:
 
     The unit is the standard deviation, or for a constant slice its absolute value.
     """
-    unit = source.summary().rms or 1.0
-    source = source.transform(Units(unit).apply)
-    counts, sums, _ = source.reduce(_slice_sums, sum, mode, np.zeros(source.shape[mode]))
+    zeros = np.zeros(source.shape[mode])
+    peaks = source.reduce(_slice_peaks, np.maximum.reduce, mode, zeros)
+    peaks[peaks == 0] = peaks.max() or 1.0
+    # In a common unit, the squares of a small slice could underflow.
+    source = source.transform(Units(slices=SliceUnits(mode, peaks)).apply)
+    counts, sums, _ = source.reduce(_slice_sums, sum, mode, zeros)
     means = sums / np.maximum(counts, 1)
-    means[counts == 0] = means[counts > 0].mean()
     _, shifts, squares = source.reduce(_slice_sums, sum, mode, means) / np.maximum(counts, 1)
     # Long sums lose digits.
-    means = means + shifts
-    sizes = np.sqrt((squares - shifts**2).clip(0))
-    sizes[counts == 0] = sizes[counts > 0].mean()
+    means = peaks * (means + shifts)
+    sizes = peaks * np.sqrt((squares - shifts**2).clip(0))
+    for each in means, sizes:
+        each[counts == 0] = each[counts > 0].mean()
     sizes = _never_zero(sizes, means)
-    return SliceUnits(mode, unit * sizes), means / sizes
+    return SliceUnits(mode, sizes), means / sizes
 
 
 def standard_units(array: Array, mode: int | None) -> Units:

@@ -33,6 +33,7 @@ class Positions(NamedTuple):
 
     values: Array
     period: float | None = None
+    is_time: bool = False
 
 
 Coordinates = Mapping[int, Positions]
@@ -82,7 +83,7 @@ def find_axes(rows: Rows, coordinates: Coordinates) -> Axes:
 def axes_of(shape: Sequence[int], are_smooth: Sequence[bool], coordinates: Coordinates) -> Axes:
     """The axes without their cycles, which `with_cycles` adds."""
     axes = list(map(Axis, shape, are_smooth))
-    for mode, (values, period) in coordinates.items():
+    for mode, (values, period, _) in coordinates.items():
         if values.shape[1] > 1:
             axes[mode] = Axis(len(values), sites=_in_spacings(values))
         elif len(values) > 2:

@@ -35,6 +35,7 @@ class Filling(NamedTuple):
         replaced: The indices of any known entries that are filled too.
         lazy: If the values come from tiles on Dask, an array of them all in place of ``block``;
             and perhaps another that marks the entries to be ``replaced``.
+        lookup: Unless they are lazy, gives the same values at any places.
     """
 
     block: Callable[[Sequence[range]], Array] | None
@@ -42,11 +43,12 @@ class Filling(NamedTuple):
     keeps_dtype: bool = False
     replaced: IntArray | None = None
     lazy: tuple[Any, ...] = ()
+    lookup: Lookup | None = None
 
     @classmethod
     def of(cls, lookup: Lookup, **options: Any) -> "Filling":
         """The values that a function gives at places."""
-        return cls(partial(_on_ranges, lookup), **options)
+        return cls(partial(_on_ranges, lookup), lookup=lookup, **options)
 
     def array(self, source: Source, domain: Mask | None) -> Any:
         """The samples, these values in the holes, and NaN outside ``domain``.

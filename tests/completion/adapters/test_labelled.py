@@ -87,7 +87,7 @@ def test_a_series_too_large_to_fill_is_refused():
         (SERIES.astype(str), None, TypeError, "not numeric"),
         (SERIES.iloc[:0], None, ValueError, "no samples"),
         (SERIES.rename({"b": np.nan}), None, ValueError, "Row 30 .* level 'site'"),
-        (SERIES.to_frame(), None, TypeError, "pass a Series"),
+        (SERIES.to_frame().T, None, TypeError, "pass a Series"),
     ],
 )
 def test_refuses(data, observed, error, message):

@@ -126,4 +126,4 @@ def test_a_killed_worker_loses_nothing(result):
 
 def test_the_pickle_of_a_lazy_result_holds_no_blank_array():
     zeros = xr.DataArray(np.zeros((200, 300, 1))).chunk().isel(dim_2=np.zeros(1000, int))
-    assert len(pickle.dumps(blank_copy(zeros))) < 10_000
+    assert len(pickle.dumps(blank_copy(zeros, zeros.data))) < 10_000
