@@ -6,6 +6,7 @@ import sys
 import numba
 import pytest
 
+from pymanopt_lott.kernels import numba_internals
 from pymanopt_lott.kernels.jit import helper
 
 SOURCE = """
@@ -43,11 +44,56 @@ def test_a_kernel_runs_where_no_cache_can_be_written(load, tmp_path):
     assert kernel.stats.cache_path is None
 
 
-def test_a_damaged_cache_costs_only_a_compilation(load, tmp_path):
-    load()(2)
-    for file in (tmp_path / "__pycache__").glob("*.nb?"):
-        file.write_bytes(file.read_bytes()[:20])
-    assert load()(2) == 4
+DAMAGE = """
+import pathlib, runpy
+
+def use():
+    kernel = runpy.run_path({source!r}, run_name="__main__")["double"]
+    assert kernel(2) == 4
+    return bool(kernel.stats.cache_hits)
+
+def with_a_hole(content):
+    third = len(content) // 3
+    return content[:third] + bytes(third) + content[2 * third :]
+
+damages = {{
+    "empty": lambda content: b"",
+    "truncated": lambda content: content[: len(content) // 2],
+    "a block of zeros": with_a_hole,
+    "valid as a pickle": lambda content: content.replace(b"ELF", b"elf").replace(b"nbc", b"nbx"),
+    "one bit": lambda content: content[:-40] + bytes([content[-40] ^ 1]) + content[-39:],
+}}
+use()
+(file,) = pathlib.Path({source!r}).parent.rglob({pattern!r})
+for name, damage in damages.items():
+    content = file.read_bytes()
+    if damage(content) != content:
+        file.write_bytes(damage(content))
+        assert not use(), name
+        assert use(), name
+"""
+
+
+@pytest.mark.parametrize("pattern", ["*.nbc", "*.nbi"])
+def test_a_damaged_file_is_compiled_again_and_saved(pattern, tmp_path):
+    source = tmp_path / "kernel.py"
+    source.write_text(SOURCE)
+    outcome = run(DAMAGE.format(source=str(source), pattern=pattern), tmp_path)
+    assert outcome.returncode == 0, outcome.stderr
+
+
+def test_the_code_for_other_types_is_not_loaded(load, tmp_path):
+    kernel = load()
+    kernel(2)
+    kernel(2.5)
+    for_integers, for_floats = sorted(tmp_path.rglob("*.nbc"))
+    for_floats.write_bytes(for_integers.read_bytes())
+    assert load()(2.5) == 5
+
+
+def test_the_cache_works_as_usual_if_numba_changes(load, monkeypatch):
+    monkeypatch.setattr(numba_internals, "_OF_FILES", ["_renamed"])
+    test_a_kernel_is_cached_on_disk(load)
 
 
 def run(code, tmp_path, **settings):
