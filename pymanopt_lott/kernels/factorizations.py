@@ -6,6 +6,8 @@ five. LAPACK sees the transpose of each matrix, so it is asked for the transpose
 
 import math
 
+from numpy.linalg import LinAlgError
+
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.kernels.jit import helper
 from pymanopt_lott.kernels.matrices import add_product, adjoint, fortran, set_product, spare, view
@@ -54,7 +56,10 @@ def largest(array: Array) -> float:
 
 @helper
 def eigen(matrix: Array, values: Array, scratch: Array) -> None:
-    """Overwrite a Hermitian matrix with ``Uᴴ``, and write the ascending ``values``."""
+    """Overwrite a Hermitian matrix with ``Uᴴ``, and write the ascending ``values``.
+
+    If LAPACK fails, the values are NaN. ``U`` is then the identity, which a preconditioner can use.
+    """
     size = len(matrix)
     length = scratch.shape[1]
     problem = _VECTORS, _LOWER, size, matrix, size, values
@@ -66,18 +71,27 @@ def eigen(matrix: Array, values: Array, scratch: Array) -> None:
     if failure:
         for k in range(size):
             values[k] = math.nan
+            for j in range(size):
+                matrix[k, j] = j == k
 
 
 @helper
 def svd(matrix: Array, left: Array, values: Array, right: Array, scratch: Array) -> None:
-    """Write ``U``, ``Σ`` and ``Vᴴ`` of a matrix, which is lost."""
+    """Write ``U``, ``Σ`` and ``Vᴴ`` of a matrix, which is lost. If it is not finite, write NaN."""
     rows, columns = matrix.shape
+    if largest(view(matrix, 0, 1, matrix.size)[0]) == math.inf:  # LAPACK might never end.
+        _set_nan(left)
+        _set_nan(view(values, 0, 1, min(rows, columns)))
+        _set_nan(right)
+        return
     problem = _THIN, _THIN, columns, rows, matrix, columns, values, right, columns, left
     problem_and_space = (*problem, min(rows, columns), spare(scratch, 0, right), scratch.shape[1])
     if matrix.itemsize == _COMPLEX:
-        fortran("zgesvd", (*problem_and_space, spare(scratch, 1, right)))
+        failure = fortran("zgesvd", (*problem_and_space, spare(scratch, 1, right)))
     else:
-        fortran("dgesvd", problem_and_space)
+        failure = fortran("dgesvd", problem_and_space)
+    if failure:
+        raise LinAlgError("LAPACK's SVD of a core did not converge: try another start.")
 
 
 @helper
@@ -88,15 +102,17 @@ def orthonormal_factor(matrix: Array, scratch: Array) -> None:
     space = (spare(scratch, 1, matrix), scratch.shape[1])
     reflectors = matrix, columns, spare(scratch, 0, matrix)
     if matrix.itemsize == _COMPLEX:
-        fortran("zgelqf", (columns, rows, *reflectors, *space))
+        failure = fortran("zgelqf", (columns, rows, *reflectors, *space))
     else:
-        fortran("dgelqf", (columns, rows, *reflectors, *space))
+        failure = fortran("dgelqf", (columns, rows, *reflectors, *space))
     for j in range(columns):
         signs[0, j] = -1.0 if matrix[j, j].real < 0 else 1.0
     if matrix.itemsize == _COMPLEX:
-        fortran("zunglq", (columns, rows, columns, *reflectors, *space))
+        failure |= fortran("zunglq", (columns, rows, columns, *reflectors, *space))
     else:
-        fortran("dorglq", (columns, rows, columns, *reflectors, *space))
+        failure |= fortran("dorglq", (columns, rows, columns, *reflectors, *space))
+    if failure:
+        raise LinAlgError("LAPACK refused the QR factorisation of a core.")
     for i in range(rows):
         for j in range(columns):
             matrix[i, j] *= signs[0, j]
@@ -115,11 +131,17 @@ def polar_factor(matrix: Array, values: Array, scratch: Array) -> None:
         set_product(gram, adjoint(matrix), matrix)
         steps = _inverse_root(gram, root, scratch)
         if steps == _MOST_STEPS:
-            if largest(view(matrix, 0, 1, matrix.size)[0]) < math.inf:  # Else LAPACK may not end.
-                svd(before, spare(scratch, 2, matrix), values, root, scratch)
-                set_product(matrix, spare(scratch, 2, matrix), root)
+            svd(before, spare(scratch, 2, matrix), values, root, scratch)
+            set_product(matrix, spare(scratch, 2, matrix), root)
             return
         set_product(matrix, before, root)
+
+
+@helper
+def _set_nan(matrix: Array) -> None:
+    entries = view(matrix, 0, 1, matrix.size)
+    for k in range(matrix.size):
+        entries[0, k] = math.nan
 
 
 @helper
