@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from pymanopt_lott.base.types import Array
 from pymanopt_lott.base.validation import as_cores, as_numbers, describe
 from pymanopt_lott.geometry.arguments import as_packed
+from pymanopt_lott.tensor.core_sequence import CoreSequence, adopt
 from pymanopt_lott.tensor.packed import PackedCores, pack
-from pymanopt_lott.tensor.train import CoreSequence, adopt
 
 
 class TangentVector(CoreSequence):
@@ -23,6 +23,8 @@ class TangentVector(CoreSequence):
     Args:
         cores: One array for each core. They are copied.
     """
+
+    __array_ufunc__ = None  # NumPy scalars then defer to our operators.
 
     def __init__(self, cores: Iterable[ArrayLike]) -> None:
         self._cores = as_cores(cores)

@@ -28,6 +28,7 @@ from pymanopt_lott.operators.cores import (
 )
 from pymanopt_lott.operators.fermions import from_fermions
 from pymanopt_lott.operators.terms import from_terms
+from pymanopt_lott.tensor.not_an_array import NotAnArray
 from pymanopt_lott.tensor.ranks import MAX_ORDER, RankLike, Ranks, Shape, as_shape, shape_of
 from pymanopt_lott.tensor.rounding import as_limits
 from pymanopt_lott.tensor.train import TensorTrain, adopt
@@ -35,7 +36,7 @@ from pymanopt_lott.tensor.train import TensorTrain, adopt
 Terms = Iterable[tuple[complex, Mapping[Any, Any]]]
 
 
-class Operator(Sequence[Core]):
+class Operator(NotAnArray, Sequence[Core]):
     """A square matrix that acts on tensor trains, and is itself stored as a chain of cores.
 
     It is also known as a TT-matrix, or a matrix product operator. As a matrix, it acts on the
@@ -65,7 +66,10 @@ class Operator(Sequence[Core]):
         [1.0, 2.0, -4.0]
     """
 
-    __array_ufunc__ = None  # NumPy scalars then defer to our operators.
+    _REFUSAL = (
+        "An Operator is not a NumPy array: to_dense() gives the full matrix, and list(operator) "
+        "the cores."
+    )
 
     def __init__(self, cores: Iterable[Any]) -> None:
         self._cores = _as_square_cores(cores, "cores")
@@ -287,12 +291,6 @@ class Operator(Sequence[Core]):
 
     def __getitem__(self, index: int | slice) -> Any:
         return self._cores[index]
-
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        raise TypeError(
-            "An Operator is not a NumPy array: to_dense() gives the full matrix, and "
-            "list(operator) the cores."
-        )
 
     def __repr__(self) -> str:
         field = ", dtype=complex" * (self.dtype.kind == "c")

@@ -2,21 +2,20 @@
 
 import math
 import operator
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, Self, TypeVar, cast, overload
+from collections.abc import Iterable
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pymanopt_lott.base.memory import require_memory
-from pymanopt_lott.base.types import Array, Cores, IntArray, Seed
+from pymanopt_lott.base.types import Array, IntArray, Seed
 from pymanopt_lott.base.validation import (
     as_choice,
     as_cores,
     as_finite_array,
     as_integer,
     as_number,
-    check_core_shapes,
     in_one_field,
 )
 from pymanopt_lott.tensor import (
@@ -30,87 +29,18 @@ from pymanopt_lott.tensor import (
     storage,
     sweeps,
 )
+from pymanopt_lott.tensor.core_sequence import CoreSequence, adopt
 from pymanopt_lott.tensor.indices import as_indices
-from pymanopt_lott.tensor.packed import PackedCores
-from pymanopt_lott.tensor.ranks import (
-    RankLike,
-    Ranks,
-    Shape,
-    as_shape,
-    ranks_of,
-    shape_of,
-)
+from pymanopt_lott.tensor.not_an_array import NotAnArray
+from pymanopt_lott.tensor.ranks import RankLike, Ranks, Shape, as_shape, ranks_of, shape_of
+
+__all__ = ["TensorTrain", "adopt"]
 
 _BEAM_WIDTH = 1000
 _WIDEST_BEAM = 10**6
-_NOT_AN_ARRAY = (
-    "A TensorTrain is not a NumPy array: to_dense() gives the full array, and list(train) the "
-    "cores."
-)
 
 
-class CoreSequence(Sequence[Array]):
-    """What tensor trains and tangent vectors share: a fixed number of cores in one field."""
-
-    __array_ufunc__ = None  # NumPy scalars then defer to our operators.
-    _cores: Cores  # A list, or the `PackedCores` that a manifold made.
-
-    def __copy__(self) -> Self:
-        return adopt(type(self), [core.copy() for core in self._cores])
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_cores": list(self._cores)}
-
-    def _checked(self) -> list[Array]:
-        """The cores, of which a caller may have reshaped one in place."""
-        check_core_shapes([core.shape for core in self._cores], "cores")
-        return list(self._cores)
-
-    def __len__(self) -> int:
-        return len(self._cores)
-
-    def __iter__(self) -> Iterator[Array]:
-        return iter(self._cores)
-
-    @overload
-    def __getitem__(self, index: int) -> Array: ...
-    @overload
-    def __getitem__(self, index: slice) -> list[Array]: ...
-    def __getitem__(self, index: int | slice) -> Array | list[Array]:
-        if isinstance(index, tuple):
-            raise TypeError("Brackets select one core here, or a slice of the list of cores.")
-        return list(self._cores)[index] if isinstance(index, slice) else self._cores[index]
-
-    def __setitem__(self, index: int, core: ArrayLike) -> None:
-        replacement = as_finite_array(core, "core")
-        shape = CoreSequence.__getitem__(self, index).shape
-        if replacement.shape != shape:
-            raise ValueError(f"core has shape {replacement.shape}: core {index} needs {shape}.")
-        cores = list(self._cores)
-        cores[index] = replacement
-        self._cores = in_one_field(cores)
-
-    @property
-    def dtype(self) -> np.dtype[Any]:
-        """The data type of every core: float64 or complex128."""
-        return self._cores[0].dtype
-
-    def __repr__(self) -> str:
-        field = ", dtype=complex" * (self.dtype.kind == "c")
-        return f"{type(self).__name__}(shape={shape_of(self)}, rank={ranks_of(self)}{field})"
-
-
-CoreSequenceT = TypeVar("CoreSequenceT", bound=CoreSequence)
-
-
-def adopt(kind: type[CoreSequenceT], cores: Iterable[Array]) -> CoreSequenceT:
-    """Wrap cores that this package just made, with no check and no copy."""
-    instance = object.__new__(kind)
-    instance._cores = cores if type(cores) is PackedCores else list(cores)
-    return instance
-
-
-class TensorTrain(CoreSequence):
+class TensorTrain(NotAnArray, CoreSequence):
     """A multidimensional array (a tensor) that is stored as a chain of small arrays, its *cores*.
 
     There is one core for each of the ``d`` axes, or *modes*, and entry ``(i, j, ...)`` is the
@@ -143,22 +73,19 @@ class TensorTrain(CoreSequence):
         (1, 4, 6, 1)
     """
 
+    _REFUSAL = (
+        "A TensorTrain is not a NumPy array: to_dense() gives the full array, and list(train) the "
+        "cores."
+    )
+
     def __init__(self, cores: Iterable[ArrayLike]) -> None:
         self._cores = as_cores(cores)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         # NumPy would stack cores of equal shape, and take their mean for that of the tensor.
         if dtype is None or np.dtype(dtype) != object:
-            raise TypeError(_NOT_AN_ARRAY)
+            raise TypeError(self._REFUSAL)
         return np.array(list(self._cores), object)
-
-    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:  # type: ignore[override]
-        # A NumPy number on the left of an operator comes here.
-        reflected = {np.add: self.__add__, np.subtract: self.__rsub__, np.multiply: self.__mul__}
-        is_operator = ufunc in reflected and method == "__call__" and not options
-        if is_operator and as_number(inputs[0], "The number") is not None:
-            return reflected[ufunc](inputs[0])
-        raise TypeError(_NOT_AN_ARRAY)
 
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, tuple):
@@ -314,7 +241,7 @@ class TensorTrain(CoreSequence):
         number if none is.
         """
         if of_numpy:  # numpy.sum calls this method, with axis and out.
-            raise TypeError(f"Write train.sum(modes), with no axis or out. {_NOT_AN_ARRAY}")
+            raise TypeError(f"Write train.sum(modes), with no axis or out. {self._REFUSAL}")
         return self._of_factors(selection.summed(self._checked(), modes))
 
     def norm(self) -> float:
