@@ -29,7 +29,7 @@ def from_partition(number: int, shape: Shape, frame: Any, names: Sequence[Any]) 
         missing = [name for name in names if name not in frame.columns]
         if missing:
             raise ValueError(f"it has no column {missing[0]!r}, only {list(frame.columns)}.")
-        columns = [frame[name].to_numpy() for name in names]
+        columns = [_numbers(frame[name]) for name in names]
         values, weights, *_ = *columns[len(shape) :], None
         return _hold(tuple(columns[: len(shape)]), values, shape, weights)
 
@@ -67,6 +67,18 @@ def with_nan_in_holes(block: Any, mask: Any = None) -> Array:
 def held(rows: Rows) -> Held:
     """The rows as a shard."""
     return Held(rows, rows.indices.nbytes + rows.values.nbytes * (1 + (rows.weights is not None)))
+
+
+def _numbers(column: Any) -> Any:
+    """A column of pandas as an array. Dask may have turned its numbers into text."""
+    cells = column.to_numpy()
+    if len(cells) and isinstance(cells[0], str):
+        raise TypeError(
+            f"the column {column.name!r} holds text, such as {cells[0]!r}: convert it with "
+            "astype(int) or astype(float). Dask makes text of columns of objects, unless its "
+            "setting dataframe.convert-string is False."
+        )
+    return cells
 
 
 def _hold(indices: Any, values: Any, shape: Shape, weights: Any) -> Held:

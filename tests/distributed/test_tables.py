@@ -42,6 +42,22 @@ def test_empty_partitions_of_any_type_are_accepted(dtype):
         assert_holds_the_samples(frame)
 
 
+@pytest.mark.parametrize("backend", ["numpy_nullable", "pyarrow"])
+@pytest.mark.parametrize("converts", [True, False])
+def test_nullable_and_arrow_columns_in_a_planned_query(backend, converts, tmp_path):
+    with da.core.config.set({"dataframe.convert-string": converts}):
+        dd.from_pandas(FRAME.assign(note="good"), 3).to_parquet(tmp_path)
+        frame = dd.read_parquet(tmp_path, dtype_backend=backend)
+        assert_holds_the_samples(frame[frame.note == "good"].repartition(npartitions=2))
+
+
+def test_numbers_that_dask_turned_into_text_are_explained():
+    frame = dd.from_pandas(FRAME.astype({"j": object}), 2)
+    with pytest.raises(TypeError, match=r"'j' holds text.*astype\(int\).*convert-string"):
+        assert_holds_the_samples(frame)
+    assert_holds_the_samples(frame.astype({"j": int}))
+
+
 @pytest.mark.parametrize("count", [3, 40])
 def test_a_tuple_of_lazy_indices_is_read_like_one_of_numpy(count, rng):
     mask = rng.permutation(np.prod(SHAPE)).reshape(SHAPE) < count
