@@ -25,9 +25,10 @@ class DataLostError(ConnectionError):
 
 
 class RegressionWarning(UserWarning):
-    """A regression predicts hardly better than the mean, or its points cover the ranges badly.
+    """A regression predicts hardly better than the mean, or its points are badly spread.
 
-    In the second case, the points leave out much of the range of some input.
+    In the second case, the points leave out much of the range of some input, or a figure that takes
+    the inputs as independent is read although they are not.
     """
 
 

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import check_array, check_random_state, check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from pymanopt_lott.base.errors import RegressionWarning
+from pymanopt_lott.base.errors import RegressionWarning, warn
 from pymanopt_lott.base.saving import restore, save
 from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import (
@@ -31,6 +31,7 @@ from pymanopt_lott.kernels.blas import serial_blas
 from pymanopt_lott.kernels.threads import as_threads, kernel_threads
 from pymanopt_lott.regression import moments
 from pymanopt_lott.regression.bases import BASES, MOST_FUNCTIONS, Basis, make_basis
+from pymanopt_lott.regression.dependence import dependent_inputs
 from pymanopt_lott.regression.points import Points, evaluate
 from pymanopt_lott.regression.search import learn
 from pymanopt_lott.tensor.algebra import scale
@@ -43,13 +44,35 @@ _SINGLE_PRECISION = 1e-7  # A float32 input may pass its bound by this share.
 _FOUND_NOTHING = 0.98  # Above this share of the mean's held-out error, a fit is useless.
 
 
+class _Moment:
+    """A fitted attribute that takes the inputs as independent, and warns if they were not.
+
+    The value lies in the instance's dict under its own name, as it does in older pickles.
+    """
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, model: Any, value: Any) -> None:
+        vars(model)[self._name] = value
+
+    def __get__(self, model: Any, owner: type | None = None) -> Any:
+        if model is None:
+            return self
+        if self._name not in vars(model):
+            raise AttributeError(f"{type(model).__name__} has no {self._name} before it is fitted.")
+        _warn_of_dependence(model._dependent)  # noqa: SLF001
+        return vars(model)[self._name]
+
+
 class TensorTrainRegressor(RegressorMixin, BaseEstimator):
     """A scikit-learn regressor that learns a smooth function ``y = f(x)`` from scattered points.
 
     The function is expanded in products of orthonormal basis functions, one from each input, as in
     a polynomial chaos expansion. The coefficients are stored as a tensor train, a low-rank format
     that stays small with many inputs. The function's mean, variance and Sobol sensitivity indices
-    follow from them without any sampling.
+    follow from them without any sampling. They take the inputs as independent, so reading one of
+    them gives a `RegressionWarning` if the training inputs clearly were not.
 
     The degrees, the ranks and the regularisation are chosen by cross-validation, and the final fit
     uses all ``m`` training points. Beyond an input's range, polynomials are extrapolated for
@@ -102,6 +125,12 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         >>> model.sobol_indices_.round(3).tolist()
         [0.2, 0.8, 0.0]
     """
+
+    mean_ = _Moment()
+    variance_ = _Moment()
+    sobol_indices_ = _Moment()
+    total_sobol_indices_ = _Moment()
+    _dependent: Sequence[int | str] = ()  # Pickles up to release 0.3 have none.
 
     def __init__(
         self,
@@ -160,6 +189,8 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
         self.intercept_ = float(intercept)
         self.bases_ = [replace(bases[k], size=fit.shape[k]) for k in columns]
         self.validation_error_ = unit * fit.validation_error if state.validated else math.nan
+        names = getattr(self, "feature_names_in_", columns)
+        self._dependent = [names[k] for k in dependent_inputs(inputs)]
         deviation = moments.deviation(self.tensor_, columns)
         self.mean_ = self.intercept_ + moments.mean(self.tensor_)
         self.variance_ = deviation * deviation
@@ -197,8 +228,17 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
             raise TypeError(f"inputs must be a list of column numbers, got {describe(inputs)}.")
         count = len(self.bases_)
         group = {as_integer(k, "An input's number", 0, count - 1) for k in inputs}
+        _warn_of_dependence(self._dependent)
         part, whole = (moments.deviation(self.tensor_, each) for each in (group, range(count)))
         return (part / (whole or math.inf)) ** 2
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn reads each attribute to list it, and again to show the model in a notebook.
+        with warnings.catch_warnings(action="ignore", category=RegressionWarning):
+            names = list(super().__dir__())
+        if not self._dependent:
+            return names
+        return [name for name in names if not isinstance(getattr(type(self), name, None), _Moment)]
 
     def __getstate__(self) -> dict[str, Any]:
         return save(super().__getstate__())
@@ -230,6 +270,16 @@ class TensorTrainRegressor(RegressorMixin, BaseEstimator):
             replace(each, size=min(each.size, 1 + degree * (2 if each.name == "fourier" else 1)))
             for each in bases
         ]
+
+
+def _warn_of_dependence(inputs: Sequence[int | str]) -> None:
+    if inputs:
+        message = (
+            f"The inputs {inputs} are not independent in the training points, but "
+            "the mean, the variance and the Sobol indices take them to be. For the moments of "
+            "inputs like yours, take those of predict(X)."
+        )
+        warn(message, category=RegressionWarning)
 
 
 def _as_ranges(ranges: Any, inputs: Array, is_bounded: Mask) -> Array:

@@ -167,6 +167,7 @@ def test_a_pickled_imputer_and_a_refined_result_fill(since_0_1):
 def test_a_pickled_regressor_predicts_and_its_problem_can_be_solved(folder, new):
     old = pickle.loads((folder / "objects.pickle").read_bytes())
     assert_close(old["regressor"].predict(POINTS / 2), function(POINTS / 2), 1e-6)
+    assert old["regressor"].variance_ == pytest.approx(new["regressor"].variance_, rel=1e-4)
     for name in ("lbfgs", "stochastic"):
         costs = [
             copy.deepcopy(made[name]).run(made["regression"], initial_point=made["point"]).cost
