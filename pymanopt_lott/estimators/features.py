@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.places import mesh
 from pymanopt_lott.base.saving import saved_as
-from pymanopt_lott.base.types import Array, IntArray
+from pymanopt_lott.base.types import Array, IntArray, Mask
 from pymanopt_lott.completion.adapters.kinds import Columns, Declared
 from pymanopt_lott.completion.adapters.storage import Storage, as_codes, is_missing
 from pymanopt_lott.completion.encoding.bounds import Bounds
@@ -21,8 +21,9 @@ from pymanopt_lott.completion.grid.estimates import GridEstimate
 
 CategoryLabels = Mapping[int, NDArray[Any]]
 
+# Prefixes of the names of dtypes, in pandas, Arrow and Polars.
 _TEMPORAL = "date", "time", "duration", "period"
-_CATEGORICAL = "bool", "categor", "enum"  # Prefixes of dtype names, in pandas and Polars.
+_CATEGORICAL = "bool", "categor", "dictionary", "enum"
 
 
 @saved_as("features")
@@ -43,6 +44,18 @@ class Features(NamedTuple):
     def owners(self, count: int) -> IntArray:
         """For each column that `encode` returns, which of the ``count`` features it comes from."""
         return self.variables.parts.owners if self.variables.parts else np.arange(count)
+
+    def guessed_floors(self, columns: Columns) -> Mask:
+        """Which features have a floor of 0 that only their training values imply."""
+        has_no_kind = [kind is None for kind in columns.kinds]
+        has_floor = (self.implied.low == 0) & (self.implied.high > 0)
+        return np.asarray(np.ravel(has_floor) & has_no_kind)
+
+    def without_floors(self, guessed: Mask, is_negative: Mask) -> "Features":
+        """The features for some rows, with no ``guessed`` floor where a part is negative."""
+        firsts = np.unique(self.owners(len(guessed)), return_index=True)[1]
+        low = np.where(guessed & is_negative[:, firsts], -np.inf, self.implied.low)
+        return self._replace(implied=self.implied._replace(low=low))
 
     def encode(self, table: Array) -> Array:
         """The table as real columns, power-transformed. A value that cannot be encoded is NaN."""
@@ -70,18 +83,33 @@ def columns_of(table: Any, count: int, kinds: Any) -> Columns:
         )
     found = [Storage(kind="category" if x.startswith(_CATEGORICAL) else None) for x in dtypes]
     declared = Declared.of(kinds)
-    names = list(getattr(table, "columns", ()))
+    names = names_of(table)
     if names:
         Columns(1, [*names, *range(count)], found).check(declared.named, "kinds")
-    declared = declared._replace(named=by_position(declared.named, names))
+    declared = declared._replace(named=by_position(declared.named, names, "kinds"))
     return Columns(1, range(count), found).declaring(declared)
 
 
-def by_position(mapping: Any, names: Sequence[Hashable]) -> Any:
+def names_of(table: Any) -> list[Hashable]:
+    """The names of a frame's columns, of any type. scikit-learn keeps only those that are text."""
+    attribute = "column_names" if is_instance(table, "pyarrow.Table") else "columns"
+    return list(getattr(table, attribute, ()))
+
+
+def by_position(mapping: Any, names: Sequence[Hashable], argument: str) -> Any:
     """A mapping by feature, with any names among its keys turned into positions."""
     if not isinstance(mapping, Mapping):
         return mapping
-    return {names.index(key) if key in names else key: each for key, each in mapping.items()}
+    keys: dict[Any, Hashable] = {}
+    for key in mapping:
+        position = names.index(key) if key in names else key
+        if position in keys:
+            raise ValueError(
+                f"{argument} has the keys {keys[position]!r} and {key!r}, the name and the "
+                "position of one feature: give names only."
+            )
+        keys[position] = key
+    return {position: mapping[key] for position, key in keys.items()}
 
 
 def by_name(side: Any, names: Sequence[Hashable]) -> Any:
@@ -89,9 +117,11 @@ def by_name(side: Any, names: Sequence[Hashable]) -> Any:
     if not (names and is_instance(side, "pandas.Series")):
         return side
     lacking = [name for name in names if name not in side.index]
+    if len(lacking) == len(names) and list(side.index) == list(range(len(names))):
+        return side.to_numpy(float)  # Its labels are positions, and none is a name.
     if lacking:
         raise ValueError(f"bounds lacks the feature {lacking[0]!r}.")
-    return side[names].to_numpy(float)
+    return side.reindex(names).to_numpy(float)
 
 
 def find_labels(table: Any, columns: Columns, marker: Any) -> CategoryLabels:

@@ -3,7 +3,8 @@
 import math
 import numbers
 import warnings
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from copy import deepcopy
 from typing import Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklearn.utils.validation import FLOAT_DTYPES, check_is_fitted, validate_dat
 
 from pymanopt_lott.base.errors import CompletionWarning, warn
 from pymanopt_lott.base.saving import restore, save
-from pymanopt_lott.base.types import Array
+from pymanopt_lott.base.types import Array, Mask
 from pymanopt_lott.base.validation import abbreviate, describe, first_position
 from pymanopt_lott.completion.adapters.bounds import are_arrays, as_bounds
 from pymanopt_lott.completion.adapters.kinds import Columns
@@ -33,6 +34,8 @@ from pymanopt_lott.estimators.factors import FactorModel
 from pymanopt_lott.estimators.features import Features
 from pymanopt_lott.tensor.ranks import RankLike, Shape, as_shape
 
+_SURELY_NEGATIVE = 5.0  # In standard errors of a fill.
+
 
 class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """A scikit-learn imputer that fills the missing values in a table, also in new rows.
@@ -50,8 +53,10 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             into a full covariance matrix.
         max_rank: An upper limit on the ranks that are chosen.
         kinds: ``"real"``, ``"positive"``, ``"angle"`` or ``"category"``, as in `complete`. Give
-            one for all features, or a mapping from their names or positions. By default the kinds
-            are inferred from the dtypes of a data frame and the error on held-out entries.
+            one for all features, or a mapping from their names or positions. A key that is a name
+            means that column, even if it is a number. By default the kinds are inferred from the
+            dtypes of a data frame and the error on held-out entries, and a feature that was never
+            negative is not filled below 0. No such guess overrules an exact fit.
         bounds: The range of possible values, as ``(low, high)`` or as a mapping from features to
             such pairs, as in `complete`. A side that is an array has one number for each feature.
         robust: Whether outliers in the training rows are left out of the fit, as in `complete`.
@@ -80,8 +85,10 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         [[2.5, 5.0, 7.5, 10.0]]
     """
 
-    kinds: str | Mapping[Any, str] | None = None  # Pickles of release 0.2 have neither of these.
+    kinds: str | Mapping[Any, str] | None = None  # Older pickles lack some of these.
     _features = Features({})
+    _names: Sequence[Hashable] = ()
+    _soft_floors: Mask | None = None  # For an exact fit, the features whose floor is only a guess.
 
     def __init__(
         self,
@@ -119,6 +126,7 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         count = (np.shape(X)[1:2] or [0])[0] if self.kinds or hasattr(X, "columns") else 0
         columns = features.columns_of(X, count, self.kinds)
         labels = features.find_labels(X, columns, self.missing_values)
+        self._names = features.names_of(X)
         table, bounds = self._read(X, labels, reset=True)
         shape = (table.shape[1],) if self.shape is None else as_shape(self.shape, least_order=1)
         if math.prod(shape) != table.shape[1]:
@@ -129,18 +137,18 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         holes = np.isnan(table)
         if holes.all():
             raise ValueError("X has no known entry.")
-        warn(undeclared_holes(Samples.from_array(table), None, 1, "give missing_values="))
+        columns = columns if count else features.columns_of(table, table.shape[1], None)
+        _warn_of_markers(table, columns)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31 - 1))
         table = table[~holes.all(axis=1)]
-        columns = columns if count else features.columns_of(table, table.shape[1], None)
-        self._features = self._learn_features(table, columns, bounds, rng)._replace(labels=labels)
-        owners = self._features.owners(table.shape[1])
-        table = self._features.encode(table)
+        found = self._learn_features(table, columns, bounds, rng)._replace(labels=labels)
+        owners = found.owners(table.shape[1])
         shape = shape if math.prod(shape) == len(owners) else (len(owners),)
+        self._features, (factors, scores, is_exact) = self._learn_factors(table, found, shape, rng)
+        self._soft_floors = found.guessed_floors(columns) if is_exact else None
+        table = self._features.encode(table)
         empty = np.ravel(holes.all(axis=0))[owners] & (len(shape) == 1)
         self.scale_ = slice_deviations(table, 1)
-        options = {"rank": self.rank, "max_rank": self.max_rank, "robust": self.robust, "rng": rng}
-        factors, scores = rows.learn_factors(table, shape, self.scale_, **options)
         is_indicator = np.array(columns.kinds)[owners] == "category"  # Rare levels must stay in.
         table = np.where(is_indicator, table / self.scale_, scores)
         if empty.any():
@@ -148,7 +156,8 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             message = f"The features {numbers} have no known value, and are filled with 0."
             warnings.warn(message, CompletionWarning, stacklevel=2)
             factors.mean[empty] = factors.loadings[:, empty] = 0
-        refined = rows.learn_covariance(table, factors, rng, owners) if self.rank is None else None
+        may_gain = self.rank is None and not is_exact
+        refined = rows.learn_covariance(table, factors, rng, owners) if may_gain else None
         self.mean_, self.components_, self.noise_ = factors
         self.covariance_: Array | None = None
         if refined:
@@ -169,16 +178,19 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if self.robust is None or self.robust:
             variances = np.sum(self.components_**2, axis=0) + self.noise_**2
             scores[rows.are_outliers((scores - self.mean_) / np.sqrt(variances))] = np.nan
-        errors = None if self._features.cuts.is_open else np.zeros(scores.shape)
+        needs_errors = self._soft_floors is not None or not self._features.cuts.is_open
+        errors = np.zeros(scores.shape) if needs_errors else None
         if self.covariance_ is None:
             means = FactorModel(self.mean_, self.components_, self.noise_).fill(scores, errors)
         else:
             means = RowModel(self.mean_, self.covariance_).condition(scores, errors)[0]
         if has_holes.any():
             sizes = means if errors is None else np.sqrt(errors.clip(1e-30)) * self.scale_
-            fills = self._features.decode(
-                means * self.scale_, sizes, holes[has_holes].shape, bounds
-            )
+            means = means * self.scale_
+            found = self._features
+            if self._soft_floors is not None:
+                found = found.without_floors(self._soft_floors, means < -_SURELY_NEGATIVE * sizes)
+            fills = found.decode(means, sizes, holes[has_holes].shape, bounds)
             table[holes] = fills[holes[has_holes]]
         return features.with_labels(table, X, self._features.labels, self.missing_values)
 
@@ -199,6 +211,23 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return found._replace(
             implied=implied(samples, 1, columns.kinds, self.rank is None), cuts=cuts
         )
+
+    def _learn_factors(
+        self, table: Array, found: Features, shape: Shape, rng: np.random.Generator
+    ) -> tuple[Features, rows.FactorFit]:
+        """The encoding and its factors. An exact fit without powers rules them out."""
+
+        def fit(encoding: Features, rng: np.random.Generator) -> rows.FactorFit:
+            parts = encoding.encode(table)
+            options = {"rank": self.rank, "max_rank": self.max_rank, "robust": self.robust}
+            return rows.learn_factors(parts, shape, slice_deviations(parts, 1), rng=rng, **options)
+
+        if found.variables.powers:
+            plain = found._replace(variables=found.variables._replace(powers=None))
+            factors = fit(plain, deepcopy(rng))
+            if factors.is_exact:
+                return plain, factors
+        return found, fit(found, rng)
 
     def _read(
         self, X: ArrayLike, labels: features.CategoryLabels, *, reset: bool
@@ -224,9 +253,9 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         table[:, list(labels)] = array[:, list(labels)]  # A code may equal missing_values.
         assert_all_finite(table, allow_nan=True, input_name="X")
         count = table.shape[1]
-        names = list(getattr(self, "feature_names_in_", ()))
+        names = self._names or list(getattr(self, "feature_names_in_", ()))
         columns = Columns(1, range(count), [Storage()] * count)
-        given = features.by_position(self.bounds, names)
+        given = features.by_position(self.bounds, names, "bounds")
         if isinstance(given, tuple | list):
             given = [features.by_name(side, names) for side in given]
         bounds = as_bounds(given, (1, count), None, columns)
@@ -249,3 +278,10 @@ class TensorTrainImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _warn_of_markers(table: Array, columns: Columns) -> None:
+    """The levels of a category may be any numbers, so they are left out."""
+    measured = table[:, [kind != "category" for kind in columns.kinds]]
+    if not np.isnan(measured).all():
+        warn(undeclared_holes(Samples.from_array(measured), None, 1, "give missing_values="))

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from sklearn.datasets import load_iris, load_wine
 from sklearn.linear_model import LogisticRegression
@@ -189,3 +190,53 @@ def test_labelled_bounds_go_by_name_and_times_are_refused():
     assert imputer.transform(frame[:1].assign(c=9.0, d=np.nan))[0, 3] <= 2.6
     with pytest.raises(TypeError, match=r"'when'\] holds dates"):
         imputer.fit(frame.assign(when=pd.Timestamp("2024")))
+
+
+def fills(table, **options):
+    return TensorTrainImputer(random_state=0, **options).fit_transform(table)
+
+
+@pytest.mark.parametrize("names", [[3, 2, 1, 0], [13, 12, 11, 10], [1.5, 2.5, 0.0, 3.5]])
+def test_a_key_that_is_a_name_means_that_column(names):
+    frame = pd.DataFrame(TABLE, columns=names)
+    highs = [7.9, 4.4, 6.9, 2.5]
+    for by_name, by_position in [
+        ({"bounds": {names[3]: (0, 2.5)}}, {"bounds": {3: (0, 2.5)}}),
+        ({"bounds": (0, pd.Series(highs, names)[::-1])}, {"bounds": (0, highs)}),
+        ({"kinds": {names[3]: "category"}}, {"kinds": {3: "category"}}),
+    ]:
+        imputer = TensorTrainImputer(rank=2, random_state=0, **by_name).fit(frame)
+        expected = fills(TABLE, rank=2, **by_position)
+        assert_close(imputer.transform(frame), expected)
+        assert_close(pickle.loads(pickle.dumps(imputer)).transform(TABLE), expected)
+
+
+def test_a_key_that_is_no_name_is_a_position_unless_it_repeats_one():
+    frame = pd.DataFrame(TABLE, columns=[10, 11, 12, 13])
+    assert fills(frame, bounds={3: (0, 2.5)})[:, 3].max() == 2.5
+    assert fills(frame, bounds=(0, pd.Series([8, 8, 8, 2.5])))[:, 3].max() == 2.5
+    with pytest.raises(ValueError, match="bounds has the keys 3 and 13"):
+        fills(frame, bounds={3: (0, 2.5), 13: (0, 9)})
+
+
+@pytest.mark.parametrize("levels", [("small", "big"), (10, 300)])
+def test_an_arrow_dictionary_is_a_category(levels):
+    cells = pa.array(np.where(IRIS[:, 2] > 2, *levels), mask=np.arange(150) % 7 == 0)
+    frame = pd.DataFrame(TABLE, columns=list("abcd"))
+    found = fills(frame.assign(size=pd.arrays.ArrowExtensionArray(cells.dictionary_encode())))
+    assert {*found[:, 4]} == {*levels}
+    assert np.array_equal(found, fills(frame.assign(size=pd.Categorical(cells.to_pylist()))))
+
+
+@pytest.mark.parametrize("kind", [pa.timestamp("s", "UTC"), pa.date64(), pa.duration("s")], ids=str)
+def test_arrow_times_are_times(kind):
+    times = pd.arrays.ArrowExtensionArray(pa.array(np.arange(150) * 86_400_000, kind))
+    with pytest.raises(TypeError, match=r"'when'\] holds dates"):
+        fills(pd.DataFrame(TABLE, columns=list("abcd")).assign(when=times))
+
+
+@pytest.mark.parametrize("rank", [None, 2])
+@pytest.mark.parametrize("unit", [2.0**664, 2.0**-664], ids=["1e200", "1e-200"])
+def test_a_column_of_extreme_size_beside_ordinary_ones(unit, rank):
+    units = np.array([unit, 1, 1, 1])
+    assert_close(fills(TABLE * units, rank=rank) / units, fills(TABLE, rank=rank), 1e-6)
