@@ -154,11 +154,8 @@ def more_samples() -> None:
         fit()
         costs.append([time, tracemalloc.get_traced_memory()[1]])
         tracemalloc.stop()
-    print(
-        "ten times the samples: {:.1f}x the time, {:.1f}x the memory".format(
-            *np.divide(*costs[::-1])
-        )
-    )
+    time, memory = np.divide(costs[1], costs[0])
+    print(f"ten times the samples: {time:.1f}x the time, {memory:.1f}x the memory")
 
 
 def main() -> None:

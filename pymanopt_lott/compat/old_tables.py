@@ -129,6 +129,7 @@ def _as_pandas(values: Array, storage: Storage, keeps_dtype: bool) -> Any:
     if holes.all() or (holes.any() and is_whole):
         return pandas.Series(storage.cast(values, True))
     cast = storage.cast(np.where(holes, values[holes.argmin()], values), False)
+    cast = _with_exact(cast, values, storage)
     return pandas.Series(cast, dtype=cast.dtype).astype(storage.native).mask(holes)
 
 
@@ -138,6 +139,12 @@ def _as_polars(values: Array, storage: Storage, keeps_dtype: bool) -> Any:
     holes = np.isnan(values)
     if not storage.is_kept(keeps_dtype) or storage.native is None:
         return polars.Series(values, nan_to_null=True)
-    cast = storage.cast(np.where(holes, 0, values), False)
+    cast = _with_exact(storage.cast(np.where(holes, 0, values), False), values, storage)
     column = polars.Series(cast if storage.labels is None else cast.tolist()).cast(storage.native)
     return column.scatter(np.flatnonzero(holes), None) if holes.any() else column
+
+
+def _with_exact(cast: Any, values: Array, storage: Storage) -> Any:
+    """With the integers that floats have rounded."""
+    exact = storage.exact
+    return cast if exact is None else np.where(exact == values, exact, cast)

@@ -65,8 +65,9 @@ def complete(
         data: The data with its holes (missing entries). It may be an array whose holes are NaN,
             masked, or declared by an attribute such as ``_FillValue``; `Samples`; a SciPy sparse
             array, whose stored entries are the known ones; an xarray ``DataArray`` or
-            ``Dataset``; a pandas or Polars ``DataFrame`` or ``Series``; a pint quantity; a Dask
-            array; or `DistributedSamples`. A single series is fitted as a table of one column.
+            ``Dataset``; a pandas or Polars ``DataFrame`` or ``Series``; an Arrow table; a pint
+            quantity; a Dask array; or `DistributedSamples`. A single series is fitted as a table
+            of one column. In a long table, the columns that identify each row are the modes.
         rank: Fit only a tensor train, with these ranks. Give one integer for all, the ``d - 1``
             inner ranks, or all ``d + 1`` with a 1 at each end. By default the ranks are chosen
             from the data. If the data has angles or categories, it only limits the ranks.
@@ -78,11 +79,11 @@ def complete(
         coordinates: A mapping from a mode, by number or name, to the positions of its ``n``
             slices: ``n`` numbers or times along a line, or an ``(n, k)`` array for scattered
             sites. By default, the labels of xarray or pandas data are used.
-        kinds: The type of the values: ``"real"``, ``"positive"``, ``"angle"`` (in degrees) or
-            ``"category"``. Give one for all the data, or a mapping from variables to kinds. A
-            variable is a column of a table, a variable of a ``Dataset``, or a slice of the mode
-            in ``standardize``. By default the kinds are inferred from the dtypes, the attributes
-            of the CF conventions, and the error on held-out entries.
+        kinds: The type of the values: ``"real"``, ``"positive"``, ``"angle"`` (in degrees),
+            ``"category"`` or ``"cumulative"`` (never falling in time). Give one for all the data,
+            or a mapping from variables to kinds. A variable is a column of a table, a variable of
+            a ``Dataset``, or a slice of the mode in ``standardize``. By default the kinds are
+            inferred from the dtypes, the attributes of the CF conventions, and the known values.
         bounds: The range of possible values, as ``(low, high)`` or as a mapping from variables
             to such pairs. Each side is None, a number, or an array that broadcasts to the data.
             Filled and drawn values stay inside, and a known entry outside raises an error. With

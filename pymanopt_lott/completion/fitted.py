@@ -20,6 +20,7 @@ from pymanopt_lott.completion.scatter import root_mean_square
 from pymanopt_lott.completion.tiling.layout import Ranges
 from pymanopt_lott.completion.tiling.sample import Trend
 from pymanopt_lott.completion.train.estimate import Train
+from pymanopt_lott.completion.train.evidence import ALL_BUT_EXACT
 from pymanopt_lott.completion.validation.threshold import MOST_JUDGED
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.fitting.fit import ROUNDING_ERROR
@@ -66,6 +67,18 @@ class Fitted(NamedTuple):
         train = Train(state.best.cores)
         shares = {METHODS[0].name: 1.0}
         return cls(attempt, attempt.survey, state, attempt.ending, train, attempt.folds, shares)
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether it meets the tolerance, or is a train with few unknowns that matches the samples.
+
+        The held-out error may be large even then, since it comes from a fit to fewer samples.
+        """
+        task = self.attempt.study.task
+        best = self.state.best
+        limit = ALL_BUT_EXACT * self.state.mean_error
+        matches = best.training_error < limit and not task.can_memorise(best.rank)
+        return best.meets(task.request.tolerance) or (matches and bool(self.estimate.as_train()))
 
     def with_models(
         self, study: Study, shares: dict[str, float], chosen: str, training: float, held_out: float

@@ -3,6 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterator, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def in_words(found: Bounds, columns: Columns) -> Iterator[str]:
     """What `implied_bounds` has found."""
     low, high = map(np.ravel, found)
     for marks, what in ((low == 0) & (low < high), "never negative"), (low == high, "constant"):
-        names = [columns.names[k] for k in np.flatnonzero(marks)]
+        names = list(compress(columns.names, marks))
         if names:
             yield f"the values {'' if marks.all() else f'of {reprlib.repr(names)} '}are {what}"
 

@@ -66,8 +66,8 @@ class Completion:
             if the run was cut short so early that the fit may still reflect what ``initial``
             had learned from those entries.
         history: A `Record` for every iterate, from the first to the one that is returned.
-        labels: For xarray and pandas data, a dict from each mode's name to a ``pandas.Index`` of
-            its labels, in the order of ``tensor``'s indices. For other data it is None.
+        labels: For xarray, pandas and long tables, a dict from each mode's name to a
+            ``pandas.Index`` of its labels, in the order of ``tensor``'s indices. Otherwise None.
 
     Example:
         >>> import numpy as np, pymanopt_lott as lott
@@ -151,9 +151,10 @@ class Completion:
     def filled(self, *, keep_dtype: bool = False, replace_outliers: bool = False) -> Any:
         """Return a copy of the data with its holes filled, and its known entries unchanged.
 
-        Numbers are returned as float64 or complex128, while booleans and categories keep their
-        dtype. Labelled data keeps its type and its labels. `Samples` give a NumPy array, in which
-        an entry that was measured several times has the weighted mean of its measurements.
+        Numbers are returned as float64 or complex128, while booleans, categories and integers
+        that float64 would round keep their dtype. Labelled data keeps its type and its labels.
+        `Samples` give a NumPy array, in which an entry that was measured several times has the
+        weighted mean of its measurements.
 
         Args:
             keep_dtype: Whether integers and float32 keep their dtype too. Filled integers are

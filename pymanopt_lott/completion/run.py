@@ -37,7 +37,7 @@ from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
 from pymanopt_lott.completion.tiling.lazy import LazyEstimate
 from pymanopt_lott.completion.train.estimate import Train
-from pymanopt_lott.fitting.fit import SOLVED_FLOOR, Fit
+from pymanopt_lott.fitting.fit import Fit
 from pymanopt_lott.fitting.monitor import Monitor
 from pymanopt_lott.fitting.progress import Progress
 from pymanopt_lott.fitting.task import Request
@@ -216,9 +216,7 @@ def _keep_to_rules(
 
     Nothing is guessed for an exact fit, or for a train that the user asked for alone.
     """
-    best = fitted.state.best
-    is_exact = best.validation_error < SOLVED_FLOOR * fitted.state.mean_error
-    guesses = request.may_refine and not (is_exact or best.meets(request.tolerance))
+    guesses = request.may_refine and not fitted.is_exact
     region = fitted.tiled.pilot if fitted.tiled else list(map(range, fitted.survey.source.shape))
     found = implied_bounds(data.template, job.columns, guesses)
     answer.decoding = within_bounds(answer, data.template, job.columns, job.bounds, found, region)

@@ -83,6 +83,11 @@ def columns_of(table: Any, count: int, kinds: Any) -> Columns:
         )
     found = [Storage(kind="category" if x.startswith(_CATEGORICAL) else None) for x in dtypes]
     declared = Declared.of(kinds)
+    if "cumulative" in (declared.whole, *declared.named.values()):
+        raise ValueError(
+            "kinds has 'cumulative', and the imputer does not use the order of the rows: fill "
+            "such a series by complete."
+        )
     names = names_of(table)
     if names:
         Columns(1, [*names, *range(count)], found).check(declared.named, "kinds")

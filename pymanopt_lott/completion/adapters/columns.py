@@ -60,7 +60,8 @@ class Column:
     @cached_property
     def series(self) -> nw.Series[Any]:
         """The column in Narwhals."""
-        return nw.from_native(self.native, series_only=True)
+        series: nw.Series[Any] = nw.from_native(self.native, series_only=True)
+        return series
 
     @property
     def is_time(self) -> bool:

@@ -114,7 +114,7 @@ class LongSeriesTemplate(LongTemplate):
         index = type(self.table.index)(self.levels, codes[:, order], names=self.table.index.names)
         known = np.where(is_new[:, None], np.nan, self.known[rows])
         table = self.table.iloc[rows].set_axis(index)
-        return replace(self, table=table, codes=codes[:, order], known=known)
+        return replace(self, table=table, codes=list(codes[:, order]), known=known)
 
 
 def are_outliers(places: Sequence[IntArray], distances: Array, outliers: IntArray) -> Mask:

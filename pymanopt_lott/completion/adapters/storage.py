@@ -92,10 +92,7 @@ class Storage(NamedTuple):
             return values.astype(self.dtype) if self.dtype.kind in "fc" else values
         low, high = (0, 1) if self.dtype.kind == "b" else _range(self.dtype)
         whole = np.rint(values.real).clip(low, high)
-        if has_holes:
-            return np.asarray(whole)
-        cast = whole.astype(self.dtype)
-        return cast if self.exact is None else np.where(self.exact == values, self.exact, cast)
+        return np.asarray(whole if has_holes else whole.astype(self.dtype))
 
     def for_errors(self) -> "Storage":
         """The storage of standard errors: floats, in the unit of a difference (Δ°C for °C)."""

@@ -19,7 +19,7 @@ class Steps(NamedTuple):
 
     rises: IntArray
     falls: IntArray
-    has_gap: Mask
+    holes: IntArray
 
     @classmethod
     def of(cls, series: Array) -> "Steps":
@@ -27,7 +27,7 @@ class Steps(NamedTuple):
         before, after = _nearest_known(series)
         changes = series[..., 1:] - _at(series, before)[..., :-1]
         is_between = np.isnan(series) & (before >= 0) & (after >= 0)
-        return cls(np.sum(changes > 0, -1), np.sum(changes < 0, -1), is_between.any(axis=-1))
+        return cls(*(np.sum(each, axis=-1) for each in (changes > 0, changes < 0, is_between)))
 
     def never_fall(self, pooled: tuple[int, ...]) -> Mask:
         """Which series rise too steadily for chance, alone or with all along the ``pooled`` axes.
@@ -36,7 +36,7 @@ class Steps(NamedTuple):
         """
         together = Steps(*(each.sum(axis=pooled, keepdims=True) for each in self))
         alone, joined = (
-            (x.falls == 0) & (x.rises >= _FEWEST_RISES) & (x.has_gap > 0) for x in (self, together)
+            (x.falls == 0) & (x.rises >= _FEWEST_RISES) & (x.holes > 0) for x in (self, together)
         )
         return np.asarray(alone | joined)
 

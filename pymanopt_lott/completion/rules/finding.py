@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Callable, Iterator
+from itertools import compress
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def declared_rules(data: Data, columns: Columns) -> tuple[Rule, ...]:
             f"data[{', '.join(index)}] is declared cumulative, and it falls: make a hole of a "
             "reading that is wrong, or add the lost count after a reset."
         )
-    return (_never_falls(data, columns, mode, chosen.take(0, mode)),)
+    return (_never_falls(data, columns, mode, np.asarray(chosen.take(0, mode))),)
 
 
 def guessed_rules(data: Data, columns: Columns, predictions: Callable[[], Array]) -> Iterator[Rule]:
@@ -111,5 +112,5 @@ def _never_falls(data: Data, columns: Columns, mode: int, chosen: Mask) -> Never
     along = repr(name) if isinstance(name, str) else f"mode {mode}"
     what = "the values" if chosen.all() else f"{chosen.sum()} of {chosen.size} series"
     if chosen.ndim == 1 and columns.mode not in (None, mode) and not chosen.all():
-        what = "the values of " + reprlib.repr([columns.names[k] for k in np.flatnonzero(chosen)])
+        what = "the values of " + reprlib.repr(list(compress(columns.names, chosen)))
     return NeverFalls(mode, _times(data, mode), chosen.copy(), f"{what} never fall along {along}")

@@ -149,7 +149,8 @@ class Sums(NamedTuple):
         is_hole = np.isnan(self._table(grid.known))
         errors = np.nan_to_num(self._table(grid.errors)) * is_hole
         largest = errors.max(axis=1, keepdims=True)
-        return (errors / np.where(largest > 0, largest, 1)).clip(100 * _CERTAIN) ** 2 * is_hole
+        shares = (errors / np.where(largest > 0, largest, 1)).clip(100 * _CERTAIN)
+        return np.asarray(shares**2 * is_hole)
 
     def _gains(self, variances: Array) -> Array:
         """For each row, how far each variable moves when each sum is off by 1."""
@@ -158,4 +159,4 @@ class Sums(NamedTuple):
 
     def _projected(self, table: Array, variances: Array) -> Array:
         misses = self.constants - table @ self._own_signs.T
-        return table + np.einsum("ijk,ik->ij", self._gains(variances), misses)
+        return np.asarray(table + np.einsum("ijk,ik->ij", self._gains(variances), misses))

@@ -20,7 +20,7 @@ from pymanopt_lott.tensor.rounding import singular_values
 _FEWEST_IN_A_SLICE = 10  # Fewer residuals say too little about a slice's noise.
 _UNEQUAL = 0.35  # Slices are unequal if the logarithms of their residuals' sizes deviate by more.
 # Below this share of the error of the mean, other models have nothing to add.
-_ALL_BUT_EXACT = 1e-3
+ALL_BUT_EXACT = 1e-3
 _CLEAR_GAP = 2.0  # The weakest direction of a true rank exceeds what noise explains by this factor.
 
 
@@ -34,7 +34,7 @@ def leaves_structure(task: GridTask, fit: Fit) -> bool:
     """
     if unequal_mode(task.whole.training.source, fit.cores) is not None:
         return True
-    if fit.validation_error < _ALL_BUT_EXACT * task.mean_error:
+    if fit.validation_error < ALL_BUT_EXACT * task.mean_error:
         return False
     if is_narrow_table(tuple(map(Axis, task.shape))):
         return True
