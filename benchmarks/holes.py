@@ -71,12 +71,10 @@ CASES: list[tuple[str, str, float, list[Callable[[Array], Array]]]] = [
     *(("metro", "entries", share, []) for share in (0.7, 0.3, 0.1)),
     *(("metro", "days", share, []) for share in (0.7, 0.3)),
     ("metro", "outages", 0.7, []),
-    # These four were watched while the defaults changed.
     ("coffee", "pixels", 0.25, [biharmonic]),
     ("brick", "random", 0.3, [biharmonic]),
     ("anomalies", "clouds", 0.6, [dineof, biharmonic]),
     ("air", "random", 0.15, [biharmonic]),
-    # These three were added afterwards.
     ("cat", "pixels", 0.3, [biharmonic]),
     ("camera", "random", 0.2, [biharmonic]),
     ("brightness", "random", 0.2, [biharmonic]),

@@ -19,7 +19,7 @@ from pymanopt_lott.completion.grid.estimates import Estimate, GridEstimate
 from pymanopt_lott.completion.grid.filling import Filling
 from pymanopt_lott.completion.grid.survey import select, without
 from pymanopt_lott.completion.rules.finding import known_array
-from pymanopt_lott.completion.rules.rule import Grid, Rule, errors_under, obeying
+from pymanopt_lott.completion.rules.rule import Grid, Relation, errors_under, obeying
 from pymanopt_lott.data.rows import Rows
 from pymanopt_lott.data.source import Source
 from pymanopt_lott.kernels.blas import serial_blas
@@ -47,7 +47,7 @@ class Answer:
     validation_error: float = math.nan
     axes: Axes | None = None
     calibrated: Errors | None = None
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[Relation, ...] = ()
     as_integers: bool = False
 
     def errors(self, template: Template) -> Errors:

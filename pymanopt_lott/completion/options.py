@@ -18,7 +18,7 @@ from pymanopt_lott.base.validation import (
 from pymanopt_lott.completion.adapters.bounds import are_arrays
 from pymanopt_lott.completion.adapters.coordinates import as_positions
 from pymanopt_lott.completion.adapters.kinds import Columns, Declared
-from pymanopt_lott.completion.adapters.packing import Packing
+from pymanopt_lott.completion.adapters.packing import ValuePacking
 from pymanopt_lott.completion.adapters.template import Data, Labels
 from pymanopt_lott.completion.encoding.bounds import Bounds
 from pymanopt_lott.completion.encoding.ordering import Ordering
@@ -215,7 +215,7 @@ def numbers_modes(standardize: Any, coordinates: Any) -> bool:
 
 
 def unpacked(
-    request: Request, bounds: Bounds, packing: Packing, shape: ranks.Shape
+    request: Request, bounds: Bounds, packing: ValuePacking, shape: ranks.Shape
 ) -> tuple[Request, Bounds]:
     """The request and the bounds in true values, from the packed numbers that the user gave."""
     initial = request.initial and packing.as_units(shape).to_data(request.initial)

@@ -31,7 +31,7 @@ from pymanopt_lott.completion.limits import implied_bounds, in_words, within_bou
 from pymanopt_lott.completion.rescaling import VariableSlices, standardized
 from pymanopt_lott.completion.result import Completion
 from pymanopt_lott.completion.rules.finding import declared_rules, guessed_rules
-from pymanopt_lott.completion.rules.rule import Rule
+from pymanopt_lott.completion.rules.rule import Relation
 from pymanopt_lott.completion.scattered import BAYESIAN
 from pymanopt_lott.completion.tensor import Rounding
 from pymanopt_lott.completion.tiled import fit_tiles, is_one_tile, prepare_tiles
@@ -63,7 +63,7 @@ class Job(NamedTuple):
     bounds: Bounds
     watch: Watch
     rng: np.random.Generator
-    rules: tuple[Rule, ...] = ()
+    rules: tuple[Relation, ...] = ()
 
 
 def run(data: Data, job: Job) -> tuple[Completion, DataLostError | None]:

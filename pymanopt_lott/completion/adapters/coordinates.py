@@ -11,7 +11,7 @@ from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.types import Array, IntArray
 from pymanopt_lott.base.validation import as_numbers
 from pymanopt_lott.completion.adapters.columns import TABLES, Column, cells_of, columns_of
-from pymanopt_lott.completion.adapters.packing import Packing
+from pymanopt_lott.completion.adapters.packing import ValuePacking
 from pymanopt_lott.completion.adapters.template import Labels
 from pymanopt_lott.completion.adapters.times import are_times, as_times
 from pymanopt_lott.completion.adapters.variables import is_in_radians, of_column
@@ -44,7 +44,7 @@ class Coordinate(NamedTuple):
             return cls(times, "time") if np.isfinite(times).all() else None
         if cells.dtype.kind not in "iuf" or cells.ndim != 1 or not np.isfinite(cells).all():
             return None
-        values = Packing(*Metadata(attributes, {}, cells.dtype).packing).unpack(cells)
+        values = ValuePacking(*Metadata(attributes, {}, cells.dtype).packing).unpack(cells)
         texts = [str(x).lower() for x in (*map(attributes.get, ("units", "standard_name")), name)]
         found = (k for x in texts for k, names in _MEANINGS.items() if re.fullmatch(names, x))
         meaning = next(found, None)

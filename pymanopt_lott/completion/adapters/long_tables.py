@@ -63,12 +63,9 @@ class LongTemplate(TableTemplate):
         return grid
 
     def fill(self, filling: Filling) -> Any:
-        """Only the entries of its rows are looked up, so the grid may be of any size."""
-        assert filling.lookup is not None
+        """The table with the fills at its own rows."""
         places = self._places
-        fills = filling.lookup(list(places))
-        if self.domain is not None:
-            fills = np.where(at_places(self.domain, list(places)), fills, np.nan)
+        fills = self._fills(filling, places)
         known = abs(0 * self.known.ravel()) if filling.is_error else self.known.ravel()
         is_hole = np.isnan(known)
         if filling.replaced is not None:
@@ -76,6 +73,12 @@ class LongTemplate(TableTemplate):
         template = self.for_errors() if filling.is_error else self
         values = np.where(is_hole, fills, known).reshape(self.known.shape)
         return template.wrap(values, filling.keeps_dtype)
+
+    def _fills(self, filling: Filling, places: tuple[IntArray, ...]) -> Array:
+        """Only these entries are looked up, so the grid may be of any size."""
+        assert filling.lookup is not None
+        is_inside = True if self.domain is None else at_places(self.domain, list(places))
+        return np.where(is_inside, filling.lookup(list(places)), np.nan)
 
     @property
     def _places(self) -> tuple[IntArray, ...]:
@@ -99,6 +102,9 @@ class LongSeriesTemplate(LongTemplate):
     def fill(self, filling: Filling) -> Any:
         """The rows in their own order; or, if combinations of labels must be added, sorted."""
         return LongTemplate.fill(self._on_the_whole_grid(), filling).iloc[:, 0].rename(self.name)
+
+    def _fills(self, filling: Filling, places: tuple[IntArray, ...]) -> Array:
+        return filling.within(self.domain, list(map(range, self.source.shape)))[places]
 
     def _on_the_whole_grid(self) -> Self:
         shape = self.source.shape

@@ -15,7 +15,7 @@ from pymanopt_lott.tensor.ranks import Shape
 
 
 @saved_as("packing")
-class Packing(NamedTuple):
+class ValuePacking(NamedTuple):
     """Two numbers, or two arrays along the mode of the variables that broadcast to the data."""
 
     scale: Any = 1.0
@@ -29,13 +29,13 @@ class Packing(NamedTuple):
         """The numbers that stand for these values."""
         return (values - self.offset) / self.scale
 
-    def at(self, places: Places) -> "Packing":
+    def at(self, places: Places) -> "ValuePacking":
         """That of the entries at these places."""
-        return Packing(*(at_places(each, places) for each in self))
+        return ValuePacking(*(at_places(each, places) for each in self))
 
-    def for_errors(self) -> "Packing":
+    def for_errors(self) -> "ValuePacking":
         """That of standard errors."""
-        return Packing(abs(self.scale), 0.0)
+        return ValuePacking(abs(self.scale), 0.0)
 
     def as_units(self, shape: Shape) -> Units:
         """The units of the packed numbers, which convert a train."""

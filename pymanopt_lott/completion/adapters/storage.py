@@ -14,7 +14,7 @@ from pymanopt_lott.base.nested import is_lazy
 from pymanopt_lott.base.optional import is_instance
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Array
-from pymanopt_lott.completion.adapters.packing import Packing
+from pymanopt_lott.completion.adapters.packing import ValuePacking
 
 _LARGEST_EXACT = 2**53  # float64 rounds larger integers.
 
@@ -42,7 +42,7 @@ class Storage(NamedTuple):
     turn: float = 360.0
     native: Any = None
     exact: Any = None
-    packing: Packing | None = None
+    packing: ValuePacking | None = None
     is_beyond_floats: bool = False
 
     def is_kept(self, keeps_dtype: bool) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 from pymanopt_lott.base.saving import saved_as
 from pymanopt_lott.base.types import Mask
 from pymanopt_lott.completion.adapters.kinds import Columns
-from pymanopt_lott.completion.adapters.packing import Packing
+from pymanopt_lott.completion.adapters.packing import ValuePacking
 from pymanopt_lott.completion.adapters.storage import Storage
 from pymanopt_lott.completion.encoding.bounds import by_variable
 from pymanopt_lott.completion.encoding.ordering import Ordering
@@ -49,13 +49,13 @@ class Template:
         return self.storages[variable] if self.storages else Storage()
 
     @property
-    def packing(self) -> Packing | None:
+    def packing(self) -> ValuePacking | None:
         """How the variables were packed, if any was."""
         if not any(each.packing for each in self.storages):
             return None
         shape = by_variable(self.source.shape, self.mode)
-        numbers = np.transpose([each.packing or Packing() for each in self.storages])
-        return Packing(*(each.reshape(shape) for each in numbers))
+        numbers = np.transpose([each.packing or ValuePacking() for each in self.storages])
+        return ValuePacking(*(each.reshape(shape) for each in numbers))
 
     def fitted_part(self, argument: Any, name: str) -> Any:
         """An argument such as ``where=``, without any columns that are not fitted."""

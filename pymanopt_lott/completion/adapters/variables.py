@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymanopt_lott.base.nested import is_lazy, unwrap
-from pymanopt_lott.completion.adapters.packing import Packing
+from pymanopt_lott.completion.adapters.packing import ValuePacking
 from pymanopt_lott.completion.adapters.storage import Storage, take_apart
 from pymanopt_lott.data.attributes import Metadata, still_true
 from pymanopt_lott.data.declared import Reading, read_holes, read_lazy_holes
@@ -54,8 +54,8 @@ def interpreted(reading: Reading, storage: Storage, metadata: Metadata | None) -
         storage = storage._replace(turn=2 * math.pi)
     if metadata.is_unsigned and storage.dtype.kind == "i":
         storage = storage._replace(dtype=np.dtype(f"u{storage.dtype.itemsize}"))
-    packing = Packing(*metadata.packing)
-    if packing != Packing() and kind != "category":
+    packing = ValuePacking(*metadata.packing)
+    if packing != ValuePacking() and kind != "category":
         own = values if is_lazy(values) else np.ma.getdata(values).copy()
         storage = storage._replace(packing=packing, exact=own)
         reading = reading._replace(values=packing.unpack(values))

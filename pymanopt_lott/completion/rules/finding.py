@@ -12,7 +12,7 @@ from pymanopt_lott.completion.adapters.template import Data, Template
 from pymanopt_lott.completion.encoding.bounds import by_variable
 from pymanopt_lott.completion.grid.tiles import why_no_grid
 from pymanopt_lott.completion.rules.cumulative import NeverFalls, Steps, in_time
-from pymanopt_lott.completion.rules.rule import Rule
+from pymanopt_lott.completion.rules.rule import Relation
 from pymanopt_lott.completion.rules.sums import MOST_VARIABLES, Sums, find_sums
 
 
@@ -24,7 +24,7 @@ def known_array(template: Template) -> Array:
     )
 
 
-def declared_rules(data: Data, columns: Columns) -> tuple[Rule, ...]:
+def declared_rules(data: Data, columns: Columns) -> tuple[Relation, ...]:
     """The rule of the variables that are declared cumulative, if they can obey it."""
     if "cumulative" not in columns.kinds:
         return ()
@@ -48,7 +48,9 @@ def declared_rules(data: Data, columns: Columns) -> tuple[Rule, ...]:
     return (_never_falls(data, columns, mode, np.asarray(chosen.take(0, mode))),)
 
 
-def guessed_rules(data: Data, columns: Columns, predictions: Callable[[], Array]) -> Iterator[Rule]:
+def guessed_rules(
+    data: Data, columns: Columns, predictions: Callable[[], Array]
+) -> Iterator[Relation]:
     """The rules that the known values obey too well for chance."""
     has_time = any(each.is_time for each in data.coordinates.values())
     may_rise = has_time or len(data.source.shape) <= 2 + (columns.mode is not None)
@@ -62,7 +64,7 @@ def guessed_rules(data: Data, columns: Columns, predictions: Callable[[], Array]
         yield from _sums(columns, known, predictions())
 
 
-def _steady_rises(data: Data, columns: Columns, known: Array) -> Iterator[Rule]:
+def _steady_rises(data: Data, columns: Columns, known: Array) -> Iterator[Relation]:
     is_free = _of_kind(columns, known.shape, None)
     for mode in _time_modes(data, columns):
         others = [k for k in range(known.ndim) if k != mode]
@@ -74,7 +76,7 @@ def _steady_rises(data: Data, columns: Columns, known: Array) -> Iterator[Rule]:
             return
 
 
-def _sums(columns: Columns, known: Array, predictions: Array) -> Iterator[Rule]:
+def _sums(columns: Columns, known: Array, predictions: Array) -> Iterator[Relation]:
     assert columns.mode is not None
     filled = np.where(np.isnan(known), predictions, known)
     count = len(columns.names)

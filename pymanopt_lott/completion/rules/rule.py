@@ -26,7 +26,7 @@ class Grid(NamedTuple):
     is_whole: Mask
 
 
-class Rule(Protocol):
+class Relation(Protocol):
     """A relation that the known entries obey, and the fills must too."""
 
     @property
@@ -40,7 +40,7 @@ class Rule(Protocol):
         """The standard errors of such fills."""
 
 
-def obeying(rules: Sequence[Rule], values: Array, grid: Grid) -> Array:
+def obeying(rules: Sequence[Relation], values: Array, grid: Grid) -> Array:
     """The predictions, changed in the holes alone."""
     obedient = values
     for rule in list(rules) * (_ROUNDS if rules[1:] else 1):
@@ -48,7 +48,7 @@ def obeying(rules: Sequence[Rule], values: Array, grid: Grid) -> Array:
     return np.where(np.isnan(grid.known), obedient, values)
 
 
-def errors_under(rules: Sequence[Rule], grid: Grid) -> Array:
+def errors_under(rules: Sequence[Relation], grid: Grid) -> Array:
     """The standard errors, less what the rules tell."""
     for rule in rules:
         grid = grid._replace(errors=rule.errors(grid))
