@@ -53,7 +53,7 @@ def amen(system: tuple[Any, Any], options: dict[str, Any], seed: int) -> lott.Te
         import torchtt
 
     if not torchtt.cpp_enabled():
-        raise RuntimeError("torchTT has no C++ solver here: make bench-specialists builds it.")
+        raise RuntimeError("torchTT has no C++ solver here: make bench NAME=specialists builds it.")
     torch.set_num_threads(1)
     torch.manual_seed(seed)
     sides = (torchtt.TT([torch.tensor(dense(core)) for core in cores]) for cores in system)

@@ -156,7 +156,8 @@ def complete(
     threads = as_threads(threads)
     generator = np.random.default_rng(rng)
     declared = Declared.of(kinds)._replace(
-        is_matrix=options.numbers_modes(standardize, coordinates)
+        is_matrix=options.numbers_modes(standardize, coordinates),
+        bounded=list(bounds) if isinstance(bounds, Mapping) else (),
     )
     read = read_data(data, observed, declared)
     request = options.as_request(read.source, rank, max_rank, tolerance, initial, refine, robust)
@@ -178,9 +179,7 @@ def complete(
     ordering = in_order(read.ordering or ordering_of(read.labels), places)
     read = read._replace(ordering=ordering, coordinates=places)
     columns = options.as_columns(read, declared, mode, bounds)
-    if isinstance(bounds, tuple | list):
-        bounds = tuple(read.template.fitted_part(side, "bounds") for side in bounds)
-    limits = as_bounds(bounds, shape, read.labels, columns)
+    limits = as_bounds(read.template.fitted_bounds(bounds), shape, read.labels, columns)
     if packing := read.template.packing:
         request, limits = options.unpacked(request, limits, packing, shape)
     with kernel_threads(threads):

@@ -286,3 +286,13 @@ def test_a_small_smooth_image_that_loses_the_train_still_gets_a_field():
     result = complete(np.where(known, truth, np.nan))
     assert "field" in repr(result)
     assert rms((result.filled() - truth)[~known]) < 0.6 * truth.std()
+
+
+def test_columns_with_no_hole_beside_one_with_a_few(rng):
+    """A group of columns then has nothing to solve for."""
+    steps = np.arange(36)[:, None]
+    truth = rng.normal(np.sin(steps / [3, 4, 5] + [0, 1.5, 0]), 0.05)
+    table = truth.copy()
+    table[[5, 17, 20], 0] = np.nan
+    for seed in range(5):
+        assert abs(complete(table, rng=seed).filled() - truth).max() < 0.6

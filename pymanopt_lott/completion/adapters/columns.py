@@ -74,6 +74,13 @@ class Column:
         return self.cells.dtype.kind in "biufc"
 
     @property
+    def has_holes(self) -> bool:
+        """Whether any cell is NaN or null."""
+        if self.is_numeric:
+            return self.cells.dtype.kind in "fc" and bool(np.isnan(self.cells).any())
+        return bool(self.series.null_count())
+
+    @property
     def has_objects(self) -> bool:
         """Whether it holds Python's objects, as only pandas does."""
         return getattr(self.native, "dtype", None) is np.dtype(object)
@@ -104,7 +111,8 @@ class Column:
             return self.series[sources].to_native()
         if self.series.dtype == nw.Unknown:  # Floats hold its values, as for a sparse column.
             floats = self._floats(values)
-            return floats.astype(self.native.dtype) if own.dtype != object else floats
+            is_pandas = self.series.implementation.is_pandas()
+            return floats.astype(self.native.dtype) if is_pandas else floats
         fills = self._in_its_dtype(values[rows])
         return (self.series.scatter(rows.tolist(), fills) if len(rows) else self.series).to_native()
 

@@ -23,11 +23,13 @@ class Declared(NamedTuple):
 
     Attributes:
         is_matrix: Whether other options speak of a table's rows and columns as the modes 0 and 1.
+        bounded: The names that ``bounds`` has for variables.
     """
 
     whole: str | None = None
     named: Mapping[Hashable, str] = {}
     is_matrix: bool = False
+    bounded: Sequence[Hashable] = ()
 
     @classmethod
     def of(cls, kinds: Any) -> "Declared":

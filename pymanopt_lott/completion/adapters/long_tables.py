@@ -1,7 +1,7 @@
 """A long table, in which each level of the index, or each column of the key, is a mode."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -32,6 +32,7 @@ from pymanopt_lott.completion.grid.filling import READ_SOME, Filling
 from pymanopt_lott.data.rows import known_entries, require_samples
 from pymanopt_lott.data.samples import Samples
 
+_DENSE = 0.5  # A grid is sparse if the rows cover less than this share of it.
 _MOST_SORTED = 1_000_000
 
 
@@ -50,17 +51,33 @@ class LongTemplate(TableTemplate):
 
     def fitted_part(self, argument: Any, name: str) -> Any:
         """An argument with a row for each of the table's is spread over the grid."""
-        if not is_instance(argument, "numpy.ndarray", *TABLES, *SERIES):
+        if not self._goes_by_rows(argument, name):
             return argument
-        if np.shape(argument)[:1] != self.known.shape[:1]:
-            return argument
-        if hasattr(argument, "axes") and not argument.index.equals(self.table.index):
-            raise ValueError(f"{name} must have the labels of data, in the same order.")
         part = np.asarray(super().fitted_part(argument, name), float).reshape(len(self.known), -1)
         require_memory(math.prod(self.source.shape), name, "Give it along the modes instead.")
         grid = np.full(self.source.shape, 0 if name == "where" else np.nan)
         grid[self._places] = np.broadcast_to(part, self.known.shape).ravel()
         return grid
+
+    def fitted_bounds(self, bounds: Any) -> Any:
+        """The sides of each variable's own pair may go by rows too."""
+        if not isinstance(bounds, Mapping):
+            return super().fitted_bounds(bounds)
+
+        def spread(side: Any) -> Any:
+            grid = self.fitted_part(side, "bounds")
+            return side if grid is side else grid if self.mode is None else grid[0]
+
+        pairs = {name: pair for name, pair in bounds.items() if isinstance(pair, tuple | list)}
+        return {**bounds, **{name: tuple(map(spread, pair)) for name, pair in pairs.items()}}
+
+    def _goes_by_rows(self, argument: Any, name: str) -> bool:
+        is_array = is_instance(argument, "numpy.ndarray", *TABLES, *SERIES)
+        if not is_array or np.shape(argument)[:1] != self.known.shape[:1]:
+            return False
+        if hasattr(argument, "axes") and not argument.index.equals(self.table.index):
+            raise ValueError(f"{name} must have the labels of data, in the same order.")
+        return True
 
     def fill(self, filling: Filling) -> Any:
         """The table with the fills at its own rows."""
@@ -143,13 +160,16 @@ def read_table(table: Any, observed: Any, declared: Declared) -> Data:
         )
     columns = columns_of(table)
     if axes and axes[0].nlevels > 1:
-        return _read_long(table, columns, [], observed, declared)
-    key = find_key(columns, declared)
+        return _read_long(table, columns, {}, observed, declared)
+    labels = list(columns)
+    if axes and not table.index.is_unique:
+        labels.append(Column.of(table.index.name, table.index.to_series()))
+    key = find_key(labels, declared)
     if not key:
         return read_wide(table, columns, observed, declared)
-    names = ", ".join(repr(columns[k].name) for k in key)
-    rule = f"the columns {names} identify each row, and are modes"
-    return _read_long(table, columns, key, observed, declared)._replace(rules=(rule,))
+    names = ", ".join(repr(labels[k].name) if k < len(columns) else "the index" for k in key)
+    data = _read_long(table, columns, {k: labels[k] for k in key}, observed, declared)
+    return data._replace(rules=(f"the columns {names} identify each row, and are modes",))
 
 
 def read_series(series: Any, observed: Any, declared: Declared) -> Data:
@@ -159,19 +179,21 @@ def read_series(series: Any, observed: Any, declared: Declared) -> Data:
     require_samples(len(series))
     table = as_one_column(series)
     kind = Declared(declared(series.name))
-    data = _read_long(table, [Column.of(series.name, series)], [], observed, kind)
+    data = _read_long(table, [Column.of(series.name, series)], {}, observed, kind)
     levels = list((data.labels or {}).values())
     template = LongSeriesTemplate(**vars(data.template), name=series.name, levels=levels)
     return data._replace(template=template)
 
 
 def _read_long(
-    table: Any, columns: Sequence[Column], key: Sequence[int], observed: Any, declared: Declared
+    table: Any, columns: Sequence[Column], key: dict[int, Column], observed: Any, declared: Declared
 ) -> Data:
     """The modes are the ``key``, or with none the index. Several variables are one more mode."""
     pandas = require("pandas", "tables")
-    codes, levels = _factorized([_as_level(columns[k]) for k in key] or _levels_of(table.index))
-    fitted = [k for k, x in enumerate(columns) if k not in key and _is_variable(x, declared, key)]
+    codes, levels = _factorized([*map(_as_level, key.values())] or _levels_of(table.index))
+    is_sparse = len(table) < _DENSE * math.prod(map(len, levels))
+    others = {k: each for k, each in enumerate(columns) if k not in key}
+    fitted = _variables(others, declared, is_sparse)
     cells = read_cells(table, columns, fitted, as_one_column(observed), declared)
     variables = cells.columns._replace(mode=0 if fitted[1:] else None)
     sorters = ordering_of_rows(levels, codes).sorters
@@ -196,10 +218,22 @@ def _read_long(
     return Data(samples, template, labels, variables.mode, None, Ordering(sorters), {}, variables)
 
 
-def _is_variable(column: Column, declared: Declared, key: Sequence[int]) -> bool:
-    """Times are not fitted. Nor is text beside a key, such as a unit's name, if it has no hole."""
-    describes = bool(key) and is_text(column) and not column.series.null_count()
-    return column.name in declared.named or not (column.is_time or describes)
+def _variables(columns: Mapping[int, Column], declared: Declared, is_sparse: bool) -> list[int]:
+    """The columns to fit. One with no hole is left out unless it can help to fill the others.
+
+    Text and the numbers of the rows cannot. On a sparse grid, none can repay its ranks.
+    """
+    named = {*declared.named, *declared.bounded}
+    possible = [k for k, each in columns.items() if each.name in named or not each.is_time]
+
+    def is_needed(column: Column) -> bool:
+        if column.name in named or column.has_holes:
+            return True
+        is_counter = column.is_whole and (np.diff(np.sort(column.cells)) == 1).all()
+        return not (is_sparse or is_counter or is_text(column))
+
+    needed = [k for k in possible if is_needed(columns[k])]
+    return needed or [k for k in possible if not is_text(columns[k])] or possible
 
 
 def _places_of(

@@ -215,6 +215,7 @@ def _cause(column: Column, rows: Sequence[Any]) -> str:
     if any(separator in str(column.name) for separator in ";\t,"):
         return f"{cell}.{_SEPARATOR}"
     return (
-        f"{cell}. Move labels to the index with data.set_index(...), or leave them out. Or declare "
-        "it in kinds= as a 'category'. In a long table, no two rows may have the same labels."
+        f"{cell}. Move labels to the index with data.set_index([...]), or leave them out. Or "
+        "declare it in kinds= as a 'category'. A long table is found by itself only if its "
+        "labels have no holes, and hardly any two rows have the same labels."
     )

@@ -61,6 +61,11 @@ class Template:
         """An argument such as ``where=``, without any columns that are not fitted."""
         return argument
 
+    def fitted_bounds(self, bounds: Any) -> Any:
+        """``bounds=``, with the `fitted_part` of each side of a pair."""
+        is_pair = isinstance(bounds, tuple | list)
+        return tuple(self.fitted_part(side, "bounds") for side in bounds) if is_pair else bounds
+
     def fill(self, filling: Filling) -> Any:
         """The user's container, with its holes filled."""
         template = self.for_errors() if filling.is_error else self

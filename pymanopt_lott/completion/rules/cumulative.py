@@ -1,5 +1,6 @@
 """Series that never fall, such as the readings of a meter."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -14,12 +15,50 @@ _LEAST_RISE = (
 )
 
 
+@saved_as("timeline")
+class Timeline(NamedTuple):
+    """The ``modes`` that make up time, such as years and months, from the slowest.
+
+    Attributes:
+        order: The positions along them all, from the earliest to the latest.
+        durations: The time from each of those to the next.
+    """
+
+    modes: tuple[int, ...]
+    order: IntArray
+    durations: Array
+
+    @classmethod
+    def of(cls, times: Mapping[int, Array]) -> "Timeline":
+        """The timeline of modes whose slices have these times."""
+        orders = list(map(_order, times.values()))
+        order = np.ravel_multi_index(np.ix_(*orders), tuple(map(len, orders))).ravel()
+        steps = np.arange(len(order)) if orders[1:] else np.sort(next(iter(times.values())))
+        return cls(tuple(times), order, np.diff(steps).astype(float))
+
+    def series(self, array: Array) -> Array:
+        """The array with time as its last axis."""
+        moved = self._moved(array)
+        return moved.reshape(*moved.shape[: -len(self.modes)], -1)[..., self.order]
+
+    def array(self, series: Array, shape: tuple[int, ...]) -> Array:
+        """The inverse of `series`."""
+        array = np.empty(shape, series.dtype)
+        moved = self._moved(array)
+        moved[...] = series[..., np.argsort(self.order)].reshape(moved.shape)
+        return array
+
+    def _moved(self, array: Array) -> Array:
+        return np.moveaxis(array, self.modes, range(-len(self.modes), 0))
+
+
 class Steps(NamedTuple):
     """For each series, what happens between one known value and the next."""
 
     rises: IntArray
     falls: IntArray
     holes: IntArray
+    growth: Array
 
     @classmethod
     def of(cls, series: Array) -> "Steps":
@@ -27,7 +66,8 @@ class Steps(NamedTuple):
         before, after = _nearest_known(series)
         changes = series[..., 1:] - _at(series, before)[..., :-1]
         is_between = np.isnan(series) & (before >= 0) & (after >= 0)
-        return cls(*(np.sum(each, axis=-1) for each in (changes > 0, changes < 0, is_between)))
+        terms = changes > 0, changes < 0, is_between, np.nan_to_num(changes)
+        return cls(*(np.sum(each, axis=-1) for each in terms))
 
     def never_fall(self, pooled: tuple[int, ...]) -> Mask:
         """Which series rise too steadily for chance, alone or with all along the ``pooled`` axes.
@@ -43,10 +83,9 @@ class Steps(NamedTuple):
 
 @saved_as("never falls")
 class NeverFalls(NamedTuple):
-    """The series along a ``mode`` that are ``chosen``, and the time of each of their entries."""
+    """The series along a ``timeline`` that are ``chosen``."""
 
-    mode: int
-    times: Array
+    timeline: Timeline
     chosen: Mask
     description: str
 
@@ -55,7 +94,7 @@ class NeverFalls(NamedTuple):
         known = self._series(grid.known)
         before, after = _nearest_known(known)
         rises = np.diff(self._series(values)).clip(0)
-        durations = np.diff(np.sort(self.times))
+        durations = self.timeline.durations
         rises += _LEAST_RISE * (rises.mean() or 1.0) * durations / (durations.mean() or 1.0)
         path = np.cumsum(np.insert(rises, 0, 0, axis=1), axis=1)
         behind = path - _at(path, before)
@@ -69,27 +108,37 @@ class NeverFalls(NamedTuple):
         return grid.bounds.clip(self._with_series(values, series))
 
     def errors(self, grid: Grid) -> Array:
-        """No fill is expected to be off by more than half of the rise in its gap."""
+        """A gap's variance is in proportion to its rise, and its error is at most half of that."""
         known = self._series(grid.known)
-        low, high = (_at(known, each) for each in _nearest_known(known))
-        return self._with_series(grid.errors, np.fmin(self._series(grid.errors), (high - low) / 2))
+        before, after = _nearest_known(known)
+        rises = _at(known, after) - _at(known, before)
+        is_inside = np.isnan(known) & ~np.isnan(rises)
+        rates = np.where(is_inside, rises / (after - before).clip(1), 0)
+        usual = rates.sum(axis=1, keepdims=True) / is_inside.sum(axis=1, keepdims=True).clip(1)
+        factors = np.where(is_inside, np.sqrt(rates / np.where(usual > 0, usual, 1)), 1)
+        return self._with_series(
+            grid.errors, np.fmin(factors * self._series(grid.errors), rises / 2)
+        )
 
     def _series(self, array: Array) -> Array:
-        return in_time(array, self.mode, self.times)[self.chosen]
+        return np.asarray(self.timeline.series(array)[self.chosen])
 
-    def _with_series(self, array: Array, series: Array) -> Array:
-        array = array.copy()
-        np.moveaxis(array, self.mode, -1)[self.chosen] = series[:, np.argsort(_order(self.times))]
-        return array
+    def _with_series(self, array: Array, own: Array) -> Array:
+        series = self.timeline.series(array)
+        series[self.chosen] = own
+        return self.timeline.array(series, array.shape)
 
 
-def in_time(array: Array, mode: int, times: Array) -> Array:
-    """The array with this mode last, from the earliest entry to the latest."""
-    return np.moveaxis(array, mode, -1)[..., _order(times)]
+def falling(series: Array) -> Mask:
+    """Which known values lie below the one before."""
+    before = _at(series, _nearest_known(series)[0])
+    return np.insert(series[..., 1:] < before[..., :-1], 0, False, axis=-1)
 
 
 def _order(times: Array) -> IntArray:
-    return np.argsort(times, kind="stable")
+    """In a table that is newest first, so are the rows that share a time."""
+    rows = np.arange(len(times))
+    return np.lexsort((-rows if times[0] > times[-1] else rows, times))
 
 
 def _nearest_known(series: Array) -> tuple[IntArray, IntArray]:

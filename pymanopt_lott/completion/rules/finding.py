@@ -2,18 +2,22 @@
 
 import reprlib
 from collections.abc import Callable, Iterator
-from itertools import compress
+from itertools import compress, permutations
 
 import numpy as np
 
 from pymanopt_lott.base.types import Array, Mask
+from pymanopt_lott.base.validation import first_position
 from pymanopt_lott.completion.adapters.kinds import Columns
 from pymanopt_lott.completion.adapters.template import Data, Template
 from pymanopt_lott.completion.encoding.bounds import by_variable
 from pymanopt_lott.completion.grid.tiles import why_no_grid
-from pymanopt_lott.completion.rules.cumulative import NeverFalls, Steps, in_time
+from pymanopt_lott.completion.rules.cumulative import NeverFalls, Steps, Timeline, falling
 from pymanopt_lott.completion.rules.rule import Relation
 from pymanopt_lott.completion.rules.sums import MOST_VARIABLES, Sums, find_sums
+
+_MOST_LINES = 4  # At most so many modes make up a calendar.
+_SEAMS = 3.0  # A series grows at most this many times as much as it does within its fastest mode.
 
 
 def known_array(template: Template) -> Array:
@@ -31,21 +35,21 @@ def declared_rules(data: Data, columns: Columns) -> tuple[Relation, ...]:
     if no_grid := why_no_grid(data.source, data.source.summary().distinct):
         raise ValueError(f"kinds='cumulative' needs the full array in memory, but {no_grid}.")
     known = known_array(data.template)
-    chosen = _of_kind(columns, known.shape, "cumulative")
+    marks = _of_kind(columns, known.shape, "cumulative")
 
-    def falls(mode: int) -> Mask:
-        found = Steps.of(in_time(known, mode, _times(data, mode))).falls > 0
-        return np.asarray(found & chosen.take(0, mode))
+    def falls(timeline: Timeline) -> Mask:
+        return timeline.array(falling(timeline.series(known)), known.shape) & marks
 
-    mode = min(_time_modes(data, columns), key=lambda k: (falls(k).any(), -known.shape[k]))
-    if falls(mode).any():
-        index = list(map(str, np.argwhere(falls(mode))[0]))
-        index.insert(mode, ":")
+    timeline = min(_timelines(data, columns), key=lambda each: falls(each).any())
+    if falls(timeline).any():
+        index = first_position(falls(timeline))
+        name = columns.names[0 if columns.mode is None else index[columns.mode]]
         raise ValueError(
-            f"data[{', '.join(index)}] is declared cumulative, and it falls: make a hole of a "
-            "reading that is wrong, or add the lost count after a reset."
+            f"{'data' if name is None else repr(name)} is declared cumulative, and it falls at "
+            f"the index {list(index)}: make a hole of a reading that is wrong, or add the lost "
+            "count after a reset."
         )
-    return (_never_falls(data, columns, mode, np.asarray(chosen.take(0, mode))),)
+    return (_never_falls(data, columns, known, timeline, marks),)
 
 
 def guessed_rules(
@@ -53,7 +57,8 @@ def guessed_rules(
 ) -> Iterator[Relation]:
     """The rules that the known values obey too well for chance."""
     has_time = any(each.is_time for each in data.coordinates.values())
-    may_rise = has_time or len(data.source.shape) <= 2 + (columns.mode is not None)
+    is_table = bool(data.rules) or len(data.source.shape) <= 2 + (columns.mode is not None)
+    may_rise = has_time or is_table
     may_add_up = columns.mode is not None and 1 < len(columns.names) <= MOST_VARIABLES
     if not (may_rise or may_add_up):
         return
@@ -66,13 +71,13 @@ def guessed_rules(
 
 def _steady_rises(data: Data, columns: Columns, known: Array) -> Iterator[Relation]:
     is_free = _of_kind(columns, known.shape, None)
-    for mode in _time_modes(data, columns):
-        others = [k for k in range(known.ndim) if k != mode]
+    for timeline in _timelines(data, columns):
+        others = [k for k in range(known.ndim) if k not in timeline.modes]
         pooled = tuple(axis for axis, k in enumerate(others) if k != data.template.mode)
-        steps = Steps.of(in_time(known, mode, _times(data, mode)))
-        chosen = steps.never_fall(pooled) & is_free.all(axis=mode)
-        if chosen.any():
-            yield _never_falls(data, columns, mode, chosen)
+        chosen = Steps.of(timeline.series(known)).never_fall(pooled)
+        marks = np.expand_dims(chosen, timeline.modes) & is_free
+        if marks.any():
+            yield _never_falls(data, columns, known, timeline, marks)
             return
 
 
@@ -89,12 +94,30 @@ def _sums(columns: Columns, known: Array, predictions: Array) -> Iterator[Relati
         yield Sums(columns.mode, signs, constants, description)
 
 
-def _time_modes(data: Data, columns: Columns) -> list[int]:
-    """The modes with times, or else all that are not variables, from the longest down."""
+def _timelines(data: Data, columns: Columns) -> list[Timeline]:
+    """Those of the modes with times, or else of all that are not variables, the longest first."""
     shape = data.source.shape
     modes = [mode for mode, each in data.coordinates.items() if each.is_time]
     modes = modes or [mode for mode in range(len(shape)) if mode != columns.mode]
-    return sorted(modes, key=lambda mode: -shape[mode])
+    return [Timeline.of({k: _times(data, k)}) for k in sorted(modes, key=lambda k: -shape[k])]
+
+
+def _with_calendar(data: Data, known: Array, timeline: Timeline, marks: Mask) -> Timeline:
+    """The timeline with any modes that continue it, as months do years.
+
+    Over them all, the series must never fall, and do much of their growing along the fastest.
+    """
+    lines = [k for k, each in data.coordinates.items() if each.values.shape[1] == 1]
+    lines = [k for k in lines if (marks == marks.take([0], k)).all()]
+    values = np.where(marks, known, np.nan)
+    for length in range(len(lines) * (len(lines) <= _MOST_LINES), 1, -1):
+        for modes in (x for x in permutations(lines, length) if timeline.modes[0] in x):
+            longer = Timeline.of({k: _times(data, k) for k in modes})
+            fastest = Timeline.of({modes[-1]: _times(data, modes[-1])})
+            whole, parts = (Steps.of(each.series(values)) for each in (longer, fastest))
+            if not whole.falls.any() and whole.growth.sum() < _SEAMS * parts.growth.sum():
+                return longer
+    return timeline
 
 
 def _times(data: Data, mode: int) -> Array:
@@ -109,10 +132,15 @@ def _of_kind(columns: Columns, shape: tuple[int, ...], kind: str | None) -> Mask
     return np.broadcast_to(marks, shape)
 
 
-def _never_falls(data: Data, columns: Columns, mode: int, chosen: Mask) -> NeverFalls:
-    name = list(data.labels.values())[mode].name if data.labels else None
-    along = repr(name) if isinstance(name, str) else f"mode {mode}"
+def _never_falls(
+    data: Data, columns: Columns, known: Array, timeline: Timeline, marks: Mask
+) -> NeverFalls:
+    """The rule for the series whose entries have these ``marks``."""
+    timeline = _with_calendar(data, known, timeline, marks)
+    chosen = np.asarray(timeline.series(marks)[..., 0])
+    names = [each.name for each in data.labels.values()] if data.labels else [None] * known.ndim
+    along = (repr(names[k]) if isinstance(names[k], str) else f"mode {k}" for k in timeline.modes)
     what = "the values" if chosen.all() else f"{chosen.sum()} of {chosen.size} series"
-    if chosen.ndim == 1 and columns.mode not in (None, mode) and not chosen.all():
+    if chosen.ndim == 1 and columns.mode not in (None, *timeline.modes) and not chosen.all():
         what = "the values of " + reprlib.repr(list(compress(columns.names, chosen)))
-    return NeverFalls(mode, _times(data, mode), chosen.copy(), f"{what} never fall along {along}")
+    return NeverFalls(timeline, chosen, f"{what} never fall along {' and '.join(along)}")

@@ -151,3 +151,10 @@ def test_rounded_fills_stay_inside_their_bounds():
 def test_categories_of_huge_integers_stay_apart():
     table = pd.DataFrame(SENSORS).assign(key=pd.Categorical(2**60 + (READINGS[:, 0] > 10)))
     assert complete(table, max_iterations=20).filled().key.equals(table.key)
+
+
+def test_a_polars_column_of_nulls_is_filled_with_floats():
+    frame = pl.from_numpy(SENSORS).with_columns(empty=None)
+    with pytest.warns(UserWarning, match="No sample lies"):
+        result = complete(frame, 1)
+    assert result.filled(keep_dtype=True)["empty"].null_count() == 0

@@ -97,9 +97,37 @@ def test_counts_that_differ_from_row_to_row_by_chance_are_no_key(seed):
     assert complete(table, 1, max_iterations=0).tensor.shape == (60, 6)
 
 
-def test_repeated_labels_are_refused_with_that_cause():
-    with pytest.raises(TypeError, match="no two rows may have the same labels"):
-        complete(pd.concat([LONG, LONG[:1]]))
+def test_replicates_are_refused_with_that_cause():
+    with pytest.raises(TypeError, match="hardly any two rows have the same labels"):
+        complete(pd.concat([LONG, LONG], ignore_index=True))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [pd.concat([FORMS["integers"], FORMS["integers"][:2]]), FORMS["integers"].set_index("date")],
+    ids=["a few rows twice", "dates as the index"],
+)
+def test_an_untidy_table_is_long_too(table):
+    filled = complete(table).filled().value.to_numpy()
+    assert rms(filled[: len(FULL)] - FULL.value.to_numpy()) < 1e-5
+
+
+def test_the_number_of_a_row_is_not_fitted():
+    assert complete(LONG.assign(run=range(len(LONG)))).tensor.shape == TRUTH.shape
+
+
+def test_measurements_that_differ_from_person_to_person_are_no_key(rng):
+    people = {"age": rng.permutation(70) // 2, "height": rng.permutation(70) // 2}
+    table = pd.DataFrame(people).assign(
+        sex=pd.Categorical([*"fm"] * 35), weight=LONG.value.values[:70]
+    )
+    assert complete(table, 1, max_iterations=0).rules == ()
+
+
+@pytest.mark.parametrize("table", [LONG, LONG.assign(other=FULL.value)])
+def test_the_bounds_of_one_variable_may_go_by_rows(table):
+    high = pd.Series(np.where(HOLES, 0.5, np.nan), LONG.index)
+    assert complete(table, 2, bounds={"value": (None, high)}).filled().value[HOLES].max() <= 0.5
 
 
 def test_a_grid_of_floats_is_a_key_too():

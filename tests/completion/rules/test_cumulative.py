@@ -80,7 +80,7 @@ def test_it_can_be_declared_where_it_would_not_be_guessed():
 
 
 def test_a_declaration_that_the_data_contradicts_is_refused():
-    with pytest.raises(ValueError, match=r"data\[:, 1\] is declared cumulative, and it falls"):
+    with pytest.raises(ValueError, match=r"'b' is declared cumulative, .* index \[\d+, 1\]"):
         complete(METERS.assign(b=-METERS.b), kinds="cumulative")
     with pytest.raises(ValueError, match="order of the rows"):
         TensorTrainImputer(kinds="cumulative").fit(METERS)
@@ -90,3 +90,22 @@ def test_a_table_that_was_sorted_with_its_holes_last_is_no_meter():
     table = pd.DataFrame(RNG.normal(size=(100, 1)) + RNG.normal(0, 0.1, (100, 3)))
     table.loc[::5, 0] = np.nan
     assert complete(table.sort_values(0, ignore_index=True), max_iterations=300).rules == ()
+
+
+@pytest.mark.parametrize("kinds", [None, "cumulative"])
+def test_time_may_be_several_columns(kinds):
+    days, hours = np.divmod(np.arange(144), 12)
+    table = pd.DataFrame({"hour": hours, "day": days, "meter": METERS.c.to_numpy()[:144]})
+    result = complete(table, kinds=kinds, max_iterations=300)
+    assert "the values never fall along 'day' and 'hour'" in result.rules
+    assert falls(result.filled().meter) == 0
+
+
+def test_one_meter_does_not_continue_another():
+    table = (METERS + np.array([0, 1e4, 2e4])).set_axis(range(150)).set_axis(range(3), axis=1)
+    assert complete(table, max_iterations=300).rules[-1].endswith("along mode 0")
+
+
+def test_readings_may_share_a_time_in_a_table_that_is_newest_first():
+    table = METERS.set_axis(HOURS.floor("2h"))[::-1]
+    assert falls(complete(table, max_iterations=300).filled()[::-1]) == 0

@@ -120,10 +120,11 @@ class Conditional:
         """
         from scipy.linalg.lapack import dtbtrs
 
-        noise = rng.standard_normal((_DRAWS, len(self._places))).T
-        draws = dtbtrs(self._factor, noise, uplo="L", trans="T", overwrite_b=True)[0]
         variances: Array = 1 / (self._weights * self._precision.diagonal())
-        variances.reshape(-1)[self._places] = np.mean(draws**2, axis=1)
+        if len(self._places):  # On an empty system, SciPy's wrapper corrupts the memory.
+            noise = rng.standard_normal((_DRAWS, len(self._places))).T
+            draws = dtbtrs(self._factor, noise, uplo="L", trans="T", overwrite_b=True)[0]
+            variances.reshape(-1)[self._places] = np.mean(draws**2, axis=1)
         return variances
 
     def _gradient(self, innovations: Array) -> Array:
