@@ -43,7 +43,7 @@ from pymanopt_lott.tensor.train import TensorTrain
 
 compat.install()
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "LBFGS",

@@ -102,7 +102,8 @@ class Column:
         values = storage.packed(values if own.dtype.kind == "c" else values.real, own)
         if not storage.is_kept(keeps_dtype):
             return self._floats(values)
-        rows = np.flatnonzero((values != own) & ~np.isnan(values))
+        changes = (values != own) & ~np.isnan(values)
+        rows = np.flatnonzero(changes)
         if storage.kind == "category":
             # A fill is copied from a row that has the same label, which suits every dtype.
             levels, firsts = np.unique(own, return_index=True)
@@ -113,8 +114,14 @@ class Column:
             floats = self._floats(values)
             is_pandas = self.series.implementation.is_pandas()
             return floats.astype(self.native.dtype) if is_pandas else floats
-        fills = self._in_its_dtype(values[rows])
-        return (self.series.scatter(rows.tolist(), fills) if len(rows) else self.series).to_native()
+        if self.has_objects:
+            is_decimal = isinstance(first_known(self.series.to_numpy()), Decimal)
+            objects = [Decimal(str(x)) if is_decimal else x for x in values[rows].tolist()]
+            return self.series.scatter(rows.tolist(), objects).to_native()
+        stays = nw.new_series("", ~changes, backend=self.series.implementation)
+        return self.series.zip_with(
+            stays, self._in_its_dtype(np.where(changes, values, 0))
+        ).to_native()
 
     def _codes(self) -> tuple[Array, NDArray[Any]]:
         native = self.native
@@ -131,9 +138,6 @@ class Column:
 
     def _in_its_dtype(self, values: Array) -> Any:
         dtype = self.series.dtype
-        if self.has_objects:
-            is_decimal = isinstance(first_known(self.series.to_numpy()), Decimal)
-            return [Decimal(str(x)) if is_decimal else x for x in values.tolist()]
         if dtype.is_integer():
             bits = int(re.sub(r"\D", "", str(dtype))) - dtype.is_signed_integer()
             low = -(2.0**bits) * dtype.is_signed_integer()

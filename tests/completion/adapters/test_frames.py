@@ -158,3 +158,13 @@ def test_a_polars_column_of_nulls_is_filled_with_floats():
     with pytest.warns(UserWarning, match="No sample lies"):
         result = complete(frame, 1)
     assert result.filled(keep_dtype=True)["empty"].null_count() == 0
+
+
+@pytest.mark.parametrize("dtype", ["Int16", "float32", "int16[pyarrow]", object])
+def test_keep_dtype_goes_by_position_under_any_index(dtype):
+    products = np.outer(np.arange(1, 11), np.arange(1, 7))
+    frame = pd.DataFrame(products, [3, 3, *range(8, 0, -1)], [*"aabcde"]).astype("Int64")
+    holed = frame.mask(np.eye(10, 6, dtype=bool) & (np.arange(6) > 0)).astype(dtype)
+    filled = complete(holed, 1, kinds="real", standardize=1).filled(keep_dtype=True)
+    assert filled.dtypes.equals(holed.dtypes)
+    assert np.allclose(filled.to_numpy(float), products, atol=1e-3)
