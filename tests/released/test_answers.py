@@ -38,7 +38,8 @@ def tolerances(name, key, value):
     """Tiles are predicted anew in float32, and standard errors are calibrated anew."""
     if " tiled " in name or key == "uncertainty":
         return 1e-3, 1e-3 * np.nanmax(np.abs(value), initial=0)
-    return 1e-8, 1e-10
+    # A sum is shared out by the standard errors, which are saved in float32.
+    return 1e-6 if name.endswith("with rules") else 1e-8, 1e-10
 
 
 @pytest.mark.parametrize("again", [False, True], ids=["as saved", "saved again"])
@@ -59,7 +60,7 @@ def test_a_pickle_gives_the_answers_that_it_gave(release, name, again):
             )
 
 
-@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3"])
+@pytest.mark.parametrize("release", ["0.1", "0.2", "0.3", "0.4"])
 def test_a_pickled_function_or_class_is_the_one_of_that_name(release):
     for path, value in pickle.loads(SAVED[release, "names"][0]).items():
         assert value is reduce(getattr, path.split(".")[1:], lott), path
@@ -80,9 +81,9 @@ def private_names(pickled):
     return recorder.private
 
 
-@pytest.mark.parametrize("name", [name for release, name in SAVED if release == "0.3"])
-def test_a_pickle_names_none_of_our_private_code(name):
-    pickled = pickle.dumps(load("0.3", name))
+@pytest.mark.parametrize(("release", "name"), [key for key in SAVED if key[0] >= "0.3"])
+def test_a_pickle_names_none_of_our_private_code(release, name):
+    pickled = pickle.dumps(load(release, name))
     assert private_names(pickled) <= {"pymanopt_lott.base.saving.rebuild"}
 
 

@@ -127,6 +127,37 @@ def since_0_3():
     return made
 
 
+def since_0_4():
+    """The newer solvers, the Bayesian train, and tables with keys, rules and packing."""
+    import polars as pl
+
+    heat = lott.quantized.stencil(6, {-1: 1, 0: -2, 1: 1})
+    ramp = lott.quantized.coordinate(6)
+    long = xr.DataArray(SMOOTH, dims=("t", "y", "x"), name="heat").to_dataframe()
+    parts = np.rint(50 + 40 * NOISE.reshape(-1, 14)[:, :3])
+    ledger = np.column_stack([parts, parts.sum(axis=1), parts[:, 0].cumsum()])
+    packing = {"scale_factor": 0.01, "add_offset": 3.0, "_FillValue": -9999}
+    packed = xr.DataArray(np.nan_to_num(100 * SMOOTH, nan=-9999).astype("i2"), attrs=packing)
+    data = {
+        "a long table": long.reset_index(),
+        "a long Polars table": pl.DataFrame(
+            {k: x.to_numpy() for k, x in long.reset_index().items()}
+        ),
+        "a long series": long.heat.dropna(),
+        "a table with rules": pd.DataFrame(ledger).mask(HOLES.reshape(-1, 14)[:, :5]),
+        "packed values": packed,
+        "packed chunks": packed.chunk(7),
+    }
+    made = {f"result of {name}": lott.complete(each, rng=0) for name, each in data.items()}
+    return made | {
+        "lazy fill of packed chunks": made["result of packed chunks"].filled(keep_dtype=True),
+        "result of a Bayesian train": lott.complete(SMOOTH, models="bayesian", rng=0),
+        "solution of cross": lott.cross(lambda i: 1 / (1 + i.sum(axis=1)), (9, 9, 9), rng=0),
+        "evolution": lott.evolve(heat, ramp, [0, 1], rng=0),
+        "operator": heat,
+    }
+
+
 def archives():
     """Between them, these use every model and every encoding that a tile can have."""
     rng = np.random.default_rng(0)
@@ -180,9 +211,9 @@ def answers(name, saved):
         if " tiled " in name:
             found |= {"draw": saved.draw(rng=1), "predict": saved.predict([[1, 2], [30, 3]])}
         return {key: as_array(value) for key, value in found.items()}
-    if kind in ("progress", "solution"):
+    if kind in ("progress", "solution", "evolution"):
         return {"tensor": saved.tensor.to_dense()}
-    if kind == "point":
+    if kind in ("point", "operator"):
         return {"tensor": saved.to_dense()}
     if kind == "problem":
         return {"cost": saved.cost([np.full((1, n, 1), n**-0.5) for n in HOLES.shape])}
@@ -199,6 +230,7 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", lott.CompletionWarning)
     made = since_0_1() | (since_0_2() if hasattr(lott, "estimators") else {})
     made |= since_0_3() if hasattr(lott, "minimize") else {}
+    made |= since_0_4() if hasattr(lott, "evolve") else {}
     saved = {}
     for name, each in made.items():
         try:
