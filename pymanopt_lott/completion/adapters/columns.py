@@ -77,7 +77,8 @@ class Column:
     def has_holes(self) -> bool:
         """Whether any cell is NaN or null."""
         if self.is_numeric:
-            return self.cells.dtype.kind in "fc" and bool(np.isnan(self.cells).any())
+            parts = self.cells[:1000], self.cells  # The first cells mostly tell.
+            return self.cells.dtype.kind in "fc" and any(np.isnan(x).any() for x in parts)
         return bool(self.series.null_count())
 
     @property
@@ -128,6 +129,11 @@ class Column:
         if is_instance(getattr(native, "dtype", None), "pandas.CategoricalDtype"):
             codes = native.cat.codes.to_numpy()
             return np.where(codes < 0, np.nan, codes), native.cat.categories.to_numpy(object)
+        if self.series.implementation.is_polars():  # This is many times as fast as Python's loop.
+            labels = as_codes(np.array(self.series.unique().to_list(), object))[1]
+            codes = list(range(len(labels)))
+            coded = self.series.replace_strict(labels.tolist(), codes, return_dtype=nw.Float64)
+            return coded.to_numpy(), labels
         return as_codes(np.array(self.series.to_list(), object))
 
     def _floats(self, values: Array) -> Any:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import narwhals as nw
 import numpy as np
 
+from pymanopt_lott.base.types import IntArray
 from pymanopt_lott.completion.adapters.columns import Column
 from pymanopt_lott.completion.adapters.kinds import Declared
 
@@ -16,6 +17,7 @@ _MOST_TRIES = 20  # and among so many of their combinations.
 # If rows that lay on the grid at random would repeat this often, none does once in 1,000 times.
 _FEWEST_BY_CHANCE = 7
 _STRAY_REPEATS = 0.05  # A key may have this share of any further repeats that chance would give.
+_TELLING = 500  # A sample in which chance would give so many repeats is large enough.
 _RUNS_A_LEVEL = 8  # A factor of an experiment that is a number has so many rows for each value,
 _MOST_RESULTS = 3  # and there are at most so many columns of results with holes.
 
@@ -47,7 +49,7 @@ def find_key(columns: Sequence[Column], declared: Declared) -> list[int]:
     keys = sorted(keys, key=grids.__getitem__)[:_MOST_TRIES]
     if (factors := _factors(columns, sizes, has_text)) in spare:
         keys.append(factors)
-    found = (x for x in keys if _identifies([columns[k] for k in x], grids[x], max(spare[x], 0)))
+    found = (x for x in keys if _identifies([columns[k] for k in x], grids[x]))
     return list(next(found, ()))
 
 
@@ -59,10 +61,14 @@ def is_text(column: Column) -> bool:
 def _recurs(column: Column) -> bool:
     """Whether it has no hole and repeats its values, as a few cells at random mostly show."""
     cells = column.cells
-    if column.has_holes or cells.dtype.kind != "f":
-        return not column.has_holes and cells.dtype.kind != "c"
-    count = min(len(cells), 5 * math.isqrt(len(cells)))
-    return len(np.unique(np.random.default_rng(0).choice(cells, count, replace=False))) < count
+    if cells.dtype.kind == "c" or column.has_holes:
+        return False
+    some = cells[_some_rows(len(cells), 5 * math.isqrt(len(cells)))]
+    return cells.dtype == object or len(np.unique(some)) < len(some)
+
+
+def _some_rows(count: int, most: int) -> IntArray:
+    return np.random.default_rng(0).choice(count, min(count, most), replace=False)
 
 
 def _spare_repeats(count: int, grid: int) -> float:
@@ -83,10 +89,8 @@ def _factors(columns: Sequence[Column], sizes: dict[int, int], has_text: bool) -
     return factors if is_alone and len(labels) >= (1 if has_text else 2) else ()
 
 
-def _identifies(key: Sequence[Column], grid: int, spare: float) -> bool:
-    """Whether at most ``spare`` rows repeat the labels of others. The first rows mostly tell."""
-    for count in math.isqrt(int(grid * (100 + 4 * spare))), len(key[0].cells):
-        table = nw.from_dict({str(k): each.series.head(count) for k, each in enumerate(key)})
-        if len(table) - len(table.unique()) > spare:
-            return False
-    return True
+def _identifies(key: Sequence[Column], grid: int) -> bool:
+    """Whether hardly any rows repeat the labels of others. In a large table, a sample tells."""
+    rows = _some_rows(len(key[0].cells), math.isqrt(2 * _TELLING * grid))
+    table = nw.from_dict({str(k): each.series[rows] for k, each in enumerate(key)})
+    return len(rows) - len(table.unique()) <= max(_spare_repeats(len(rows), grid), 0)
