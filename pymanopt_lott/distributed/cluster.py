@@ -20,6 +20,8 @@ from pymanopt_lott.kernels.threads import kernel_threads, thread_count
 _FAN_IN = 8
 _INLINE_BYTES = 2**20  # Up to this, over all tasks, the scheduler sends arguments cheaply.
 _POLL_SECONDS = 1.0
+# Dask raises the second if its timeout cancels a transfer at an unlucky moment.
+_NO_ANSWER = OSError, UnboundLocalError
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 
@@ -126,7 +128,7 @@ class Cluster:
         while True:
             try:
                 return future.result(timeout=patience)
-            except OSError:  # A timeout or a broken connection, unless a task raised it.
+            except _NO_ANSWER:  # A timeout or a broken connection, unless a task raised it.
                 if future.status == "error":
                     raise
                 if future.status == "finished":  # Each try fetches the result from its start.
@@ -147,7 +149,7 @@ class Cluster:
         try:
             handler = getattr(self._client.scheduler, question)
             return dict(self._client.sync(handler, callback_timeout=5, **arguments))
-        except (OSError, AttributeError):  # A closing client has no scheduler.
+        except (*_NO_ANSWER, AttributeError):  # A closing client has no scheduler.
             return {}
 
     def _check_connection(self) -> None:

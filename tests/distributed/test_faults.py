@@ -2,6 +2,7 @@
 
 import time
 from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -98,6 +99,11 @@ def test_a_result_may_take_longer_to_fetch_than_a_poll(monkeypatch):
     monkeypatch.setattr(cluster, "_POLL_SECONDS", 0.02)
     monkeypatch.setattr(cluster.Cluster, "_ask", ask)
     assert cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), min, shards) == 7
+
+
+def test_a_fetch_that_dask_cancels_is_tried_again():
+    future = mock.Mock(status="finished", **{"result.side_effect": [UnboundLocalError, 7]})
+    assert cluster.Cluster(20)._result(future) == 7
 
 
 def test_a_workers_shards_share_a_task_up_to_its_fair_share(monkeypatch):
