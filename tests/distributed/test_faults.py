@@ -101,7 +101,8 @@ def test_a_result_may_take_longer_to_fetch_than_a_poll(monkeypatch):
     assert cluster.Cluster(0).map_reduce(lambda _: SlowToSend(), min, shards) == 7
 
 
-def test_a_fetch_that_dask_cancels_is_tried_again():
+def test_a_fetch_that_dask_cancels_is_tried_again(monkeypatch):
+    monkeypatch.setattr(cluster.Cluster, "_ask", lambda *_: {"a": 1})
     future = mock.Mock(status="finished", **{"result.side_effect": [UnboundLocalError, 7]})
     assert cluster.Cluster(20)._result(future) == 7
 
