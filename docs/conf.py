@@ -5,8 +5,12 @@ from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from sphinx_gallery.sorting import ExplicitOrder
 
 import pymanopt_lott
+
+# The gallery follows the manual, so gap filling comes after these.
+_FIRST_EXAMPLES = ("own_cost", "ground_state", "pde", "quench", "layered_heat", "surrogate_model")
 
 project = "pymanopt-lott"
 release = pymanopt_lott.__version__
@@ -20,7 +24,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "filename_pattern": r"\.py",
     "ignore_pattern": r"(__init__|demo)\.py",
-    "within_subsection_order": "FileNameSortKey",
+    "within_subsection_order": ExplicitOrder([*(f"{name}.py" for name in _FIRST_EXAMPLES), "*"]),
     "capture_repr": (),
     "download_all_examples": False,
     "write_computation_times": False,

@@ -95,7 +95,7 @@ class TensorTrainManifold(Manifold, Generic[FrameT]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The data type of the cores: float64 or complex128.
+        """The data type of the cores, which is float64 or complex128.
 
         For complex cores too, ``dim`` counts real dimensions.
         """

@@ -104,7 +104,7 @@ class LeftOrthogonalTTQuotient(TensorTrainManifold[Frame]):
 
     @property
     def metric(self) -> Metric:
-        """The metric as a tuple: for each bond, the number of cores in its Gram matrix.
+        """The metric as a tuple, with the number of cores in the Gram matrix of each bond.
 
         See `metrics`.
         """

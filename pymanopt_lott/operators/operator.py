@@ -193,7 +193,7 @@ class Operator(NotAnArray, Sequence[Core]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The data type of every core: float64 or complex128."""
+        """The data type of every core, which is float64 or complex128."""
         return np.result_type(self._cores[0].dtype)
 
     def to_dense(self) -> Array:

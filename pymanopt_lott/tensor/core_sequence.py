@@ -54,7 +54,7 @@ class CoreSequence(Sequence[Array]):
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        """The data type of every core: float64 or complex128."""
+        """The data type of every core, which is float64 or complex128."""
         return self._cores[0].dtype
 
     def __repr__(self) -> str:
