@@ -41,6 +41,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_default_options = {"members": True}
 napoleon_use_ivar = True
+strip_signature_backslash = True  # Or an attribute such as tensor_ loses its underscore.
 python_use_unqualified_type_names = True
 
 

@@ -54,7 +54,7 @@ def test_every_name_takes_the_arguments_that_it_took(release):
     today = interface()
     for line in (release / "interface.txt").read_text().splitlines():
         name, *released = line.split(" | ")
-        if name.endswith("Samples.fill"):  # It was never documented, and took a private object.
+        if name.endswith("Samples.fill"):  # Its argument was a private object.
             continue
         added = [each for each in today[name] if each not in released]
         assert [each for each in today[name] if each in released] == released, name
