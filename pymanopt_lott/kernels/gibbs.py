@@ -204,17 +204,22 @@ def _add_squares(matrix: Array, features: Array, count: int, size: int) -> None:
 def _draw_gaussian(matrix: Array, side: Array, normals: Array) -> None:
     """Overwrite ``side`` with a draw of mean ``matrix⁻¹ side`` and covariance ``matrix⁻¹``."""
     size = len(side)
-    for i in range(size):  # This is Cholesky's method, with the first triangular solve.
-        floor = 1e-14 * matrix[i, i]
-        for j in range(i + 1):
+    # This is Cholesky's method, with the first triangular solve. It goes by columns, whose entries
+    # do not wait for each other. The diagonal holds reciprocals.
+    for j in range(size):
+        pivot = matrix[j, j]
+        solved = side[j]
+        for c in range(j):
+            pivot -= matrix[j, c] ** 2
+            solved -= matrix[j, c] * side[c]
+        reciprocal = 1 / math.sqrt(max(pivot, 1e-14 * matrix[j, j]))
+        matrix[j, j] = reciprocal
+        side[j] = solved * reciprocal
+        for i in range(np.uint64(j + 1), np.uint64(size)):
             total = matrix[i, j]
             for c in range(j):
                 total -= matrix[i, c] * matrix[j, c]
-            matrix[i, j] = total * matrix[j, j] if j < i else 1 / math.sqrt(max(total, floor))
-        total = side[i]
-        for c in range(i):
-            total -= matrix[i, c] * side[c]
-        side[i] = total * matrix[i, i]
+            matrix[i, j] = total * reciprocal
     for i in range(size):
         side[i] += normals[i]
     for i in range(size - 1, -1, -1):
