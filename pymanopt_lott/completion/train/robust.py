@@ -99,7 +99,8 @@ def _are_not_just_hard_to_fit(suspects: Rows, rows: Rows, threshold: Threshold) 
     """Which suspects are bad readings, and no feature that the robust fit gave up on.
 
     Bad readings fall anywhere. Near the peak of a function, by contrast, the samples with similar
-    predictions are all fitted badly. If most suspects lie among such, each is judged by them.
+    predictions are all fitted badly. If most suspects lie among such, each is judged by them. A
+    bad reading must also stand out from the suspects that were cleared in this way.
     """
     if not len(suspects.values):
         return np.zeros(0, bool)
@@ -111,8 +112,11 @@ def _are_not_just_hard_to_fit(suspects: Rows, rows: Rows, threshold: Threshold) 
     usual = max(np.percentile(sizes, _PERCENTILE), threshold.floor / threshold.limit)
     if np.median(nearby) <= _FAR_WORSE * usual:
         return np.ones(len(nearby), bool)
-    limits = _FAR_WORSE * np.maximum(ALWAYS_GROSS * nearby, 1)
-    return np.asarray(np.abs(threshold.excess(suspects)) > limits)
+    excess = np.abs(threshold.excess(suspects))
+    is_gross = excess > _FAR_WORSE * np.maximum(ALWAYS_GROSS * nearby, 1)
+    if is_gross.all():
+        return np.asarray(is_gross)
+    return np.asarray(is_gross & (excess > _FAR_WORSE * np.median(excess[~is_gross])))
 
 
 def _leanest_good_fit(task: Task) -> Fit:
